@@ -1,0 +1,1 @@
+"""Lossless image formats for Pillow, imageio and Zarr."""

@@ -1,0 +1,143 @@
+"""The plugin contract: all that a compression method needs from the core.
+
+A plugin is a module in the ``lic_formats`` entry-point group with one hook, which describes its
+formats without importing their codecs::
+
+    @hookimpl
+    def lic_formats():
+        return [Format("dpcm", "Linear prediction", codec="lic_dpcm.codec:CODEC")]
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pluggy
+
+from lic_formats.errors import PayloadError, UsageError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+__all__ = ["Codec", "Format", "Option", "PayloadError", "hookimpl"]
+
+hookimpl = pluggy.HookimplMarker("lic_formats")
+
+OptionValue: TypeAlias = bool | int | float | str
+Decoder: TypeAlias = "Callable[[bytes, tuple[int, ...], Any], NDArray[Any]]"
+
+#: Keywords that the core's own functions take, so that no format may have an option of the name.
+_RESERVED = frozenset(
+    {"format", "image", "path", "threads", "verify", "tile_size", "multichannel", "metadata"}
+)
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword of a format's encoder. Its type is that of its default.
+
+    >>> Option("threshold", 20, "Where to switch", minimum=0).checked(-1)
+    Traceback (most recent call last):
+    lic_formats.errors.UsageError: option 'threshold' must be at least 0, not -1
+    """
+
+    name: str
+    default: OptionValue
+    summary: str
+    choices: tuple[OptionValue, ...] = ()
+    minimum: float | None = None
+    maximum: float | None = None
+
+    def __post_init__(self) -> None:
+        if not self.name.isidentifier() or self.name in _RESERVED:
+            raise UsageError(f"{self.name!r} cannot be the name of an option")
+        self.checked(self.default)
+
+    def checked(self, value: object) -> OptionValue:
+        """Return `value` as this option's type, or raise UsageError."""
+        kind = type(self.default)
+        accepted = {int: Integral, float: Real}.get(kind, kind)
+        if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
+            wanted = f"of type {kind.__name__}"
+        elif self.choices and value not in self.choices:
+            wanted = "one of " + ", ".join(map(repr, self.choices))
+        elif self.minimum is not None and not value >= self.minimum:  # type: ignore[operator]
+            wanted = f"at least {self.minimum}"
+        elif self.maximum is not None and not value <= self.maximum:  # type: ignore[operator]
+            wanted = f"at most {self.maximum}"
+        else:
+            return kind(value)  # type: ignore[arg-type]
+        raise UsageError(f"option {self.name!r} must be {wanted}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Format:
+    """The light description of a format.
+
+    `name` is the extension without its dot, and is written into every file. `codec` says where
+    the Codec is, as ``"module:attribute"``; it is imported when a tile is first coded.
+    `extensions` always starts with the name's own; give any others with their dots.
+    """
+
+    name: str
+    summary: str
+    codec: str
+    options: tuple[Option, ...] = ()
+    extensions: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        extensions = (f".{self.name}", *(extension.lower() for extension in self.extensions))
+        for extension in extensions:
+            if not re.fullmatch(r"\.[a-z0-9_]{1,16}", extension):
+                raise UsageError(
+                    f"{extension!r} cannot name a format: after the dot come 1 to 16 lower-case "
+                    "letters, digits or underscores"
+                )
+        object.__setattr__(self, "extensions", tuple(dict.fromkeys(extensions)))
+        object.__setattr__(self, "options", tuple(self.options))
+
+    def settings(self, given: Mapping[str, object]) -> dict[str, OptionValue]:
+        """Check the options `given`, and return them with the defaults of all the others."""
+        known = {option.name: option for option in self.options}
+        for name in given:
+            if name not in known:
+                valid = f"its options are {', '.join(known)}" if known else "it has no options"
+                raise UsageError(f"format {self.name!r} has no option {name!r}; {valid}")
+        return {name: it.checked(given.get(name, it.default)) for name, it in known.items()}
+
+
+@dataclass(frozen=True)
+class Codec:
+    """A method: two pure functions, and what they take natively.
+
+    ``encode(tile, **options) -> bytes`` gets every option of its Format, checked. The tile is
+    its own to overwrite: C-contiguous, native ``uint8`` or ``uint16``, of shape (height, width)
+    for one channel and (height, width, channels) for more, and of 1 to 2**24 pixels.
+
+    ``decode(payload, shape, dtype) -> tile`` gets no options, so the payload holds those it
+    needs. On any bytes at all it ends promptly, with a tile or with PayloadError.
+
+    `channels` and `bits` are what the two functions take; the core adapts all other images.
+    A tile has about `tile_size` squared pixels; give a function of the options if it depends on
+    them. When the bitstream changes, raise `version` and move the old decoder to `old_decoders`.
+    """
+
+    encode: Callable[..., bytes]
+    decode: Decoder
+    channels: tuple[int, ...] = (1,)
+    bits: tuple[int, ...] = (8,)
+    tile_size: int | Callable[..., int] = 768
+    version: int = 1
+    old_decoders: Mapping[int, Decoder] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.channels or not set(self.channels) <= {1, 2, 3, 4}:
+            raise UsageError(f"a codec takes 1, 2, 3 or 4 channels, not {self.channels!r}")
+        if not self.bits or not set(self.bits) <= {8, 16}:
+            raise UsageError(f"a codec takes 8 or 16 bits, not {self.bits!r}")
+        if self.version < 1:
+            raise UsageError(f"a codec's version is at least 1, not {self.version!r}")
