@@ -1,0 +1,77 @@
+import numba
+import numpy as np
+import pytest
+
+from lic_formats.toolkit import lanes
+from lic_formats.toolkit.jit import helper, kernel
+from lic_formats.toolkit.lanes import broadcast, convert, load, select, store, total
+
+WIDTH = 16
+
+
+@helper
+def doubled(vector):
+    vector += vector
+    return vector
+
+
+@kernel
+def arithmetic(pair, results):
+    left, right = load(pair, 0, WIDTH), load(pair, WIDTH, WIDTH)
+    store(results, 0, doubled(left) * right - 3)
+    store(results, WIDTH, lanes.minimum(left, right))
+    store(results, 2 * WIDTH, lanes.maximum(5, lanes.absolute(left)))
+    store(results, 3 * WIDTH, select(left < right, 1 - left, 7))
+    return lanes.count_true((left >= right) & (left != 0)), right[3]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int32, np.int16])
+def test_arithmetic_is_numpy_s(dtype):
+    left, right = pair = np.random.default_rng(0).uniform(-999, 999, (2, WIDTH)).astype(dtype)
+    results = np.zeros((4, WIDTH), dtype)
+    assert arithmetic(pair, results) == ((left >= right).sum(), right[3])
+    expected = [
+        (left + left) * right - 3,
+        np.minimum(left, right),
+        np.maximum(5, abs(left)),
+        np.where(left < right, 1 - left, 7),
+    ]
+    np.testing.assert_array_equal(results, expected)
+
+
+def test_conversions_keep_the_sign_of_their_source():
+    @kernel
+    def run(samples, results):
+        unsigned = load(samples, 0, 4)
+        signed = lanes.reinterpret(unsigned, np.int8)
+        store(results, 0, convert(unsigned >> 1, np.int32))
+        store(results, 4, convert(signed >> 1, np.int32) << 1)
+        store(results, 8, convert(convert(signed, np.float32) / 2, np.int32))
+        store(results, 12, convert(lanes.square_root(convert(unsigned, np.float32)), np.int32))
+        store(results, 16, convert(unsigned > 9, np.int32) ^ broadcast(np.int32(2), 4))
+
+    results = np.zeros((5, 4), np.int32)
+    run(np.array([0, 9, 128, 255], np.uint8), results)
+    assert results.tolist() == [
+        [0, 4, 64, 127],
+        [0, 8, -128, -2],
+        [0, 4, -64, 0],
+        [0, 3, 11, 15],
+        [2, 2, 3, 3],
+    ]
+
+
+def test_a_sum_adds_halves():
+    values = np.array([1e8, 1, -1e8, 1], np.float32)  # from left to right this gives 1
+    assert kernel(lambda values: total(load(values, 0, 4)))(values) == 2
+
+
+@pytest.mark.parametrize("start", [-1, 5])
+def test_bounds_checking_covers_every_lane(start):
+    read = numba.njit(lambda array, at: total(load(array, at, 4)), boundscheck=True)
+    write = numba.njit(lambda array, at: store(array, at, load(array, 0, 4)), boundscheck=True)
+    values = np.arange(8, dtype=np.int32)
+    assert read(values, 4) == 22
+    for access in read, write:
+        with pytest.raises(IndexError):
+            access(values, start)
