@@ -66,7 +66,7 @@ def _checked(block: Array) -> Array:
             f"a block is a 1-D uint8 array of 1 to {LONGEST_BLOCK} bytes, "
             f"not {block.dtype} of shape {block.shape}"
         )
-    return np.require(block, requirements="CW")
+    return np.require(block, requirements=["C", "W"])
 
 
 @contextmanager
