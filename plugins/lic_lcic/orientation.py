@@ -40,6 +40,8 @@ def _cheapest_split(planes: Array) -> tuple[float, bool]:
     sample = planes[:, :, :: max(1, width // _SAMPLED_LINES) | 1].astype(np.int32)
     misses = np.abs(2 * sample[:, 1:-1] - sample[:, :-2] - sample[:, 2:])
     _, bit_lengths = np.frexp(misses.astype(np.float32))
-    odd, even = (int(rows.sum()) / rows.size for rows in (bit_lengths[:, ::2], bit_lengths[:, 1::2]))
+    odd, even = (
+        int(rows.sum()) / rows.size for rows in (bit_lengths[:, ::2], bit_lengths[:, 1::2])
+    )
     # Reversing an odd number of rows leaves the odd ones odd.
     return (even, True) if even < odd and height % 2 == 0 else (odd, False)
