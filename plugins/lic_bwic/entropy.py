@@ -1,7 +1,8 @@
 """The last two stages of BWIC: zero runs and arithmetic coding, of a block's counts and ranks.
 
 A rank is a token, which tells its size to half an octave, and then its lower bits as they are. The
-token's context is a quick and a slow mean of the tokens before it. After three zeros in a row
+token's context is a quick mean of the tokens before it, which follows a cluster of occurrences, and
+a slow mean of the ranks, which remembers the gaps between clusters. After three zeros in a row
 comes the number of zeros that follow.
 """
 
@@ -21,6 +22,7 @@ from lic_formats.toolkit.arithmetic import (
 )
 from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
 from lic_formats.toolkit.symbols import (
+    bit_length,
     code_number,
     code_symbol,
     level,
@@ -34,11 +36,13 @@ _PLAIN_RANKS = 4  # ranks below this are their own tokens
 _ESCAPE = _TOKENS - 1  # stands for every rank too large for the other tokens
 _ZEROS_BEFORE_A_RUN = 3
 
-# The two means are kept in 256ths of a token, and each token moves them by this many 256ths.
-_QUICK_WEIGHT, _SLOW_WEIGHT = 80, 10
+# Both means are kept in 256ths, and each rank moves them this many 256ths of the way.
+_QUICK_WEIGHT, _SLOW_WEIGHT = 68, 12
 _FIRST_MEAN = 4 << 8
-_OCTAVES = _TOKENS // 2
-_AFTER_A_RUN = _OCTAVES  # in place of the quick mean's octave, where the rank cannot be zero
+_OCTAVES = 11  # of the slow mean
+_AFTER_A_RUN = _TOKENS  # in place of the quick mean, where the rank cannot be zero
+# Shorter blocks round the quick mean to two tokens, because fewer contexts learn sooner.
+_LONG_BLOCK = 1 << 18
 
 _RANK_MEMORY, _RUN_MEMORY, _COUNT_MEMORY = 1024, 128, 32
 
@@ -71,7 +75,7 @@ def _count_models() -> Array:
 def _rank_models() -> tuple[Array, Array]:
     return (
         symbol_models((_AFTER_A_RUN + 1) * _OCTAVES, _TOKENS, _RANK_MEMORY),
-        number_models(_OCTAVES // 2, _NUMBER_BITS, _RUN_MEMORY),
+        number_models(_OCTAVES, _NUMBER_BITS, _RUN_MEMORY),
     )
 
 
@@ -86,22 +90,23 @@ def _code_counts(coder: Coder, models: Array, counts: Array) -> None:
 def _code_ranks(coder: Coder, token_models: Array, run_models: Array, ranks: Array) -> Int:
     """Code the ranks, which a decoder passes as zeros, and return how many that covered."""
     quick = slow = _FIRST_MEAN
+    quick_shift = 8 if ranks.size >= _LONG_BLOCK else 9
     position = zeros = 0
     while position < ranks.size and not exhausted(coder):
-        recent = _AFTER_A_RUN if zeros == _ZEROS_BEFORE_A_RUN else _octave(quick)
+        recent = _AFTER_A_RUN if zeros == _ZEROS_BEFORE_A_RUN else quick >> quick_shift
         context = recent * _OCTAVES + _octave(slow)
         rank = np.int64(ranks[np.uint64(position)])
         token = 0 if is_decoding(coder) else min(level(rank), _ESCAPE)
         token = code_symbol(coder, token_models, context, token)
-        ranks[np.uint64(position)] = _code_low_bits(coder, token, rank)
+        rank = ranks[np.uint64(position)] = _code_low_bits(coder, token, rank)
         position += 1
 
         quick += ((token << 8) - quick) * _QUICK_WEIGHT >> 8
-        slow += ((token << 8) - slow) * _SLOW_WEIGHT >> 8
+        slow += ((rank << 8) - slow) * _SLOW_WEIGHT >> 8
         zeros = (zeros + 1) * (token == 0)
         if zeros == _ZEROS_BEFORE_A_RUN:
             run = 0 if is_decoding(coder) else _leading_zeros(ranks[position:])
-            position += _code_length(coder, run_models, _octave(slow) // 2, run)
+            position += _code_length(coder, run_models, _octave(slow), run)
     return position
 
 
@@ -122,7 +127,7 @@ def _code_length(coder: Coder, models: Array, context: Int, length: Int) -> Int:
 
 @helper
 def _octave(mean: Int) -> Int:
-    return mean >> 9
+    return bit_length(min(mean >> 8, (1 << _OCTAVES - 1) - 1))
 
 
 @helper

@@ -3,10 +3,10 @@
 Each block of up to 8 MiB goes through the Burrows-Wheeler transform, inversion ranks, zero runs
 and arithmetic coding. The payload has two fields for each block:
 
-======  ======================================================================
-number  twice the BWT index, plus 1 if the ranks take the byte values downwards
+======  =====================================
+number  the BWT index
 sized   the arithmetic-coded counts and ranks
-======  ======================================================================
+======  =====================================
 
 >>> data = np.frombuffer(b"abracadabra" * 1000, np.uint8)
 >>> payload = compress(data)
@@ -27,9 +27,6 @@ __all__ = ["compress", "decompress"]
 
 BLOCK_BYTES = 8 << 20
 
-# The order of the byte values is chosen on the start of every stride of the sorted block.
-_SAMPLE_STRIDE, _SAMPLE_BYTES = 1 << 15, 1 << 11
-
 
 def compress(data: Array) -> bytes:
     """Code a 1-D ``uint8`` array. The payload does not hold its length."""
@@ -41,7 +38,7 @@ def decompress(payload: bytes, length: int) -> Array:
     """Return the `length` bytes that `compress` was given, or raise PayloadError."""
     reader = FieldReader(payload)
     sizes = (min(BLOCK_BYTES, length - start) for start in range(0, length, BLOCK_BYTES))
-    fields = [(size, reader.number(), reader.sized()) for size in sizes]
+    fields = [(size, reader.number(size - 1, "the BWT index"), reader.sized()) for size in sizes]
     if reader.remaining:
         raise PayloadError("the payload goes on after its last block")
     blocks = [_decompress_block(*block) for block in fields]
@@ -50,25 +47,12 @@ def decompress(payload: bytes, length: int) -> Array:
 
 def _compress_block(block: Array) -> bytes:
     column, index = bwt.transform(block)
-    downwards = _is_better_downwards(column)
-    if downwards:
-        np.invert(column, out=column)
-    return number(2 * index + downwards) + sized(encode_ranks(*to_ranks(column)))
+    # Inverting takes the byte values from the greatest down, which suits most photographs.
+    np.invert(column, out=column)
+    return number(index) + sized(encode_ranks(*to_ranks(column)))
 
 
-def _decompress_block(size: int, header: int, stream: bytes) -> Array:
-    index, downwards = divmod(header, 2)
-    if index >= size:
-        raise PayloadError(f"the BWT index {index} lies outside a block of {size} bytes")
+def _decompress_block(size: int, index: int, stream: bytes) -> Array:
     column = from_ranks(*decode_ranks(stream, size))
-    if downwards:
-        np.invert(column, out=column)
+    np.invert(column, out=column)
     return bwt.inverse(column, index)
-
-
-def _is_better_downwards(column: Array) -> bool:
-    """Whether the ranks have fewer digits when the greatest byte value goes first."""
-    starts = range(0, column.size, _SAMPLE_STRIDE)
-    sample = np.concatenate([column[start : start + _SAMPLE_BYTES] for start in starts])
-    upwards, downwards = (np.frexp(to_ranks(it)[1])[1].sum() for it in (sample, ~sample))
-    return bool(downwards < upwards)
