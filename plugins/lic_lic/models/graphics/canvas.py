@@ -1,0 +1,66 @@
+"""The pixels as one sequence of 32-bit colours, and the ways to look back from one of them.
+
+Rows have no borders: the pixel left of a row's first is the last of the row before.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.lanes import Lanes, load
+from lic_lic.models.graphics.vectors import LANES, bit_mask, gather
+
+#: Neighbours as (rows up, columns right), nearest first, in groups of eight.
+NEIGHBOURS = (
+    *((0, -1), (1, 0), (1, 1), (1, -1), (0, -2), (2, 0), (2, 1), (1, -2)),
+    *((1, 2), (2, -1), (2, 2), (2, -2), (0, -3), (3, 0), (1, 3), (1, -3)),
+    *((3, 1), (3, -1), (0, -4), (4, 0), (2, 3), (2, -3), (3, 2), (3, -2)),
+)
+WEST, NORTH, NORTH_EAST, NORTH_WEST, WEST_WEST, NORTH_NORTH = range(6)
+_ROWS_BACK = 4
+#: The bits of a `likeness` that stand for the 4 and the 12 nearest pixels, and for all 32.
+NEAREST_4 = 0x00003880
+NEAREST_12 = 0x007C7CC0
+WHOLE_WINDOW = 0xFFFFFFFF
+
+
+class Canvas(NamedTuple):
+    """A tile's colours, behind a margin of zeros that ends at `start`."""
+
+    colours: Array
+    start: int
+    #: How far back the pixel above is.
+    stride: int
+    #: How far back each of the NEIGHBOURS is.
+    distances: Array
+
+
+def new_canvas(height: int, width: int) -> Canvas:
+    # A window reaches three pixels to the right, and must never reach the pixel being coded. So
+    # in a narrow tile, "above" is several rows up. A single row is folded.
+    stride = LANES if height == 1 else width * -(-LANES // width)
+    start = _ROWS_BACK * stride + LANES
+    distances = np.array([up * stride - right for up, right in NEIGHBOURS], np.int32)
+    return Canvas(np.zeros(start + height * width, np.int32), start, stride, distances)
+
+
+@helper
+def neighbours(canvas: Canvas, position: Int, group: Int) -> Lanes:
+    return gather(canvas.colours, position - load(canvas.distances, group * LANES, LANES))
+
+
+@helper
+def window_row(canvas: Canvas, position: Int, up: Int) -> Lanes:
+    """The eight pixels before this one, or the eight around it in a row further up."""
+    return load(canvas.colours, position - (up * canvas.stride + 4 if up else LANES), LANES)
+
+
+@helper
+def likeness(canvas: Canvas, position: Int, other: Int) -> Int:
+    """Where the windows of two pixels agree: a byte for each of four rows, upwards."""
+    agreement = 0
+    for up in range(4):
+        same = window_row(canvas, position, up) == window_row(canvas, other, up)
+        agreement |= bit_mask(same) << (LANES * up)
+    return agreement

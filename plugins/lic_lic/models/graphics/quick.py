@@ -1,0 +1,26 @@
+"""The graphics model at effort "balanced": frequent shortcuts and few contexts."""
+
+from typing import Any
+
+from lic_formats.toolkit.jit import Array
+from lic_lic.models.graphics import payload
+from lic_lic.models.graphics.effort import Effort
+
+_EFFORT = Effort(
+    groups=2,
+    offers=6,
+    shortcut_risk=0.01,
+    guess_risk=0.4,
+    regressor_groups=2,
+    refits=4,
+    table_bits=19,
+)
+
+
+def encode(tile: Array) -> bytes:
+    """Code a (height, width, channels) tile. Raises OverflowError if that would expand it."""
+    return payload.encode(tile, _EFFORT)
+
+
+def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
+    return payload.decode(data, shape, dtype, _EFFORT)

@@ -1,0 +1,26 @@
+"""The graphics model at effort "best": rare shortcuts and all contexts."""
+
+from typing import Any
+
+from lic_formats.toolkit.jit import Array
+from lic_lic.models.graphics import payload
+from lic_lic.models.graphics.effort import Effort
+
+_EFFORT = Effort(
+    groups=4,
+    offers=8,
+    shortcut_risk=0.001,
+    guess_risk=0.1,
+    regressor_groups=3,
+    refits=12,
+    table_bits=22,
+)
+
+
+def encode(tile: Array) -> bytes:
+    """Code a (height, width, channels) tile. Raises OverflowError if that would expand it."""
+    return payload.encode(tile, _EFFORT)
+
+
+def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
+    return payload.decode(data, shape, dtype, _EFFORT)
