@@ -14,8 +14,9 @@ checks them. What a decoder returns is in range whatever it reads.
 A codec without kernels of its own needs only `encode_residuals` and `decode_residuals`.
 """
 
-from typing import Any
+from typing import Any, TypeVar, cast
 
+import numba
 import numpy as np
 
 from lic_formats.errors import UsageError
@@ -33,6 +34,7 @@ from lic_formats.toolkit.arithmetic import (
     peek_share,
 )
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.lanes import count_true, load, select, store
 from lic_formats.toolkit.predictors import fold, neighbours, unfold, wrap
 
 __all__ = [
@@ -44,6 +46,7 @@ __all__ = [
     "code_residual",
     "code_symbol",
     "decode_residuals",
+    "detail_models",
     "encode_residuals",
     "level",
     "number_models",
@@ -60,14 +63,25 @@ _SEEN_BITS = 10
 _CHANCE_BITS = 22
 _STEPS = (2 << 16) // (2 * np.arange(1 << _SEEN_BITS, dtype=np.int32) + 3)  # 1 / (seen + 1.5)
 
-# A symbol's model is a row: these three fields, then the cumulative shares from 0 to their total.
-# Each symbol owns one part more than the row shows, so that none becomes impossible.
-_SHIFT, _UNTIL_SLOWER, _SLOWEST_SHIFT, _SHARES = range(4)
+# A symbol's model is a row: a cache line of fields that ends in 0, then where each symbol's share
+# ends, filled up to whole vectors. Each symbol owns one part for good, so none becomes impossible.
+_SHIFT, _UNTIL_SLOWER, _SLOWEST_SHIFT, _MOVABLE_PARTS = range(4)
+_ENDS = 16
+_LANES = 32
+_ORDINALS = np.arange(1, _LANES + 1, dtype=np.int32)
 _SHARE_BITS = 23
 _FIRST_SHIFT = 3
 
-# Small numbers are their own tokens. Each octave above has four, and the lower bits go uncoded.
+# Small numbers are their own tokens. Each octave above has four, and lower bits follow the token.
 _PLAIN_NUMBERS = 16
+_DETAIL_BITS = 5
+
+_Step = TypeVar("_Step")
+
+
+def _vector_helper(step: _Step) -> _Step:
+    """Like `helper`, for steps on vectors, which are compiled even when Python calls them."""
+    return cast("_Step", numba.njit(forceinline=True, _nrt=False, no_cfunc_wrapper=True)(step))
 
 
 def bit_models(contexts: int) -> Array:
@@ -78,7 +92,7 @@ def bit_models(contexts: int) -> Array:
 def symbol_models(contexts: int, symbols: int, memory: int = 512) -> Array:
     """Make models for `code_symbol`, which follow about the last `memory` symbols of a context.
 
-    `memory` is a power of two from 8 up. Time grows with `symbols`; multiples of 32 are fastest.
+    `memory` is a power of two from 8 up. Time grows with every 32 `symbols`.
     """
     return _models(contexts, np.ones(symbols, np.int64), memory)
 
@@ -89,10 +103,30 @@ def number_models(contexts: int, bits: int, memory: int = 512) -> Array:
     return _models(contexts, 4096 // (np.arange(tokens, dtype=np.int64) + 4), memory)
 
 
+def detail_models(bits: int) -> Array:
+    """Make the `details` of `code_number`, for data in which the same large values recur."""
+    models = symbol_models(max(4 * bits, _PLAIN_NUMBERS), 1 << _DETAIL_BITS, memory=1024)
+    for low_bits in range(2, _DETAIL_BITS):
+        possible = (np.arange(1 << _DETAIL_BITS) < 1 << low_bits).astype(np.int64)
+        models[4 * low_bits + 8 : 4 * low_bits + 12] = _models(1, possible, memory=1024)
+    return models
+
+
 def _models(contexts: int, weights: Array, memory: int) -> Array:
-    shares = np.cumsum(weights) * ((1 << _SHARE_BITS) - weights.size) // weights.sum()
-    fields = [_FIRST_SHIFT, 1 << _FIRST_SHIFT, memory.bit_length() - 1, 0]
-    return np.tile(np.concatenate([fields, shares]).astype(np.int32), (contexts, 1))
+    if memory < 1 << _FIRST_SHIFT or memory.bit_count() != 1:
+        raise UsageError(f"a model's memory is a power of two from 8 up, not {memory}")
+    movable = (1 << _SHARE_BITS) - weights.size
+    lanes = -(-weights.size // _LANES) * _LANES
+    shares = np.full(lanes, movable)
+    shares[: weights.size] = np.cumsum(weights) * movable // weights.sum()
+
+    # Vectors that straddle cache lines are slow to read back.
+    size = contexts * (_ENDS + lanes)
+    room = np.zeros(size + _ENDS, np.int32)
+    models = room[-room.ctypes.data % 64 // 4 :][:size].reshape(contexts, _ENDS + lanes)
+    models[:, :4] = _FIRST_SHIFT, 1 << _FIRST_SHIFT, memory.bit_length() - 1, movable
+    models[:, _ENDS:] = shares + np.arange(1, lanes + 1)
+    return models
 
 
 @helper
@@ -113,16 +147,21 @@ def code_symbol(coder: Coder, models: Array, context: Int, symbol: Int) -> Int:
     """Code one of a model's symbols, counted from 0, in a single step of the coder."""
     model = models[np.uint64(context)]
     coded = _find(model, peek_share(coder, _SHARE_BITS)) if is_decoding(coder) else np.int64(symbol)
-    start = np.int64(model[np.uint64(_SHARES + coded)])
-    end = np.int64(model[np.uint64(_SHARES + coded + 1)])
-    code_share(coder, start + coded, end - start + 1, _SHARE_BITS)
+    start = np.int64(model[np.uint64(_ENDS + coded - 1)])
+    code_share(coder, start, np.int64(model[np.uint64(_ENDS + coded)]) - start, _SHARE_BITS)
     _learn(model, coded)
     return coded
 
 
 @helper
-def code_number(coder: Coder, models: Array, context: Int, number: Int) -> Int:
-    """Code a number from 0 to 2**bits - 1, where small ones are likelier."""
+def code_number(
+    coder: Coder, models: Array, context: Int, number: Int, details: Array | None = None
+) -> Int:
+    """Code a number from 0 to 2**bits - 1, where small ones are likelier.
+
+    The context models a number's first three binary digits, or all of one below 16. The rest are
+    taken as random, unless `details` from `detail_models` learn the next five for all contexts.
+    """
     token = value = np.int64(0) if is_decoding(coder) else np.int64(number)
     if value >= _PLAIN_NUMBERS:
         low_bits = bit_length(value) - 3
@@ -130,15 +169,24 @@ def code_number(coder: Coder, models: Array, context: Int, number: Int) -> Int:
     token = code_symbol(coder, models, context, token)
     if token < _PLAIN_NUMBERS:
         return token
-    low_bits = (token >> 2) - 2
-    low = code_bits(coder, value & ((1 << low_bits) - 1), low_bits)
-    return ((4 + (token & 3)) << low_bits) + low
+    coded, low_bits = 4 + (token & 3), (token >> 2) - 2
+    if details is not None:
+        count = min(low_bits, _DETAIL_BITS)
+        low_bits -= count
+        mask = (1 << count) - 1
+        detail = code_symbol(coder, details, token, (value >> low_bits) & mask)
+        coded = (coded << count) + (detail & mask)
+        if low_bits == 0:
+            return coded
+    return (coded << low_bits) + code_bits(coder, value & ((1 << low_bits) - 1), low_bits)
 
 
 @helper
-def code_residual(coder: Coder, models: Array, context: Int, residual: Int) -> Int:
+def code_residual(
+    coder: Coder, models: Array, context: Int, residual: Int, details: Array | None = None
+) -> Int:
     """Code a number from -2**(bits - 1) to 2**(bits - 1) - 1, such as `wrap` returns."""
-    return unfold(code_number(coder, models, context, fold(np.int64(residual))))
+    return unfold(code_number(coder, models, context, fold(np.int64(residual)), details))
 
 
 @helper
@@ -162,27 +210,31 @@ def level(activity: Int) -> Int:
     return min(2 * low_bits + (activity >> low_bits), LEVELS - 1)
 
 
-# The casts in the next two loops keep them in 32 bits, so that they compile to a few vector steps.
-
-
-@helper
+@_vector_helper
 def _find(model: Array, part: Int) -> Int:
     """Return the symbol that owns `part`."""
-    reached = np.int32(0)
-    for symbol in range(model.size - _SHARES - 1):
-        start = np.int32(model[np.uint64(_SHARES + symbol)] + np.int32(symbol))
-        reached = np.int32(reached + np.int32(start <= np.int32(part)))
-    return np.int64(np.int32(reached)) - 1
+    symbol, first = 0, _ENDS
+    while True:
+        passed = count_true(load(model, first, _LANES) <= part)
+        symbol += passed
+        first += _LANES
+        if first == model.size or passed < _LANES:
+            return symbol
 
 
-@helper
+@_vector_helper
 def _learn(model: Array, coded: Int) -> None:
     """Move the shares towards `coded`, by steps that shrink as the context is used."""
-    shift, total = model[_SHIFT] & 31, model[model.size - 1]
-    for symbol in range(model.size - _SHARES - 1):
-        index = np.uint64(_SHARES + symbol)
-        goal = total if np.int32(symbol) > np.int32(coded) else np.int32(0)
-        model[index] += np.int32(goal - model[index]) >> shift
+    shift, movable = model[_SHIFT], model[_MOVABLE_PARTS]
+    ordinals, first = load(_ORDINALS, 0, _LANES), _ENDS
+    while True:
+        ends = load(model, first, _LANES)
+        goals = select(ordinals > coded, ordinals + movable, ordinals)
+        store(model, first, ends + ((goals - ends) >> shift))
+        first += _LANES
+        if first == model.size:
+            break
+        ordinals += _LANES
     if shift < model[_SLOWEST_SHIFT]:
         model[_UNTIL_SLOWER] -= 1
         if model[_UNTIL_SLOWER] == 0:
