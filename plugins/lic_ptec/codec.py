@@ -1,0 +1,127 @@
+"""PTEC, after Kabir and Mondal 2018, section 3.2.
+
+The tile is split into four subimages, and each is predicted from itself and those before it. Of
+the predictions in `directions.py`, the one wins that did best on the nearest coded samples and has
+the least gradient along it. The winner's cost also tells how large an error to expect, and so
+chooses the model that codes the error.
+
+The payload is a single arithmetic code: the wrapped errors of each subimage in raster order.
+
+>>> tile = np.array([[5, 5, 90], [5, 6, 90]], np.uint8)
+>>> decode(encode(tile), (2, 3), np.uint8).tolist()
+[[5, 5, 90], [5, 6, 90]]
+"""
+
+from typing import Any
+
+import numpy as np
+
+from lic_formats.plugin import Codec
+from lic_formats.toolkit.arithmetic import Coder, check_end, decoder, encoder, exhausted, finish
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.predictors import wrap
+from lic_formats.toolkit.symbols import LEVELS, code_residual, detail_models, level, number_models
+from lic_ptec import directions, subimages
+from lic_ptec.directions import Candidate, Candidates
+from lic_ptec.subimages import EVEN_EVEN, EVEN_ODD, ODD_EVEN
+
+# A prediction can overshoot the range of the samples by as much again, on either side.
+_BID_OFFSET = 1 << 16
+_BID_BITS = 18
+
+
+def encode(tile: Array) -> bytes:
+    coder = encoder(capacity=2 * tile.nbytes + 64)
+    _code_tile(coder, tile.shape, 8 * tile.itemsize, tile)
+    return finish(coder)
+
+
+def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
+    coder = decoder(payload)
+    parts = _code_tile(coder, shape, 8 * np.dtype(dtype).itemsize, None)
+    check_end(coder)
+    return subimages.interleave(parts, shape, dtype)
+
+
+def _code_tile(coder: Coder, shape: tuple[int, ...], bits: int, tile: Array | None) -> Array:
+    parts, details = subimages.blank(shape), detail_models(bits)
+    models = number_models(2 * LEVELS, bits)
+    for part in range(4):
+        if part != EVEN_EVEN:
+            parts[part] = parts[EVEN_EVEN]  # its frame, until it has edges of its own
+        if tile is not None:
+            subimages.inside(parts, shape, part)[:] = subimages.samples_of(tile, part)
+        height, width = subimages.size(shape, part)
+        errors = np.zeros((width + 2, 4), np.int32)
+        _code_subimage(coder, models, details, parts, part, height, errors, bits)
+        subimages.extend(parts, shape, part)
+    return parts
+
+
+@kernel
+def _code_subimage(
+    coder: Coder,
+    models: Array,
+    details: Array,
+    parts: Array,
+    part: int,
+    height: int,
+    errors: Array,
+    bits: int,
+) -> None:
+    """`errors` holds each candidate's latest error in every column of the framed subimage."""
+    largest = (1 << bits) - 1
+    for i in range(1, height + 1):
+        row = parts[part, i]
+        for j in range(1, errors.shape[0] - 1):
+            if exhausted(coder):
+                return
+            candidates = _candidates(parts, part, i, j)
+            prediction, context = _choose(candidates, errors, j, largest)
+            error = wrap(np.int64(row[j]) - prediction, bits)
+            sample = (prediction + code_residual(coder, models, context, error, details)) & largest
+            row[j] = sample
+            _record(candidates, errors, j, sample)
+
+
+@helper
+def _candidates(parts: Array, part: Int, i: Int, j: Int) -> Candidates:
+    if part == EVEN_EVEN:
+        return directions.even_even(parts, i, j)
+    if part == EVEN_ODD:
+        return directions.even_odd(parts, i, j)
+    if part == ODD_EVEN:
+        return directions.odd_even(parts, i, j)
+    return directions.odd_odd(parts, i, j)
+
+
+@helper
+def _choose(candidates: Candidates, errors: Array, j: Int, largest: Int) -> tuple[Int, Int]:
+    """Return the winning prediction and the context of its error."""
+    best = min(
+        min(_bid(candidates[0], errors, j, 0), _bid(candidates[1], errors, j, 1)),
+        min(_bid(candidates[2], errors, j, 2), _bid(candidates[3], errors, j, 3)),
+    )
+    prediction = min(max((best & ((1 << _BID_BITS) - 1)) - _BID_OFFSET, 0), largest)
+    disputed = candidates[0].prediction != candidates[1].prediction
+    return prediction, 2 * level(best >> _BID_BITS) + disputed
+
+
+@helper
+def _bid(candidate: Candidate, errors: Array, j: Int, index: Int) -> Int:
+    """A candidate's cost and its prediction in one number, so that `min` finds both."""
+    west, north = errors[np.uint64(j - 1), index], errors[np.uint64(j), index]
+    cost = west + north + errors[np.uint64(j + 1), index] + candidate.gradient
+    return (cost << _BID_BITS) + candidate.prediction + _BID_OFFSET
+
+
+@helper
+def _record(candidates: Candidates, errors: Array, j: Int, sample: Int) -> None:
+    latest = errors[np.uint64(j)]
+    latest[0] = abs(sample - candidates[0].prediction)
+    latest[1] = abs(sample - candidates[1].prediction)
+    latest[2] = abs(sample - candidates[2].prediction)
+    latest[3] = abs(sample - candidates[3].prediction)
+
+
+CODEC = Codec(encode, decode, bits=(8, 16))
