@@ -1,0 +1,1 @@
+"""The two models of the fast effort: `predicted` for photographs and `copied` for graphics."""

@@ -1,0 +1,30 @@
+"""Eight bytes at any place in an array, as one little-endian number.
+
+The compiler turns each of these loops into a single load or store.
+"""
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array, Int, helper
+
+WORD_BYTES = 8
+
+
+@helper
+def load_word(data: Array, start: Int) -> Int:
+    word = np.int64(0)
+    for place in range(WORD_BYTES):
+        word |= np.int64(data[np.uint64(start + place)]) << 8 * place
+    return word
+
+
+@helper
+def store_word(data: Array, start: Int, word: Int) -> None:
+    for place in range(WORD_BYTES):
+        data[np.uint64(start + place)] = word >> 8 * place
+
+
+@helper
+def low_bits(word: Int, count: Int) -> Int:
+    """The lowest `count` bits, for a count below 64."""
+    return word & ((1 << count) - 1)

@@ -1,0 +1,109 @@
+"""Lists of small whole numbers, such as run lengths and frequencies, in few bytes.
+
+>>> writer = TableWriter()
+>>> writer.numbers([0] * 500 + [70_000])
+>>> len(writer.finish())
+6
+>>> int(TableReader(writer.finish()).numbers(501, maximum=2**20)[-1])
+70000
+
+A number plus one is written as its bit length, in unary, and then its remaining bits, through the
+toolkit's arithmetic coder. Each list learns its own odds: of the length given the previous number's
+length, and of the first bits given the length.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lic_formats.plugin import PayloadError
+from lic_formats.toolkit import arithmetic
+from lic_formats.toolkit.arithmetic import CERTAIN, Coder, code_bit, exhausted
+from lic_formats.toolkit.jit import Array, Int, kernel, routine
+
+_LONGEST = 25  # bits after the leading one: enough to count any tile's pixels
+_LEARNT_BITS = 2
+_MOST_BYTES = 64  # of one number, were every decision as unlikely as can be
+_STRONGEST_COUNT = 1023
+
+
+class TableWriter:
+    """Collects lists of numbers, from 0 to 2**25, into one string of bytes."""
+
+    def __init__(self) -> None:
+        self._lists: list[Array] = []
+
+    def copy(self) -> "TableWriter":
+        twin = TableWriter()
+        twin._lists = self._lists.copy()
+        return twin
+
+    def numbers(self, values: ArrayLike) -> None:
+        self._lists.append(np.array(values, np.int32).ravel())
+
+    def number(self, value: int) -> None:
+        self.numbers([value])
+
+    def finish(self) -> bytes:
+        coder = arithmetic.encoder(_MOST_BYTES * sum(values.size for values in self._lists))
+        for values in self._lists:
+            _code_numbers(coder, values, _new_counts())
+        return arithmetic.finish(coder)
+
+
+class TableReader:
+    """Reads the lists back in order. The caller knows how long each is."""
+
+    def __init__(self, data: bytes) -> None:
+        self._coder = arithmetic.decoder(data)
+
+    def numbers(self, count: int, maximum: int) -> Array:
+        values = np.zeros(count, np.int32)
+        _code_numbers(self._coder, values, _new_counts())
+        if exhausted(self._coder):
+            raise PayloadError("the payload ends in the middle of a table")
+        if values.max(initial=0) > maximum:
+            raise PayloadError(f"a table in the payload holds {values.max()}, above {maximum}")
+        return values
+
+    def number(self, maximum: int) -> int:
+        return int(self.numbers(1, maximum)[0])
+
+    def finish(self) -> None:
+        arithmetic.check_end(self._coder)
+
+
+def _new_counts() -> Array:
+    """How often each decision went each way: for lengths, and for first bits."""
+    return np.zeros((2, _LONGEST + 1, _LONGEST + 1, 2), np.int32)
+
+
+@kernel
+def _code_numbers(coder: Coder, values: Array, counts: Array) -> None:
+    previous = np.int64(0)
+    for index in range(values.size):
+        if exhausted(coder):
+            return
+        given = np.int64(values[index]) + 1
+        length = np.int64(0)
+        while length < _LONGEST and _decide(
+            coder, counts[0, previous, length], np.int64(given >> length > 1)
+        ):
+            length += 1
+        value = np.int64(1)
+        for place in range(length - 1, -1, -1):
+            node = value if value < 1 << _LEARNT_BITS else 0
+            value += value + _decide(coder, counts[1, length, node], given >> place & 1)
+        values[index] = value - 1
+        previous = length
+
+
+@routine
+def _decide(coder: Coder, seen: Array, bit: Int) -> Int:
+    """Code a bit by how often it was 0 and 1 before, each count starting from a half."""
+    chance = CERTAIN * (2 * seen[1] + 1) // (2 * (seen[0] + seen[1] + 1))
+    coded = code_bit(coder, bit, chance)
+    seen[coded] += 1
+    if seen[coded] > _STRONGEST_COUNT:
+        seen[0] >>= 1
+        seen[1] >>= 1
+    return coded
