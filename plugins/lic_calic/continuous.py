@@ -56,10 +56,12 @@ def code_continuous(
 
     context = bias_context(near, prediction, level)
     bias = expected_error(model.biases, context)
-    guess = min(max((prediction + bias + 8) >> 4, 0), white)
+    corrected = min(max(prediction + bias, 0), 16 * white)
+    guess = (corrected + 8) >> 4
 
-    # Contexts of opposite bias have mirrored errors. Flipping one lets them share a model.
-    sign = (bias >> 63) | 1
+    # Errors lean the way of the bias, and of what was just rounded off. Flipping the sign of those
+    # that lean down lets all share one lopsided model.
+    sign = -1 if bias + corrected - 16 * guess < 0 else 1
     clipped = (min(near.west, near.north) == 0) | (max(near.west, near.north) == white)
     error_model = _MODELS_PER_LEVEL * level + 2 * np.int64(clipped) + np.int64(escaped)
     error = code_residual(

@@ -2,6 +2,7 @@
 
 from lic_formats.plugin import Format, Option, hookimpl
 
+HIGHEST_THRESHOLD = 65535
 MOST_CONTEXTS = 32
 
 #: The options of the hierarchy, which BWIC_I shares.
@@ -11,7 +12,7 @@ OPTIONS = (
         3,
         "By how much the left neighbour must beat the vertical average to be chosen (T1)",
         minimum=0,
-        maximum=65535,
+        maximum=HIGHEST_THRESHOLD,
     ),
     Option("contexts", 6, "Levels of local activity (K)", minimum=1, maximum=MOST_CONTEXTS),
     Option("orient", True, "Turn and mirror the chroma so that it splits best"),

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.arithmetic import Coder, exhausted
+from lic_formats.plugin import PayloadError
+from lic_formats.toolkit.arithmetic import Coder, check_end, decoder, encoder, exhausted, finish
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.predictors import wrap
 from lic_formats.toolkit.symbols import bit_models, code_adaptive_bit, code_residual, number_models
@@ -18,43 +19,67 @@ from lic_formats.toolkit.symbols import bit_models, code_adaptive_bit, code_resi
 #: when it was rounded up from a half, and for the left neighbour.
 _MODELS_PER_LEVEL = 3
 _FROM_LEFT = 2
+_MEMORY = 1024
 
 
 class Settings(NamedTuple):
-    bits: int
     threshold: int
     contexts: int
 
 
-def quarter_of(plane: Array) -> Array:
-    """A view of the samples that the hierarchy starts from, and does not code."""
-    return plane[::2, ::2]
+def encode_details(plane: Array, bits: int, settings: Settings) -> bytes:
+    """Code all of a C-contiguous ``uint16`` plane but its quarter, ``plane[::2, ::2]``."""
+    coder = encoder(capacity=8 * plane.size + 64)
+    _code_level(coder, np.array(plane[::2].T, order="C"), bits, settings)
+    _code_level(coder, plane, bits, settings)
+    return finish(coder)
 
 
-def code_details(coder: Coder, plane: Array, settings: Settings) -> None:
-    """Code all of a ``uint16`` plane but its quarter. A decoder fills it in."""
-    for image in (plane[::2].T, plane):
-        if len(image) > 1:
-            rows = np.ascontiguousarray(image)
-            _code_odd_rows(
-                coder,
-                rows,
-                activity_levels(rows[::2], settings),
-                number_models(_MODELS_PER_LEVEL * settings.contexts, settings.bits),
-                bit_models(4),
-                np.zeros(rows.shape[1], np.uint8),
-                settings,
-            )
-            image[1::2] = rows[1::2]
+def decode_details(
+    stream: bytes, quarter: Array, shape: tuple[int, ...], bits: int, settings: Settings
+) -> Array:
+    """Grow `quarter` into the whole plane."""
+    if int(quarter.max()) >> bits:
+        raise PayloadError(f"a chroma plane of {bits} bits holds a sample of more")
+    coder, known = decoder(stream), quarter
+    for rows in reversed(shape):
+        plane = np.zeros((rows, len(known)), np.uint16)
+        plane[::2] = known.T
+        _code_level(coder, plane, bits, settings)
+        known = plane
+    check_end(coder)
+    return known
 
 
-def activity_levels(even_rows: Array, settings: Settings) -> Array:
+def activity_levels(plane: Array, bits: int, contexts: int) -> Array:
     """The level of each activity, such that all levels are about equally common (equation 3)."""
-    activities = np.abs(np.subtract(even_rows[1:], even_rows[:-1], dtype=np.int32))
-    counts = np.bincount(activities.ravel(), minlength=1 << settings.bits)
+    counts = np.zeros(1 << bits, np.int64)
+    _count_activities(plane, counts)
     calmer = np.cumsum(counts) - counts
-    levels: Array = (settings.contexts * calmer // (activities.size + 1)).astype(np.uint8)
-    return levels
+    levels: Array = contexts * calmer // max(counts.sum(), 1)
+    return np.minimum(levels, contexts - 1).astype(np.uint8)
+
+
+def _code_level(coder: Coder, plane: Array, bits: int, settings: Settings) -> None:
+    """Code the odd rows of `plane` from its even ones, with fresh models."""
+    _code_odd_rows(
+        coder,
+        plane,
+        activity_levels(plane, bits, settings.contexts),
+        number_models(_MODELS_PER_LEVEL * settings.contexts, bits, _MEMORY),
+        bit_models(4),
+        np.zeros(plane.shape[1], np.uint8),
+        bits,
+        settings.threshold,
+    )
+
+
+@kernel
+def _count_activities(plane: Array, counts: Array) -> None:
+    for y in range(2, plane.shape[0], 2):
+        above, below = plane[y - 2], plane[y]
+        for x in range(plane.shape[1]):
+            counts[np.uint64(abs(np.int64(above[x]) - np.int64(below[x])))] += 1
 
 
 @kernel
@@ -65,11 +90,12 @@ def _code_odd_rows(
     error_models: Array,
     direction_models: Array,
     horizontal: Array,
-    settings: Settings,
+    bits: int,
+    threshold: int,
 ) -> None:
     """Algorithm 2. `horizontal` holds the direction last found in each column."""
     height, width = plane.shape
-    highest = (1 << settings.bits) - 1
+    highest = (1 << bits) - 1
     for y in range(1, height, 2):
         above, row, below = plane[y - 1], plane[y], plane[y + 1 if y + 1 < height else y - 1]
         left, horizontal_left = np.int64(above[0]), np.int64(0)
@@ -81,13 +107,13 @@ def _code_odd_rows(
             guess, model = average, activity & 1
             edges = 2 * np.int64(horizontal[x]) + horizontal_left
             if edges:
-                direction = is_horizontal(sample, left, average, settings.threshold)
+                direction = is_horizontal(sample, left, average, threshold)
                 if code_adaptive_bit(coder, direction_models, edges, direction):
                     guess, model = left, _FROM_LEFT
-            model += _MODELS_PER_LEVEL * np.int64(levels[activity])
-            error = code_residual(coder, error_models, model, wrap(sample - guess, settings.bits))
+            model += _MODELS_PER_LEVEL * np.int64(levels[np.uint64(activity)])
+            error = code_residual(coder, error_models, model, wrap(sample - guess, bits))
             sample = (guess + error) & highest
-            horizontal_left = is_horizontal(sample, left, average, settings.threshold)
+            horizontal_left = is_horizontal(sample, left, average, threshold)
             row[x], horizontal[x], left = sample, horizontal_left, sample
 
 

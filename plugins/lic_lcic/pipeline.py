@@ -12,10 +12,10 @@ sized           alpha, if there are 2 or 4 channels; the rest is there if there 
 number          orientation of the chroma, 0 to 7
 number, number  `threshold`, and `contexts` - 1
 twice:          for Cu, then Cv
-  number          the quarter's lowest value
-  number          1 if what lies above that needs 16 bits, 0 if 8 will do
-  sized           the quarter less its lowest value
-the rest        arithmetic code: odd columns, then odd rows, of Cu and then of Cv
+  number          the plane's lowest value, which is taken off all its samples
+  number          the bits that they then need, less 8
+  sized           the quarter: 8 bits deep if those will do, else 16
+  sized           arithmetic code of the odd columns of the even rows, then the odd rows
 =============== ========================================================================
 """
 
@@ -25,11 +25,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lic_formats.plugin import PayloadError
-from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number, sized
 from lic_formats.toolkit.jit import Array
-from lic_lcic import MOST_CONTEXTS, colour
-from lic_lcic.hierarchy import Settings, code_details, quarter_of
+from lic_lcic import HIGHEST_THRESHOLD, MOST_CONTEXTS, colour
+from lic_lcic.hierarchy import Settings, decode_details, encode_details
 from lic_lcic.orientation import ORIENTATIONS, best_orientation, oriented
 
 #: Takes a C-contiguous ``uint8`` or ``uint16`` plane.
@@ -55,9 +54,8 @@ def encode(
     else:
         planes = colour.split(pixels[..., :3])
         greys = [planes[0], *np.moveaxis(pixels[..., 3:], 2, 0)]
-        settings = Settings(colour.chroma_bits(tile.dtype), threshold, contexts)
-        orientation = best_orientation(planes[1:]) if orient else 0
-        chroma_part = _encode_chroma(planes[1:], orientation, settings, encode_quarter)
+        settings = Settings(threshold, contexts)
+        chroma_part = _encode_chroma(planes[1:], encode_quarter, settings, orient)
     streams = [encode_luminance(np.ascontiguousarray(grey, tile.dtype)) for grey in greys]
     return b"".join(map(sized, streams)) + chroma_part
 
@@ -73,48 +71,58 @@ def decode(
     channels = shape[2] if len(shape) == 3 else 1
     reader = FieldReader(payload)
     streams = [reader.sized() for _ in range(1 if channels % 2 else 2)]
-    if channels < 3 and reader.remaining:
-        raise PayloadError("the payload goes on after its last plane")
     greys = [decode_luminance(stream, shape[:2], dtype) for stream in streams]
     if channels < 3:
+        _check_end(reader)
         return np.dstack(greys).reshape(shape)
     planes = np.zeros((3, *shape[:2]), np.uint16)
-    _decode_chroma(reader, planes[1:], colour.chroma_bits(dtype), decode_quarter)
+    _decode_chroma(reader, planes[1:], decode_quarter, colour.chroma_bits(dtype))
     planes[0] = greys[0]
     pixels = colour.join(planes, dtype)
     return pixels if channels == 3 else np.dstack([pixels, greys[1]])
 
 
 def _encode_chroma(
-    chroma: Array, orientation: int, settings: Settings, encode_quarter: PlaneEncoder
+    chroma: Array, encode_quarter: PlaneEncoder, settings: Settings, orient: bool
 ) -> bytes:
+    orientation = best_orientation(chroma) if orient else 0
     fields = [number(orientation), number(settings.threshold), number(settings.contexts - 1)]
-    coder = arithmetic.encoder(capacity=4 * chroma.size + 64)
-    for plane in oriented(chroma, orientation):
-        lowest = quarter_of(plane).min()
-        above = quarter_of(plane) - lowest
-        wide = int(above.max() > 255)
-        stream = encode_quarter(np.ascontiguousarray(above, np.uint16 if wide else np.uint8))
-        fields += [number(lowest), number(wide), sized(stream)]
-        code_details(coder, plane, settings)
-    return b"".join(fields) + arithmetic.finish(coder)
+    for view in oriented(chroma, orientation):
+        plane = np.array(view, order="C")
+        lowest = plane.min()
+        plane -= lowest
+        bits = max(int(plane.max()).bit_length(), 8)
+        quarter = encode_quarter(np.ascontiguousarray(plane[::2, ::2], _dtype_for(bits)))
+        details = encode_details(plane, bits, settings)
+        fields += [number(lowest), number(bits - 8), sized(quarter), sized(details)]
+    return b"".join(fields)
 
 
 def _decode_chroma(
-    reader: FieldReader, chroma: Array, bits: int, decode_quarter: PlaneDecoder
+    reader: FieldReader, chroma: Array, decode_quarter: PlaneDecoder, most_bits: int
 ) -> None:
-    highest = (1 << bits) - 1
-    planes = oriented(chroma, reader.number(ORIENTATIONS - 1, "the orientation"))
-    threshold = reader.number(65535, "the threshold")
-    contexts = reader.number(MOST_CONTEXTS - 1, "the last context") + 1
-    for quarter in map(quarter_of, planes):
-        lowest = reader.number(highest, "the lowest chroma")
-        wide = reader.number(1, "the chroma's depth")
-        above = decode_quarter(reader.sized(), quarter.shape, np.uint16 if wide else np.uint8)
-        if lowest + int(above.max()) > highest:
-            raise PayloadError(f"the payload holds chroma of more than {bits} bits")
-        quarter[:] = above + np.uint16(lowest)
-    coder = arithmetic.decoder(reader.rest())
-    for plane in planes:
-        code_details(coder, plane, Settings(bits, threshold, contexts))
-    arithmetic.check_end(coder)
+    """Read to the end of the payload, and fill in `chroma`."""
+    orientation = reader.number(ORIENTATIONS - 1, "the orientation")
+    settings = Settings(
+        threshold=reader.number(HIGHEST_THRESHOLD, "the threshold"),
+        contexts=reader.number(MOST_CONTEXTS - 1, "the last context") + 1,
+    )
+    for view in oriented(chroma, orientation):
+        lowest = reader.number(name="the lowest chroma")
+        bits = reader.number(most_bits - 8, "the chroma's depth beyond 8 bits") + 8
+        quarter = decode_quarter(reader.sized(), view[::2, ::2].shape, _dtype_for(bits))
+        plane = decode_details(reader.sized(), quarter, view.shape, bits, settings)
+        if (lowest + int(plane.max())) >> most_bits:
+            raise PayloadError(f"the payload holds chroma of more than {most_bits} bits")
+        plane += lowest
+        view[:] = plane
+    _check_end(reader)
+
+
+def _check_end(reader: FieldReader) -> None:
+    if reader.remaining:
+        raise PayloadError("the payload goes on after its last plane")
+
+
+def _dtype_for(bits: int) -> np.dtype[Any]:
+    return np.dtype(np.uint8 if bits <= 8 else np.uint16)
