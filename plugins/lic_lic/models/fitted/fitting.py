@@ -1,0 +1,128 @@
+"""The encoder's fit of a linear predictor to a channel, by reweighted least squares.
+
+A sample costs about the logarithm of its error, so each counts by the inverse square of the errors
+around it. Sums are taken in a fixed order: every processor finds the same weights.
+"""
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.lanes import absolute, broadcast, convert, load, store, total
+from lic_lic.models.fitted.neighbours import REACH, VALUE, Order, Place, fitted_taps, west
+
+LARGEST_WEIGHT = 8
+
+# The fit looks at short runs of pixels, spread over the tile, and sums them a block at a time.
+_RUN = 16
+_MOST_RUNS = 2048
+_BLOCK = 16 * _RUN
+_ROUNDS = 3
+# Errors below this are all about as cheap.
+_ERROR_FLOOR = 0.3
+# Both keep the equations solvable when taps are equal or all zero.
+_RIDGE = 1.0
+_RELATIVE_RIDGE = 1e-6
+
+
+def fit(planes: Array, channel: int, order: Order) -> list[int]:
+    """The weights of the channel's `fitted_taps`, in units of 1 / ``order.unit``."""
+    if planes.shape[1] <= 4 * REACH or planes.shape[2] < 2 * REACH + _RUN:
+        planes = np.pad(planes, ((0, 0), (REACH, REACH), (REACH, REACH + _RUN)), "edge")
+    _, rows, columns = planes.shape
+    terms = np.array([*fitted_taps(channel, order), (Place(VALUE, channel), west(channel))])
+    offsets = (terms[..., 1] * rows + terms[..., 2]) * columns + terms[..., 3]
+    weights = np.zeros(len(terms) - 1)
+    blocks = np.zeros((2, len(terms), _BLOCK), np.float32)
+    sums = np.empty((len(terms), len(terms)))
+    _fit(planes, _run_starts(rows, columns), offsets, blocks, sums, weights)
+    weights = np.rint(weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT) * order.unit)
+    return [int(weight) for weight in weights]
+
+
+def _run_starts(rows: int, columns: int) -> Array:
+    """Where the runs start. All their neighbours are inside the plane."""
+    across = (columns - 2 * REACH) // _RUN
+    runs = (rows - 2 * REACH) * across
+    chosen = np.arange(min(runs, _MOST_RUNS), dtype=np.int64)
+    step = runs // len(chosen)
+    # The squares scatter the runs, which even steps could line up in a few columns.
+    row, run = np.divmod(chosen * runs // len(chosen) + chosen * chosen // 7 % step, across)
+    starts: Array = (row + REACH) * columns + run * _RUN + REACH
+    return starts
+
+
+@kernel
+def _fit(
+    planes: Array, starts: Array, offsets: Array, blocks: Array, sums: Array, weights: Array
+) -> None:
+    terms, weighted = blocks[0], blocks[1]
+    for _ in range(_ROUNDS):
+        for row in range(len(sums)):
+            for column in range(len(sums)):
+                sums[row, column] = 0
+        filled = 0
+        for run in range(len(starts)):
+            _gather(planes, starts[run], offsets, weights, terms, weighted, filled)
+            filled += _RUN
+            if filled == _BLOCK or run == len(starts) - 1:
+                _add_products(terms, weighted, filled, sums)
+                filled = 0
+        _solve(sums, weights)
+
+
+@helper
+def _gather(
+    planes: Array,
+    start: Int,
+    offsets: Array,
+    weights: Array,
+    terms: Array,
+    weighted: Array,
+    column: Int,
+) -> None:
+    """Put a run's taps and target in `terms`, and the same times their importance in `weighted`."""
+    error = broadcast(np.float32(0), _RUN)
+    for index in range(len(offsets)):
+        term = convert(load(planes, start + offsets[index, 0], _RUN), np.float32)
+        term -= convert(load(planes, start + offsets[index, 1], _RUN), np.float32)
+        store(terms, index * _BLOCK + column, term)
+        error += term * (weights[index] if index < len(weights) else -1.0)
+    usual = total(absolute(error)) / _RUN + _ERROR_FLOOR
+    importance = 2 / ((absolute(error) + (usual + _ERROR_FLOOR)) * usual)
+    for index in range(len(offsets)):
+        at = index * _BLOCK + column
+        store(weighted, at, load(terms, at, _RUN) * importance)
+
+
+@helper
+def _add_products(terms: Array, weighted: Array, filled: Int, sums: Array) -> None:
+    """Add a block to the upper triangle of the normal equations."""
+    for row in range(len(sums)):
+        for column in range(row, len(sums)):
+            products = broadcast(np.float32(0), _RUN)
+            for at in range(0, filled, _RUN):
+                left = load(weighted, row * _BLOCK + at, _RUN)
+                products += left * load(terms, column * _BLOCK + at, _RUN)
+            sums[row, column] += total(products)
+
+
+@helper
+def _solve(sums: Array, weights: Array) -> None:
+    """Gaussian elimination on the upper triangle. The last column is the right-hand side."""
+    count = len(weights)
+    for row in range(count):
+        sums[row, row] += _RIDGE + _RELATIVE_RIDGE * sums[row, row]
+    for pivot in range(count):
+        if sums[pivot, pivot] < _RIDGE / 2:
+            # Only rounding takes a pivot this low: the tap adds nothing to those before it.
+            for column in range(pivot, count + 1):
+                sums[pivot, column] = column == pivot
+        for row in range(pivot + 1, count):
+            factor = sums[pivot, row] / sums[pivot, pivot]
+            for column in range(row, count + 1):
+                sums[row, column] -= factor * sums[pivot, column]
+    for row in range(count - 1, -1, -1):
+        rest = sums[row, count]
+        for column in range(row + 1, count):
+            rest -= sums[row, column] * weights[column]
+        weights[row] = min(max(rest / sums[row, row], -LARGEST_WEIGHT), LARGEST_WEIGHT)

@@ -1,0 +1,161 @@
+"""Which neighbours each stage of the model reads, and where they are kept.
+
+Diagonal t holds the samples with x + 2y = t, so west and north-east lie on diagonal t - 1. Each
+channel runs one diagonal ahead of the next. The history is a ring of the latest diagonals, each
+stored by row: the same neighbour of many samples is then one stretch of memory.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array
+
+#: How many columns a row lags behind the one above.
+SKEW = 2
+#: The samples of a diagonal that are modelled at once.
+BATCH = 32
+#: The diagonals that the history holds.
+RING = 16
+#: No neighbour is more rows or columns away than this.
+REACH = 4
+
+# What the history keeps about a sample: itself, what the fitted predictor left, what the whole
+# model left, and how large the model expected that to be.
+VALUE, RESIDUAL, ERROR, SPREAD = range(4)
+KINDS = 4
+# Two more lines, outside the ring: zeros, and the linear stages' guess at the current samples.
+_ZERO, _GUESS = -1, -2
+
+#: How many neighbours make a group, whose mean size is one input of the network.
+GROUP = 4
+
+
+class Order(NamedTuple):
+    """The size of the fitted predictors."""
+
+    own: int  # neighbours in the sample's channel
+    earlier: int  # neighbours in each earlier channel
+    unit: int  # the stored weight that means 1
+
+
+ORDERS = (Order(4, 2, 32), Order(10, 4, 64), Order(20, 8, 1024))
+
+
+class Place(NamedTuple):
+    kind: int
+    channel: int = 0
+    down: int = 0
+    right: int = 0
+
+
+# (down, right), nearest first.
+_BEHIND = (
+    *((0, -1), (-1, 0), (-1, -1), (-1, 1), (0, -2), (-2, 0), (-1, -2), (-2, -1), (-2, 1), (-2, -2)),
+    *((-2, 2), (0, -3), (-3, 0), (-1, -3), (-3, -1), (-3, 1), (-2, 3), (-2, -3), (-3, 2), (0, -4)),
+)
+# In an earlier channel, which is known one diagonal further.
+_AROUND = ((0, -1), (-1, 0), (0, 1), (1, -1), (-1, -1), (-1, 1), (0, -2), (-2, 0))
+
+
+def _places(kind: int, channel: int, steps: tuple[tuple[int, int], ...]) -> list[Place]:
+    return [Place(kind, channel, *step) for step in steps]
+
+
+def _less(places: list[Place], reference: Place) -> list[tuple[Place, Place]]:
+    return [(place, reference) for place in places]
+
+
+def west(channel: int) -> Place:
+    return Place(VALUE, channel, 0, -1)
+
+
+@functools.cache
+def fitted_taps(channel: int, order: Order) -> tuple[tuple[Place, Place], ...]:
+    """The differences whose weighted sum, added to the west sample, is the fitted prediction."""
+    taps = _less(_places(VALUE, channel, _BEHIND[1 : order.own]), west(channel))
+    for earlier in range(channel):
+        taps += _less(_places(VALUE, earlier, _AROUND[: order.earlier]), Place(VALUE, earlier))
+    return tuple(taps)
+
+
+def _tracked(channel: int) -> list[Place]:
+    """The inputs of the tracking filter."""
+    places = _places(RESIDUAL, channel, _BEHIND[: 6 if channel else 12])
+    for earlier in range(channel):
+        places += _places(RESIDUAL, earlier, ((0, 0), *_AROUND[:2]))
+    return places
+
+
+def _groups(channel: int) -> list[Place]:
+    """Groups of errors and spreads. The first three make the scale that inputs are divided by."""
+    places = _places(ERROR, channel, _BEHIND[:4] + _BEHIND[:2] + _BEHIND[4:6])
+    places += _places(SPREAD, channel, _BEHIND[:4])
+    if channel == 0:
+        places += _places(ERROR, channel, _BEHIND[6:10])
+        places += _places(SPREAD, channel, ((0, -4), (-3, 0), (-2, 3), (-2, -3)))
+    else:
+        places += _places(ERROR, channel - 1, _AROUND[:4])
+    for earlier in range(channel):
+        places += [Place(ERROR, earlier)] * GROUP
+    return places
+
+
+def _slopes(channel: int) -> list[tuple[Place, Place]]:
+    """The differences that the network sees with their signs."""
+    own = 4 if channel else 6
+    slopes = _less(_places(ERROR, channel, _BEHIND[:own]), Place(_ZERO))
+    slopes += _less(_places(VALUE, channel, _BEHIND[:own]), Place(_GUESS))
+    for earlier in range(channel):
+        slopes.append((Place(ERROR, earlier), Place(_ZERO)))
+    if channel:
+        slopes += _less(_places(VALUE, channel - 1, _AROUND[:4]), Place(VALUE, channel - 1))
+    return slopes
+
+
+# The parts of a channel's list of places. It opens with the west sample, the guess and the first of
+# the sample's own lines.
+WEST, GUESS, OWN = range(3)
+TAPS, TRACKED, GROUPS, SLOPES, END = range(5)
+
+
+class Addresses(NamedTuple):
+    """Where in the history the neighbours of the sample in row 0 are."""
+
+    places: Array  # [channel, diagonal % RING, index]
+    parts: Array  # [channel, part]: the index at which a part starts
+    line: int  # from one kind to the next
+
+
+def history_shape(channels: int, rows: int) -> tuple[int, int]:
+    """Lines and their length. A batch may start on the last row."""
+    return RING * channels * KINDS + 2, rows + 2 * REACH + BATCH
+
+
+def addresses(channels: int, rows: int, order: Order) -> Addresses:
+    lines, downs, parts = _lines(channels, order)
+    length = history_shape(channels, rows)[1]
+    return Addresses(lines * length + downs + REACH, parts, length)
+
+
+@functools.cache
+def _lines(channels: int, order: Order) -> tuple[Array, Array, Array]:
+    lists, starts = [], []
+    for channel in range(channels):
+        parts = (
+            [west(channel), Place(_GUESS), Place(VALUE, channel)],
+            [place for tap in fitted_taps(channel, order) for place in tap],
+            _tracked(channel),
+            _groups(channel),
+            [place for slope in _slopes(channel) for place in slope],
+        )
+        lists.append([place for part in parts for place in part])
+        starts.append(np.cumsum([len(part) for part in parts]))
+    table = np.zeros((channels, 1, max(map(len, lists)), len(Place._fields)), np.int64)
+    for channel, places in enumerate(lists):
+        table[channel, 0, : len(places)] = places
+    kind, source, down, right = np.moveaxis(table, -1, 0)
+    slot = (np.arange(RING)[:, None] + SKEW * down + right) % RING
+    in_ring = (slot * channels + source) * KINDS + kind
+    return np.where(kind < 0, RING * channels * KINDS - 1 - kind, in_ring), down, np.array(starts)
