@@ -1,20 +1,22 @@
 """Tokens to bits and back, by tabled asymmetric numeral systems (Duda, 2013).
 
-Four states take turns, so that none waits for its table. The decoder reads bits from the low end
-of each byte: zeros up to a one, the four states, and then for each residual its state's bits and
-its raw bits. The encoder writes all that backwards, starting with the last residual.
+Each residual in the first half of a block is paired with the one half a block later. Four states
+take turns, so that none waits for its table. The decoder reads bits from the low end of each byte:
+zeros up to a one, the four states, and then for each pair the bits of its two states and the raw
+bits of its two residuals. The encoder writes all that backwards, starting with the last pair.
 """
 
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
-from lic_formats.toolkit.lanes import convert, load, store
+from lic_formats.toolkit.lanes import Lanes, convert, load, store
 from lic_lic.models.fast.residuals import BLOCK, Line
 from lic_lic.models.fast.tokens import (
     LANES,
+    MOST_SYMBOLS,
     RAW_BITS,
     RAW_COUNTS,
     SYMBOLS,
@@ -29,121 +31,127 @@ from lic_lic.models.fast.words import WORD_BYTES, load_word, low_bits, store_wor
 STATE_BITS = 10
 #: What the frequencies of a context's tokens add up to.
 STATES = 1 << STATE_BITS
-#: The order in which states are dealt to the tokens. Any odd step visits them all.
-_DEALING_ORDER = (np.arange(STATES) * (STATES * 5 // 8 + 3) % STATES).astype(np.uint16)
+#: Each state's place in a list of states sorted by token. The step scatters a token's evenly.
+_DEALING_ORDER = np.arange(STATES) * 633 % STATES
+#: How many doublings bring each number into the range from STATES to 2 * STATES - 1.
+_SHIFTS = STATE_BITS + 1 - np.frexp(np.arange(2 * STATES))[1].astype(np.int64)
 _MOST_BLOCK_BYTES = 3 * BLOCK
+_HALF = BLOCK // 2
 
 # Where the fields of a decoder's entry start, above the count of the state's bits.
 _ALL_BITS, _LEADING, _NEXT_STATE = 8, 16, 22
 # A decoder keeps what it read in the scratch rows that an encoder fills.
 _TABLES, _ENTRIES, _WORDS = SYMBOLS, RAW_BITS, RAW_COUNTS
+# The encoder's tables share an array, which spares its loop two registers. For each symbol there
+# are two numbers to add. With the state, the first gives how many bits to shed, in its upper half.
+# With what is left of the state, the second gives the place of the next state.
+_SHEDDING, _FINDING, _SUCCESSORS = 0, MOST_SYMBOLS, 2 * MOST_SYMBOLS
+
+#: Where the bytes written so far start, the bits that wait, and how many those are.
+_Output: TypeAlias = tuple[Int, Int, Int]
 
 
-class _Tables(NamedTuple):
-    """The decoder's entry for each context and state, and the encoder's rules for each symbol."""
-
-    entries: Array
-    #: Plus a state, this has in its upper half how many bits the state must shed.
-    shedding: Array
-    #: Plus what is left of the state, this is the place of the next in `successors`.
-    finding: Array
-    successors: Array
-
-
-def write(residuals: Array, line: Line, frequencies: Array) -> bytes:
-    """Code the residuals. Each context's frequencies add up to STATES."""
+def write(residuals: Array, line: Line, frequencies: Array, groups: Array) -> bytes:
+    """Code the residuals. `groups` gives each context's row of `frequencies`."""
     data = np.empty((residuals.itemsize + 1) * residuals.size + 4 * WORD_BYTES, np.uint8)
     scratch = new_scratch(line, residuals.itemsize)
-    return data[_write(residuals, line, scratch, _tables(frequencies), data) :].tobytes()
+    rules = np.empty(_SUCCESSORS + len(frequencies) * STATES, np.int32)
+    symbols = rules[:_SUCCESSORS].reshape(2, -1, 1 << TOKEN_BITS)[:, : groups.size]
+    shifts = _SHIFTS[frequencies]
+    firsts = frequencies.cumsum().reshape(frequencies.shape) - frequencies
+    symbols[0, :, : frequencies.shape[1]] = ((shifts << 16) - (frequencies << shifts))[groups]
+    symbols[1, :, : frequencies.shape[1]] = (_SUCCESSORS + firsts - frequencies)[groups]
+    _list_successors(_owners(frequencies), firsts, rules[_SUCCESSORS:])
+    return data[_write(residuals, line, scratch, rules, data) :].tobytes()
 
 
-def read(payload: bytes, residuals: Array, line: Line, frequencies: Array) -> None:
+def read(payload: bytes, residuals: Array, line: Line, frequencies: Array, groups: Array) -> None:
     """Fill in the residuals that `write` was given."""
     data = np.zeros(len(payload) + _MOST_BLOCK_BYTES + 2 * WORD_BYTES, np.uint8)
     data[: len(payload)] = np.frombuffer(payload, np.uint8)
     start = (int(data[0]) & -int(data[0])).bit_length()
     scratch = new_scratch(line, residuals.itemsize)
-    entries = _tables(frequencies).entries
-    if not _read(residuals, line, scratch, entries, data, start, 8 * len(payload)):
+    entries = np.empty((len(frequencies), STATES), np.uint32)
+    _list_entries(_owners(frequencies), frequencies.astype(np.int64), _SHIFTS, entries)
+    if not _read(residuals, line, scratch, entries[groups].ravel(), data, start, 8 * len(payload)):
         raise PayloadError("the payload does not end with its last pixel")
 
 
-def _tables(frequencies: Array) -> _Tables:
-    by_context = np.array(frequencies.reshape(-1, frequencies.shape[-1]), np.int64)
-    count = len(by_context)
-    shedding, finding = np.empty((2, count << TOKEN_BITS), np.int64)
-    tables = _Tables(
-        np.empty(count * STATES, np.uint32), shedding, finding, np.empty(count * STATES, np.uint16)
-    )
-    _fill_tables(by_context, _DEALING_ORDER, np.empty(STATES, np.uint8), tables)
-    return tables
+def _owners(frequencies: Array) -> Array:
+    """For each row of frequencies, the token that each state stands for."""
+    tokens = np.indices(frequencies.shape, np.uint8)[1]
+    return tokens.repeat(frequencies.ravel()).reshape(-1, STATES).take(_DEALING_ORDER, axis=1)
 
 
 @kernel
-def _fill_tables(frequencies: Array, order: Array, owners: Array, tables: _Tables) -> None:
-    """Deal out the states. Counts `frequencies` up to twice their values on the way."""
-    for context in range(len(frequencies)):
-        ranks, first_symbol, first_state = frequencies[context], context << TOKEN_BITS, 0
-        for token in range(ranks.size):
-            frequency, shift = ranks[token], 0
-            while 0 < frequency << shift < STATES:
-                shift += 1
-            tables.shedding[first_symbol + token] = (shift << 16) - (frequency << shift)
-            tables.finding[first_symbol + token] = context * STATES + first_state - frequency
-            for place in range(first_state, first_state + frequency):
-                owners[order[np.uint64(place)]] = token
-            first_state += frequency
-        for state in range(STATES):
-            owner = owners[state]
-            symbol, rank = np.uint64(first_symbol + owner), ranks[owner]
-            ranks[owner] = rank + 1
-            tables.successors[np.uint64(tables.finding[symbol] + rank)] = STATES + state
-            shift = (tables.shedding[symbol] >> 16) + 1
-            shift -= rank << shift >= 2 * STATES
-            leading, raw_count = split_token(np.int64(owner))
+def _list_successors(owners: Array, places: Array, successors: Array) -> None:
+    """List each token's states in rising order, from its place on. Uses up `places`."""
+    for group in range(len(owners)):
+        for state, token in enumerate(owners[group]):
+            successors[np.uint64(places[group, token])] = STATES + state
+            places[group, token] += 1
+
+
+@kernel
+def _list_entries(owners: Array, ranks: Array, shifts: Array, entries: Array) -> None:
+    """Work out what a decoder does in each state. `ranks` start as the frequencies."""
+    for group in range(len(owners)):
+        for state, token in enumerate(owners[group]):
+            rank = ranks[group, token]
+            ranks[group, token] += 1
+            shift = shifts[np.uint64(rank)]
+            leading, raw_count = split_token(np.int64(token))
             counts = shift | (shift + raw_count) << _ALL_BITS
-            following = (rank << shift) - STATES << _NEXT_STATE
-            tables.entries[context * STATES + state] = counts | leading << _LEADING | following
+            following = ((rank << shift) - STATES) << _NEXT_STATE
+            entries[group, np.uint64(state)] = counts | leading << _LEADING | following
 
 
 @kernel
-def _write(residuals: Array, line: Line, scratch: Array, tables: _Tables, data: Array) -> Int:
+def _write(residuals: Array, line: Line, scratch: Array, rules: Array, data: Array) -> Int:
     """Fill `data` from its end, and return where the bytes start."""
     first = second = third = fourth = np.int64(STATES)
-    position, bits, count = np.int64(data.size), np.int64(0), np.int64(0)
+    output = (np.int64(data.size), np.int64(0), np.int64(0))
     for block in range(line.end - BLOCK, line.start - 1, -BLOCK):
-        tokenise(residuals, line, scratch, block)
-        for at in range(BLOCK - 4, -1, -4):
-            fourth, bits, count = _put(tables, scratch, at + 3, fourth, bits, count)
-            third, bits, count = _put(tables, scratch, at + 2, third, bits, count)
-            position, count = _flush(data, position, bits, count)
-            second, bits, count = _put(tables, scratch, at + 1, second, bits, count)
-            first, bits, count = _put(tables, scratch, at, first, bits, count)
-            position, count = _flush(data, position, bits, count)
+        for offset in range(0, _HALF, LANES):
+            early, early_count = tokenise(residuals, line, scratch, block, offset)
+            late, late_count = tokenise(residuals, line, scratch, block, offset + _HALF)
+            store(scratch, RAW_BITS + offset, early | late << early_count)
+            store(scratch, RAW_COUNTS + offset, early_count + late_count)
+        for at in range(_HALF - 2, -1, -2):
+            third, fourth, output = _put_pair(rules, scratch, at + 1, third, fourth, data, output)
+            first, second, output = _put_pair(rules, scratch, at, first, second, data, output)
+    position, bits, count = output
     for state in (fourth, third, second, first):
-        bits = bits << STATE_BITS | state - STATES
+        bits = bits << STATE_BITS | (state - STATES)
     count += 4 * STATE_BITS + 1
     padding = -count % 8
     return _flush(data, position, (bits << 1 | 1) << padding, count + padding)[0]
 
 
 @helper
-def _put(
-    tables: _Tables, scratch: Array, at: Int, state: Int, bits: Int, count: Int
-) -> tuple[Int, Int, Int]:
-    symbol = scratch[np.uint64(SYMBOLS + at)]
-    raw_count = np.int64(scratch[np.uint64(RAW_COUNTS + at)])
-    shed = (state + tables.shedding[symbol]) >> 16
-    bits = bits << raw_count | np.int64(scratch[np.uint64(RAW_BITS + at)])
-    successor = tables.successors[np.uint64((state >> shed) + tables.finding[symbol])]
-    return np.int64(successor), bits << shed | low_bits(state, shed), count + raw_count + shed
+def _put_pair(
+    rules: Array, scratch: Array, at: Int, early: Int, late: Int, data: Array, output: _Output
+) -> tuple[Int, Int, _Output]:
+    position, bits, count = output
+    raw_count = _item(scratch, RAW_COUNTS + at)
+    bits = bits << raw_count | _item(scratch, RAW_BITS + at)
+    late, bits, late_count = _shed(rules, _item(scratch, SYMBOLS + _HALF + at), late, bits)
+    early, bits, early_count = _shed(rules, _item(scratch, SYMBOLS + at), early, bits)
+    return early, late, _flush(data, position, bits, count + raw_count + late_count + early_count)
 
 
 @helper
-def _flush(data: Array, position: Int, bits: Int, count: Int) -> tuple[Int, Int]:
+def _shed(rules: Array, symbol: Int, state: Int, bits: Int) -> tuple[Int, Int, Int]:
+    count = (state + _item(rules, _SHEDDING + symbol)) >> 16
+    successor = _item(rules, (state >> count) + _item(rules, _FINDING + symbol))
+    return successor, bits << count | low_bits(state, count), count
+
+
+@helper
+def _flush(data: Array, position: Int, bits: Int, count: Int) -> _Output:
     """Move the whole bytes among the lowest `count` bits into `data`, before `position`."""
     store_word(data, position - WORD_BYTES, bits << (-count & 63))
-    return position - (count >> 3), count & 7
+    return position - (count >> 3), bits, count & 7
 
 
 @kernel
@@ -161,16 +169,17 @@ def _read(
         for offset in range(0, BLOCK, LANES):
             tables = contexts(residuals, line, scratch, block, offset) << STATE_BITS
             store(scratch, _TABLES + offset, tables)
-        for at in range(0, BLOCK, 4):
-            first, bits, position = _take(
-                entries, scratch, at, first, _peek(data, position), position
+        for at in range(0, _HALF, 2):
+            first, second, position = _take_pair(
+                entries, scratch, at, first, second, data, position
             )
-            second, _, position = _take(entries, scratch, at + 1, second, bits, position)
-            third, bits, position = _take(
-                entries, scratch, at + 2, third, _peek(data, position), position
+            third, fourth, position = _take_pair(
+                entries, scratch, at + 1, third, fourth, data, position
             )
-            fourth, _, position = _take(entries, scratch, at + 3, fourth, bits, position)
-        _assemble(residuals, scratch, block)
+        for offset in range(0, _HALF, LANES):
+            words = load(scratch, _WORDS + offset, LANES)
+            words = _assemble(residuals, scratch, block, offset, words)
+            _assemble(residuals, scratch, block, offset + _HALF, words)
     return bool(position == end and first | second | third | fourth == 0)
 
 
@@ -180,23 +189,35 @@ def _peek(data: Array, position: Int) -> Int:
 
 
 @helper
-def _take(
-    entries: Array, scratch: Array, at: Int, state: Int, bits: Int, position: Int
+def _take_pair(
+    entries: Array, scratch: Array, at: Int, early: Int, late: Int, data: Array, position: Int
 ) -> tuple[Int, Int, Int]:
-    """Advance a state, and leave the rest of the work to `_assemble`."""
-    entry = np.int64(entries[np.uint64(scratch[np.uint64(_TABLES + at)] + state)])
-    scratch[np.uint64(_ENTRIES + at)] = entry
+    """Advance two states, and leave the rest of the work to `_assemble`."""
+    early, bits, early_count = _take(entries, scratch, at, early, _peek(data, position))
+    late, bits, late_count = _take(entries, scratch, _HALF + at, late, bits)
     scratch[np.uint64(_WORDS + at)] = bits
-    used = entry >> _ALL_BITS & 255
-    return (entry >> _NEXT_STATE) + low_bits(bits, entry & 255), bits >> used, position + used
+    return early, late, position + early_count + late_count
 
 
 @helper
-def _assemble(residuals: Array, scratch: Array, block: Int) -> None:
-    for offset in range(0, BLOCK, LANES):
-        entries = load(scratch, _ENTRIES + offset, LANES)
-        state_bits = entries & 255
-        raw_counts = (entries >> _ALL_BITS & 255) - state_bits
-        raw = load(scratch, _WORDS + offset, LANES) >> state_bits & ((1 << raw_counts) - 1)
-        values = (entries >> _LEADING & 7) << raw_counts | raw
-        store(residuals, block + offset, convert(values, residuals.dtype.type))
+def _take(entries: Array, scratch: Array, at: Int, state: Int, bits: Int) -> tuple[Int, Int, Int]:
+    entry = _item(entries, _item(scratch, _TABLES + at) + state)
+    scratch[np.uint64(_ENTRIES + at)] = entry
+    count = entry & 63
+    return (entry >> _NEXT_STATE) + low_bits(bits, count), bits >> count, entry >> _ALL_BITS & 255
+
+
+@helper
+def _assemble(residuals: Array, scratch: Array, block: Int, offset: Int, words: Lanes) -> Lanes:
+    """Join a vector's leading bits and raw bits. Return what is left of the words."""
+    entries = load(scratch, _ENTRIES + offset, LANES)
+    raw_counts = ((entries >> _ALL_BITS) - entries) & 255
+    values = (entries >> _LEADING & 7) << raw_counts | words & ((1 << raw_counts) - 1)
+    store(residuals, block + offset, convert(values, residuals.dtype.type))
+    return words >> raw_counts
+
+
+@helper
+def _item(array: Array, index: Int) -> Int:
+    """Read without numba's allowance for negative indices."""
+    return np.int64(array[np.uint64(index)])

@@ -34,7 +34,7 @@ def encode(tile: Array) -> bytes:
     tables = TableWriter()
     tables.numbers(starts[1:])
     tables.numbers(frequencies)
-    return sized(tables.finish()) + ans.write(residuals, line, frequencies[starts.cumsum() - 1])
+    return sized(tables.finish()) + ans.write(residuals, line, frequencies, starts.cumsum() - 1)
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -50,7 +50,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
         raise PayloadError(f"a context's frequencies do not add up to {ans.STATES}")
     line = Line.of(shape)
     residuals = line.blank(dtype)
-    ans.read(fields.rest(), residuals, line, frequencies[groups])
+    ans.read(fields.rest(), residuals, line, frequencies, groups)
     return from_residuals(residuals, line).reshape(shape)
 
 

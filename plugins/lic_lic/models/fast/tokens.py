@@ -6,15 +6,18 @@ above, so a decoder has all of a block's before it reads any of the block.
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
-from lic_formats.toolkit.lanes import Lanes, convert, load, maximum, reinterpret, select, store
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.lanes import Lanes, convert, load, maximum, minimum, reinterpret, store
 from lic_lic.models.fast.residuals import BLOCK, Line
 
 TOKEN_BITS = 6
+MOST_SYMBOLS = 128 << TOKEN_BITS
 LANES = 16
 
 #: Where the rows of a block's scratch array start. A symbol is a context and a token together.
 FIRST_CONTEXTS, SYMBOLS, RAW_BITS, RAW_COUNTS = range(0, 4 * BLOCK, BLOCK)
+#: Larger residuals count as this in a context, so that their sum fits 16 bits.
+_LOUDEST = 8191
 
 # The bits of a float32 are a logarithm: the biased exponent, and then fractions of an octave.
 _FRACTION_BITS = 23
@@ -24,7 +27,7 @@ _EXPONENT_OF_FOUR = 129
 def table_shape(channels: int, itemsize: int) -> tuple[int, int, int]:
     """How many channels, activity levels and tokens there are."""
     bits = 8 * itemsize
-    return channels, 2 * bits + 2, 4 * bits - 4
+    return channels, 2 * min(bits, _LOUDEST.bit_length()) + 2, 4 * bits - 4
 
 
 def new_scratch(line: Line, itemsize: int) -> Array:
@@ -45,23 +48,24 @@ def count(residuals: Array, line: Line) -> Array:
 @kernel
 def _count(residuals: Array, line: Line, scratch: Array, even: Array, odd: Array) -> None:
     for block in range(line.start, line.end, BLOCK):
-        tokenise(residuals, line, scratch, block)
+        for offset in range(0, BLOCK, LANES):
+            tokenise(residuals, line, scratch, block, offset)
         for at in range(SYMBOLS, SYMBOLS + BLOCK, 2):
             even[scratch[at]] += 1
             odd[scratch[at + 1]] += 1
 
 
-@routine
-def tokenise(residuals: Array, line: Line, scratch: Array, block: Int) -> None:
-    """Fill the scratch array with a block's symbols and raw bits."""
-    for offset in range(0, BLOCK, LANES):
-        values = _wide(residuals, block + offset)
-        tokens = select(values < 4, values, _logarithm(values, 2) + 4)
-        symbols = contexts(residuals, line, scratch, block, offset) << TOKEN_BITS | tokens
-        raw_counts = maximum(tokens >> 2, 1) - 1
-        store(scratch, SYMBOLS + offset, symbols)
-        store(scratch, RAW_BITS + offset, values & ((1 << raw_counts) - 1))
-        store(scratch, RAW_COUNTS + offset, raw_counts)
+@helper
+def tokenise(
+    residuals: Array, line: Line, scratch: Array, block: Int, offset: Int
+) -> tuple[Lanes, Lanes]:
+    """Put a vector's symbols in the scratch array. Return its raw bits, and how many they are."""
+    values = convert(load(residuals, block + offset, LANES), np.uint32)
+    logarithms = _logarithm(maximum(values, 4), 2)
+    context = contexts(residuals, line, scratch, block, offset)
+    store(scratch, SYMBOLS + offset, (context << TOKEN_BITS) + minimum(values, logarithms + 4))
+    raw_counts = logarithms >> 2
+    return values & ((1 << raw_counts) - 1), raw_counts
 
 
 @helper
@@ -75,15 +79,19 @@ def split_token(token: Int) -> tuple[Int, Int]:
 def contexts(residuals: Array, line: Line, scratch: Array, block: Int, offset: Int) -> Lanes:
     """The channel and the activity level: in half octaves, a sum of six residuals above."""
     above, pixel = block + offset - line.known_row, line.pixel
-    near = _wide(residuals, above - pixel) + _wide(residuals, above + pixel)
-    far = _wide(residuals, above - 2 * pixel) + _wide(residuals, above + 2 * pixel)
-    activity = (_wide(residuals, above) << 1) + _wide(residuals, above - line.row) + near + far
-    return load(scratch, FIRST_CONTEXTS + offset, LANES) + _logarithm(activity + 4, 1)
+    near = _loudness(residuals, above - pixel) + _loudness(residuals, above + pixel)
+    far = _loudness(residuals, above - 2 * pixel) + _loudness(residuals, above + 2 * pixel)
+    activity = (
+        (_loudness(residuals, above) << 1) + _loudness(residuals, above - line.row) + near + far
+    )
+    return load(scratch, FIRST_CONTEXTS + offset, LANES) + _logarithm(
+        convert(activity + 4, np.uint32), 1
+    )
 
 
 @helper
-def _wide(residuals: Array, at: Int) -> Lanes:
-    return convert(load(residuals, at, LANES), np.uint32)
+def _loudness(residuals: Array, at: Int) -> Lanes:
+    return minimum(convert(load(residuals, at, LANES), np.uint16), _LOUDEST)
 
 
 @helper
