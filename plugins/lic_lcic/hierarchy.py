@@ -18,7 +18,7 @@ from lic_formats.toolkit.symbols import bit_models, code_adaptive_bit, code_resi
 #: The errors of an activity level have three models: for the vertical average when it is whole,
 #: when it was rounded up from a half, and for the left neighbour.
 _MODELS_PER_LEVEL = 3
-_FROM_LEFT = 2
+_FROM_LEFT: Int = 2
 _MEMORY = 1024
 
 

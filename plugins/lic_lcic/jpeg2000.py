@@ -3,6 +3,10 @@
 A plane is a bare codestream whose headers follow from its shape and depth alone. A decoder builds
 them too and compares, so OpenJPEG never parses a size, tiling or marker that a file chose: all
 that it gets from the file is packet data.
+
+A ribbon, less than 16 samples across and more than 4096 long, would cost OpenJPEG up to 100 bytes
+of memory a sample. It is laid on its long side and cut into lengths of 1024, the last filled up
+with its final column, and these are stacked.
 """
 
 import io
@@ -10,7 +14,7 @@ import struct
 from typing import Any
 
 import numpy as np
-from PIL import Image, Jpeg2KImagePlugin
+from PIL import Image, Jpeg2KImagePlugin, features
 
 from lic_formats.errors import PluginError, UnsupportedFileError
 from lic_formats.plugin import PayloadError
@@ -31,9 +35,35 @@ _BLOCK_BITS = 6
 _GUARD_BITS = 2
 _TILE_HEADER_BYTES = 14
 
+_RIBBON_ACROSS, _RIBBON_ALONG = 16, 4096
+_CUT_LENGTH = 1024
+
 
 def encode(plane: Array) -> bytes:
     """Return the codestream of a ``uint8`` or ``uint16`` plane."""
+    if not _is_ribbon(plane.shape):
+        return _encode_as_it_is(plane)
+    ribbon = plane.T if plane.shape[0] > plane.shape[1] else plane
+    filled = np.pad(ribbon, ((0, 0), (0, -ribbon.shape[1] % _CUT_LENGTH)), "edge")
+    lengths = filled.reshape(len(ribbon), -1, _CUT_LENGTH).swapaxes(0, 1)
+    return _encode_as_it_is(lengths.reshape(-1, _CUT_LENGTH))
+
+
+def decode(stream: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return the plane of this shape and dtype that `stream` holds."""
+    if not _is_ribbon(shape):
+        return _decode_as_it_is(stream, shape, dtype)
+    across, along = sorted(shape)
+    stacked = _decode_as_it_is(stream, (-(-along // _CUT_LENGTH) * across, _CUT_LENGTH), dtype)
+    ribbon = stacked.reshape(-1, across, _CUT_LENGTH).swapaxes(0, 1).reshape(across, -1)[:, :along]
+    return np.ascontiguousarray(ribbon.T if shape[0] > shape[1] else ribbon)
+
+
+def _is_ribbon(shape: tuple[int, ...]) -> bool:
+    return min(shape) < _RIBBON_ACROSS and max(shape) > _RIBBON_ALONG
+
+
+def _encode_as_it_is(plane: Array) -> bytes:
     _require_openjpeg()
     written = io.BytesIO()
     Image.fromarray(plane).save(
@@ -50,8 +80,7 @@ def encode(plane: Array) -> bytes:
     return stream
 
 
-def decode(stream: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    """Return the plane of this shape and dtype that `stream` holds."""
+def _decode_as_it_is(stream: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     if not _is_expected(stream, shape, np.dtype(dtype)):
         raise PayloadError(
             f"the embedded JPEG 2000 stream is not that of a whole {shape[1]}x{shape[0]} plane "
@@ -88,7 +117,7 @@ def _read(stream: bytes) -> Image.Image:
 
 
 def _require_openjpeg() -> None:
-    if not hasattr(Image.core, "jpeg2k_decoder"):
+    if not features.check_codec("jpg_2000"):
         raise UnsupportedFileError("this format needs a Pillow that was built with OpenJPEG")
 
 
