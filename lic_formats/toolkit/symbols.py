@@ -206,8 +206,18 @@ def level(activity: Int) -> Int:
     >>> [int(level(activity)) for activity in (0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 10**9)]
     [0, 1, 2, 3, 4, 4, 5, 6, 7, 8, 39]
     """
+    if activity < _SMALL_LEVELS.size:
+        return np.int64(_SMALL_LEVELS[np.uint64(activity)])
+    return min(_unbounded_level(activity), LEVELS - 1)
+
+
+@helper
+def _unbounded_level(activity: Int) -> Int:
     low_bits = bit_length(activity >> 2)
-    return min(2 * low_bits + (activity >> low_bits), LEVELS - 1)
+    return 2 * low_bits + (np.int64(activity) >> low_bits)
+
+
+_SMALL_LEVELS = np.array([_unbounded_level(activity) for activity in range(1 << 9)], np.uint8)
 
 
 @_vector_helper
@@ -218,7 +228,7 @@ def _find(model: Array, part: Int) -> Int:
         passed = count_true(load(model, first, _LANES) <= part)
         symbol += passed
         first += _LANES
-        if first == model.size or passed < _LANES:
+        if passed < _LANES:
             return symbol
 
 
@@ -228,12 +238,14 @@ def _learn(model: Array, coded: Int) -> None:
     shift, movable = model[_SHIFT], model[_MOVABLE_PARTS]
     ordinals, first = load(_ORDINALS, 0, _LANES), _ENDS
     while True:
+        # Asked of the data, not of the row's size, so that the compiler does not unroll the loop.
+        is_last = model[np.uint64(first + _LANES - 1)] >= 1 << _SHARE_BITS
         ends = load(model, first, _LANES)
         goals = select(ordinals > coded, ordinals + movable, ordinals)
         store(model, first, ends + ((goals - ends) >> shift))
-        first += _LANES
-        if first == model.size:
+        if is_last:
             break
+        first += _LANES
         ordinals += _LANES
     if shift < model[_SLOWEST_SHIFT]:
         model[_UNTIL_SLOWER] -= 1

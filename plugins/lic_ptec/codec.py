@@ -28,6 +28,7 @@ from lic_ptec.subimages import EVEN_EVEN, EVEN_ODD, ODD_EVEN
 # A prediction can overshoot the range of the samples by as much again, on either side.
 _BID_OFFSET = 1 << 16
 _BID_BITS = 18
+_CANDIDATES = 4
 
 
 def encode(tile: Array) -> bytes:
@@ -52,8 +53,8 @@ def _code_tile(coder: Coder, shape: tuple[int, ...], bits: int, tile: Array | No
         if tile is not None:
             subimages.inside(parts, shape, part)[:] = subimages.samples_of(tile, part)
         height, width = subimages.size(shape, part)
-        errors = np.zeros((width + 2, 4), np.int32)
-        _code_subimage(coder, models, details, parts, part, height, errors, bits)
+        errors = np.zeros((width + 2) * _CANDIDATES, np.int32)
+        _code_subimage(coder, models, details, parts, part, height, width, errors, bits)
         subimages.extend(parts, shape, part)
     return parts
 
@@ -66,22 +67,23 @@ def _code_subimage(
     parts: Array,
     part: int,
     height: int,
+    width: int,
     errors: Array,
     bits: int,
 ) -> None:
     """`errors` holds each candidate's latest error in every column of the framed subimage."""
     largest = (1 << bits) - 1
     for i in range(1, height + 1):
+        if exhausted(coder):
+            return
         row = parts[part, i]
-        for j in range(1, errors.shape[0] - 1):
-            if exhausted(coder):
-                return
-            candidates = _candidates(parts, part, i, j)
-            prediction, context = _choose(candidates, errors, j, largest)
-            error = wrap(np.int64(row[j]) - prediction, bits)
+        for j in range(1, width + 1):
+            candidates, column = _candidates(parts, part, i, j), j * _CANDIDATES
+            prediction, context = _choose(candidates, part, errors, column, largest)
+            error = wrap(np.int64(row[np.uint64(j)]) - prediction, bits)
             sample = (prediction + code_residual(coder, models, context, error, details)) & largest
-            row[j] = sample
-            _record(candidates, errors, j, sample)
+            row[np.uint64(j)] = sample
+            _record(candidates, part, errors, column, sample)
 
 
 @helper
@@ -96,32 +98,35 @@ def _candidates(parts: Array, part: Int, i: Int, j: Int) -> Candidates:
 
 
 @helper
-def _choose(candidates: Candidates, errors: Array, j: Int, largest: Int) -> tuple[Int, Int]:
+def _choose(
+    candidates: Candidates, part: Int, errors: Array, column: Int, largest: Int
+) -> tuple[Int, Int]:
     """Return the winning prediction and the context of its error."""
-    best = min(
-        min(_bid(candidates[0], errors, j, 0), _bid(candidates[1], errors, j, 1)),
-        min(_bid(candidates[2], errors, j, 2), _bid(candidates[3], errors, j, 3)),
-    )
+    first, second, third, fourth = candidates
+    best = min(_bid(first, errors, column), _bid(second, errors, column + 1))
+    if part >= ODD_EVEN:  # the others only repeat their first two
+        best = min(best, min(_bid(third, errors, column + 2), _bid(fourth, errors, column + 3)))
     prediction = min(max((best & ((1 << _BID_BITS) - 1)) - _BID_OFFSET, 0), largest)
-    disputed = candidates[0].prediction != candidates[1].prediction
+    disputed = first.prediction != second.prediction
     return prediction, 2 * level(best >> _BID_BITS) + disputed
 
 
 @helper
-def _bid(candidate: Candidate, errors: Array, j: Int, index: Int) -> Int:
+def _bid(candidate: Candidate, errors: Array, place: Int) -> Int:
     """A candidate's cost and its prediction in one number, so that `min` finds both."""
-    west, north = errors[np.uint64(j - 1), index], errors[np.uint64(j), index]
-    cost = west + north + errors[np.uint64(j + 1), index] + candidate.gradient
+    west, north = errors[np.uint64(place - _CANDIDATES)], errors[np.uint64(place)]
+    cost = west + north + errors[np.uint64(place + _CANDIDATES)] + candidate.gradient
     return (cost << _BID_BITS) + candidate.prediction + _BID_OFFSET
 
 
 @helper
-def _record(candidates: Candidates, errors: Array, j: Int, sample: Int) -> None:
-    latest = errors[np.uint64(j)]
-    latest[0] = abs(sample - candidates[0].prediction)
-    latest[1] = abs(sample - candidates[1].prediction)
-    latest[2] = abs(sample - candidates[2].prediction)
-    latest[3] = abs(sample - candidates[3].prediction)
+def _record(candidates: Candidates, part: Int, errors: Array, column: Int, sample: Int) -> None:
+    first, second, third, fourth = candidates
+    errors[np.uint64(column)] = abs(sample - first.prediction)
+    errors[np.uint64(column + 1)] = abs(sample - second.prediction)
+    if part >= ODD_EVEN:
+        errors[np.uint64(column + 2)] = abs(sample - third.prediction)
+        errors[np.uint64(column + 3)] = abs(sample - fourth.prediction)
 
 
 CODEC = Codec(encode, decode, bits=(8, 16))

@@ -4,11 +4,10 @@ The samples, less half their range, go through the reversible 5/3 wavelet. Its c
 trees across the scales and are sent one bit plane at a time, so that one decision covers a whole
 tree for as long as all of it is small. Each decision is arithmetic coded.
 
-=========  ======  ==========================================
-levels     number  of the wavelet; 2**levels fits both sides
-planes     number  the bit length of the largest coefficient
-decisions  rest    one arithmetic code; see `partitioning.py`
-=========  ======  ==========================================
+======  ======  ==========================================
+levels  number  of the wavelet; 2**levels fits both sides
+blocks  rest    one arithmetic code; see `partitioning.py`
+======  ======  ==========================================
 
 >>> tile = np.array([[5, 5, 250], [5, 6, 90]], np.uint8)
 >>> decode(encode(tile, levels=5), (2, 3), np.uint8).tolist()
@@ -26,27 +25,23 @@ from lic_formats.toolkit.jit import Array
 from lic_spiht import MOST_LEVELS, partitioning, wavelet
 from lic_spiht.trees import Forest
 
-# The wavelet makes no coefficient 16 times as large as the samples' range.
-_GROWTH_BITS = 4
-
 
 def encode(tile: Array, levels: int) -> bytes:
     levels = min(levels, _most_levels(tile.shape))
     forest = Forest(tile.shape, levels)
     centred = tile.astype(np.int32) - (1 << (8 * tile.itemsize - 1))
     coefficients = forest.gather(wavelet.analyse(centred, levels))
-    planes = max(int(coefficients.max()), -int(coefficients.min())).bit_length()
     coder = encoder(capacity=2 * tile.nbytes + 64)
-    partitioning.code_planes(coder, forest, planes, coefficients)
-    return number(levels) + number(planes) + finish(coder)
+    partitioning.code_blocks(coder, coefficients, forest.present(), 8 * tile.itemsize)
+    return number(levels) + finish(coder)
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     fields, bits = FieldReader(payload), 8 * np.dtype(dtype).itemsize
     levels = fields.number(_most_levels(shape), "the number of levels")
-    planes = fields.number(bits + _GROWTH_BITS, "the number of bit planes")
     coder, forest = decoder(fields.rest()), Forest(shape, levels)
-    coefficients = partitioning.code_planes(coder, forest, planes, None)
+    coefficients = np.zeros(forest.shape, np.int32)
+    partitioning.code_blocks(coder, coefficients, forest.present(), bits)
     check_end(coder)
     samples = wavelet.synthesise(forest.scatter(coefficients)) + (1 << (bits - 1))
     if samples.min() < 0 or samples.max() >> bits:

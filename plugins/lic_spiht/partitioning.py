@@ -2,7 +2,7 @@
 
 A coefficient is significant in a bit plane once its magnitude has a 1 there or above. Three lists
 hold the insignificant coefficients (LIP), the insignificant sets (LIS) and the significant
-coefficients (LSP). In each plane, from the highest down:
+coefficients (LSP). Each block gives its number of planes, and then in each from the highest down:
 
 1. every insignificant coefficient is tested, and gives its sign if it has become significant;
 2. every set is tested, and split if it has: all descendants of a node into its four children and
@@ -14,23 +14,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.arithmetic import CERTAIN, Coder, code_bit, exhausted
-from lic_formats.toolkit.jit import Array, Int, helper, kernel
-from lic_formats.toolkit.symbols import bit_models, code_adaptive_bit
-from lic_spiht.trees import Forest
+from lic_formats.toolkit.arithmetic import CERTAIN, Coder, code_bit, exhausted, is_decoding
+from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
+from lic_formats.toolkit.symbols import (
+    bit_length,
+    bit_models,
+    code_adaptive_bit,
+    code_symbol,
+    symbol_models,
+)
 
 # A set is listed as twice its node, plus its kind.
 _DESCENDANTS, _BEYOND_CHILDREN = range(2)
 
-# A decision's context is its kind, and how large the coefficients near it are known to be.
+# A decision's context is its kind, its plane, and the known size of the coefficients near it.
 _RETEST, _REFINEMENT, _FIRST_REFINEMENT, _SET_TEST = range(4)
 _CHILD_TEST = _SET_TEST + 2
 _KINDS = _CHILD_TEST + 4
+_PLANES = 8
 _SIZES = 24
 _MEMORY = 511
 
+# The wavelet makes no coefficient 16 times as large as the samples' range.
+_GROWTH_BITS = 4
+
 
 class _Nodes(NamedTuple):
+    """The block at hand."""
+
     #: What is to be coded. All zero in a decoder.
     magnitudes: Array
     #: By a set's number in the list, the bitwise or of its magnitudes. All zero in a decoder.
@@ -52,71 +63,96 @@ class _Lists(NamedTuple):
 _INSIGNIFICANT, _SETS, _SIGNIFICANT = range(3)
 
 
-def code_planes(coder: Coder, forest: Forest, planes: int, coefficients: Array | None) -> Array:
-    """Write the forest's `coefficients`, or read them if there are none. Returns them."""
-    nodes = _nodes(forest, coefficients)
-    lists, models = _first_lists(forest, nodes.present), bit_models(_KINDS * _SIZES)
-    for plane in reversed(range(planes)):
-        already_significant = int(lists.lengths[_SIGNIFICANT])
-        _test_coefficients(coder, models, nodes, lists, plane)
-        _test_sets(coder, models, nodes, lists, plane)
-        _refine(coder, models, nodes, lists.significant[:already_significant], plane)
-    if coefficients is not None:
-        return coefficients
-    return np.multiply(nodes.known, 1 - 2 * nodes.negative, out=nodes.known)
-
-
-def _nodes(forest: Forest, coefficients: Array | None) -> _Nodes:
-    known, set_bits = np.zeros(forest.size, np.int32), np.zeros(forest.size // 2, np.int32)
-    if coefficients is None:
-        magnitudes, negative = np.zeros(forest.size, np.int32), np.zeros(forest.size, np.int8)
-    else:
-        magnitudes, negative = np.abs(coefficients), (coefficients < 0).view(np.int8)
-        _summarise_sets(magnitudes, set_bits, forest.groups)
-    return _Nodes(magnitudes, set_bits, known, negative, forest.present())
-
-
-def _first_lists(forest: Forest, present: Array) -> _Lists:
-    low_band = np.flatnonzero(present[: 4 * forest.groups])
-    roots = np.arange(forest.groups, min(4 * forest.groups, forest.size // 4))
+def code_blocks(coder: Coder, blocks: Array, present: Array, bits: int) -> None:
+    """Code the ``int32`` coefficients of a Forest. A decoder's are zero at first."""
+    size = blocks.shape[1]
+    magnitudes, set_bits, known = np.zeros((3, size), np.int32)
+    nodes = _Nodes(magnitudes, set_bits, known, np.zeros(size, np.int8), np.zeros(size, np.bool_))
     # No coefficient is listed twice at a time, and no set is ever appended twice.
-    sizes = forest.size, forest.size // 2, forest.size
-    insignificant, sets, significant = (np.empty(size, np.uint32) for size in sizes)
-    insignificant[: low_band.size] = low_band
-    sets[: roots.size] = 2 * roots + _DESCENDANTS
-    return _Lists(insignificant, sets, significant, np.array([low_band.size, roots.size, 0]))
+    insignificant, sets, significant = np.zeros((3, size), np.uint32)
+    lists = _Lists(insignificant, sets, significant, np.zeros(3, np.int64))
+    plane_counts = symbol_models(1, bits + _GROWTH_BITS + 1)
+    _code_blocks(coder, plane_counts, bit_models(_PLANES * _KINDS * _SIZES), nodes, lists, blocks, present)
 
 
 @kernel
-def _summarise_sets(magnitudes: Array, set_bits: Array, first_root: int) -> None:
-    parents = magnitudes.size // 4
-    for node in range(parents - 1, first_root - 1, -1):
+def _code_blocks(
+    coder: Coder,
+    plane_counts: Array,
+    models: Array,
+    nodes: _Nodes,
+    lists: _Lists,
+    blocks: Array,
+    present: Array,
+) -> None:
+    for index in range(blocks.shape[0]):
+        if exhausted(coder):
+            return
+        block = blocks[index]
+        planes = code_symbol(coder, plane_counts, 0, _load(nodes, block, present[index]))
+        if not is_decoding(coder):
+            _summarise_sets(nodes)
+        _start_lists(nodes, lists)
+        for plane in range(planes - 1, -1, -1):
+            already_significant = lists.lengths[_SIGNIFICANT]
+            _test_coefficients(coder, models, nodes, lists, plane)
+            _test_sets(coder, models, nodes, lists, plane)
+            _refine(coder, models, nodes, lists.significant[:already_significant], plane)
+        for node in range(block.size):
+            block[node] = -nodes.known[node] if nodes.negative[node] else nodes.known[node]
+
+
+@helper
+def _load(nodes: _Nodes, block: Array, present: Array) -> Int:
+    """Make a block the one at hand, and return how many bit planes it has."""
+    all_bits = 0
+    for node in range(block.size):
+        nodes.magnitudes[node] = abs(block[node])
+        all_bits |= abs(block[node])
+    for node in range(block.size):
+        nodes.negative[node], nodes.present[node] = block[node] < 0, present[node]
+    nodes.known[:] = 0
+    return bit_length(all_bits)
+
+
+@helper
+def _summarise_sets(nodes: _Nodes) -> None:
+    parents = nodes.known.size // 4
+    for node in range(parents - 1, 0, -1):
         children = beyond = 0
         for child in range(4 * node, 4 * node + 4):
-            children |= magnitudes[child]
+            children |= _at(nodes.magnitudes, child)
             if child < parents:
-                beyond |= set_bits[2 * child + _DESCENDANTS]
-        set_bits[2 * node + _DESCENDANTS] = children | beyond
-        set_bits[2 * node + _BEYOND_CHILDREN] = beyond
+                beyond |= _at(nodes.set_bits, 2 * child + _DESCENDANTS)
+        nodes.set_bits[2 * node + _DESCENDANTS] = children | beyond
+        nodes.set_bits[2 * node + _BEYOND_CHILDREN] = beyond
 
 
-@kernel
+@helper
+def _start_lists(nodes: _Nodes, lists: _Lists) -> None:
+    lists.lengths[:] = 0
+    for node in range(4):
+        if nodes.present[node]:
+            _append(lists.insignificant, lists.lengths, _INSIGNIFICANT, node)
+        if 0 < 4 * node < nodes.known.size:
+            _append(lists.sets, lists.lengths, _SETS, 2 * node + _DESCENDANTS)
+
+
+@routine
 def _test_coefficients(
     coder: Coder, models: Array, nodes: _Nodes, lists: _Lists, plane: int
 ) -> None:
     listed, lists.lengths[_INSIGNIFICANT] = lists.lengths[_INSIGNIFICANT], 0
     for index in range(listed):
-        if exhausted(coder):
-            return
         node = np.int64(lists.insignificant[index])
         context = _context(_RETEST, _family(nodes, node), plane)
         _test_coefficient(coder, models, nodes, lists, node, context, plane)
 
 
-@kernel
+@routine
 def _test_sets(coder: Coder, models: Array, nodes: _Nodes, lists: _Lists, plane: int) -> None:
     index = kept = 0
-    while index < lists.lengths[_SETS] and not exhausted(coder):
+    while index < lists.lengths[_SETS]:
         entry = np.int64(lists.sets[index])
         node, kind = entry >> 1, entry & 1
         index += 1
@@ -137,11 +173,9 @@ def _test_sets(coder: Coder, models: Array, nodes: _Nodes, lists: _Lists, plane:
     lists.lengths[_SETS] = kept
 
 
-@kernel
+@routine
 def _refine(coder: Coder, models: Array, nodes: _Nodes, significant: Array, plane: int) -> None:
     for index in range(significant.size):
-        if exhausted(coder):
-            return
         node = np.int64(significant[index])
         known = _at(nodes.known, node)
         kind = _REFINEMENT + (known == 2 << plane)
@@ -159,7 +193,7 @@ def _test_children(
     is_last_level = 16 * parent >= nodes.known.size
     for child in range(4 * parent, 4 * parent + 4):
         if nodes.present[np.uint64(child)]:
-            # In the last level one of the four is significant, so each miss makes the next likelier.
+            # In the last level one of the four is significant, so every miss is a clue.
             misses = child & 3 if is_last_level and not found else 0
             context = _context(_CHILD_TEST + misses, nearby + (found << plane), plane)
             found += _test_coefficient(coder, models, nodes, lists, child, context, plane)
@@ -192,7 +226,7 @@ def _family(nodes: _Nodes, node: Int) -> Int:
 
 @helper
 def _context(kind: Int, nearby: Int, plane: Int) -> Int:
-    return kind * _SIZES + min(nearby >> plane, _SIZES - 1)
+    return (min(plane, _PLANES - 1) * _KINDS + kind) * _SIZES + min(nearby >> plane, _SIZES - 1)
 
 
 @helper
