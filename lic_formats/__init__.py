@@ -1,1 +1,77 @@
-"""Lossless image formats for Pillow, imageio and Zarr."""
+"""Lossless image formats for Pillow, imageio and Zarr.
+
+Installing the package registers them. The functions here work on arrays and Pillow images directly.
+"""
+
+# Every program that imports Pillow or imageio runs this file, so it imports almost nothing.
+from typing import TYPE_CHECKING, Any
+
+import _lic_formats_autoload
+
+from lic_formats.errors import (
+    DamagedFileError,
+    DamageWarning,
+    FileError,
+    ForeignFileError,
+    LicError,
+    LimitError,
+    PluginError,
+    PluginWarning,
+    UnsupportedFileError,
+    UsageError,
+)
+
+if TYPE_CHECKING:
+    from lic_formats.api import Info, decode, encode, formats, imread, imwrite, info
+
+__all__ = [
+    "DamageWarning",
+    "DamagedFileError",
+    "FileError",
+    "ForeignFileError",
+    "Info",
+    "LicError",
+    "LimitError",
+    "PluginError",
+    "PluginWarning",
+    "UnsupportedFileError",
+    "UsageError",
+    "decode",
+    "encode",
+    "formats",
+    "imread",
+    "imwrite",
+    "info",
+    "register",
+]
+
+
+def register() -> None:
+    """Add every installed format to Pillow and imageio now. It may be called any number of times.
+
+    Installing the package, or importing it, does the same at the moment a format is first needed.
+    """
+    from lic_formats.adapters import hosts
+
+    hosts.register_now()
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            from importlib.metadata import version
+
+            return version("lic-formats")
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from lic_formats import api
+
+        return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+_lic_formats_autoload.watch()

@@ -32,7 +32,11 @@ Decoder: TypeAlias = "Callable[[bytes, tuple[int, ...], Any], NDArray[Any]]"
 
 #: Keywords that the core's own functions take, so that no format may have an option of the name.
 _RESERVED = frozenset(
-    {"format", "image", "path", "threads", "verify", "tile_size", "multichannel", "metadata"}
+    {
+        *("format", "image", "path", "threads", "verify", "tile_size", "multichannel"),
+        *("save_all", "append_images", "metadata", "text", "pnginfo", "icc_profile", "exif"),
+        *("xmp", "dpi", "transparency", "duration", "loop", "background", "comment"),
+    }
 )
 
 

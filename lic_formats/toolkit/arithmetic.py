@@ -84,7 +84,7 @@ def finish(coder: Coder) -> bytes:
             break
     if last * step >= _WINDOW:
         _carry(coder.data, position)
-    return bytes(coder.data[:position].data) + (last % 256**kept).to_bytes(kept)
+    return bytes(coder.data[:position].data) + int(last % 256**kept).to_bytes(kept)
 
 
 def check_end(coder: Coder) -> None:

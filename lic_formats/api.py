@@ -1,0 +1,144 @@
+"""The public functions."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lic_formats import registry
+from lic_formats.container.frame import Palette
+from lic_formats.container.reader import Reader
+from lic_formats.container.writer import Writer
+from lic_formats.errors import UsageError
+from lic_formats.files import PathLike, Source, opened, write_all, write_atomically
+from lic_formats.images.saving import add_image
+from lic_formats.plugin import Format
+from lic_formats.settings import DEFAULT_FORMAT
+
+
+@dataclass(frozen=True)
+class Info:
+    """What a file's header says: about the file, and about one of its `frames` frames.
+
+    `shape` and `dtype` are those of the array that `imread` returns. `mode` is the Pillow mode,
+    or None where Pillow has none for such samples. `version` is that of the format's bitstream.
+    """
+
+    format: str
+    version: int
+    frames: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    mode: str | None
+    palette: Palette | None
+    metadata: dict[Any, Any]
+
+
+def encode(
+    image: object, format: str = DEFAULT_FORMAT, *, threads: int | None = None, **options: Any
+) -> bytes:
+    """Return the file for an array or a Pillow image, or for a list of them as frames.
+
+    `options` are the format's own (see `formats`) and those that all formats take:
+
+    - `save_all`, `append_images`: more frames, as in Pillow.
+    - `multichannel`: whether an array's last axis is channels. By default, if it is at most 4 long.
+    - `verify`: decode each tile and compare it before it counts.
+    - `tile_size`: smaller tiles make regions cheaper and damage smaller, and the file larger.
+    - `icc_profile`, `exif`, `xmp`, `dpi`, `transparency`, `duration`, `loop`, `background`,
+      `comment`, `text`, `pnginfo`: set one part of the metadata, or drop it with None.
+    - `metadata`: a dict in place of all that the image brings.
+
+    >>> image = np.arange(12, dtype=np.int16).reshape(3, 4)
+    >>> decode(encode(image, "ptec"), region=(1, 1, 3, 3))
+    array([[ 5,  6],
+           [ 9, 10]], dtype=int16)
+    """
+    writer = Writer(registry.by_name(format))
+    add_image(writer, image, {**options, "threads": threads})
+    return writer.finish()
+
+
+def imwrite(
+    path: PathLike | IO[bytes], image: object, *, format: str | None = None, **options: Any
+) -> None:
+    """Like `encode`, to a path or a binary stream. The format defaults to the path's extension.
+
+    A path holds its old content or the new, whatever happens, and never a part.
+    """
+    is_path = isinstance(path, str | bytes | os.PathLike)
+    if not is_path and not hasattr(path, "write"):
+        raise UsageError(f"imwrite takes a path or a stream first, not {type(path).__name__}")
+    name = os.fsdecode(path) if is_path else str(getattr(path, "name", ""))  # type: ignore[arg-type]
+    if format is None and (is_path or registry.by_extension(os.path.splitext(name)[1])):
+        writer = Writer(registry.by_path(name))
+    else:
+        writer = Writer(registry.by_name(DEFAULT_FORMAT if format is None else format))
+    add_image(writer, image, options)
+    if is_path:
+        write_atomically(name, writer.parts())
+    else:
+        write_all(path, writer.parts())  # type: ignore[arg-type]
+
+
+def decode(
+    data: bytes | bytearray | memoryview,
+    *,
+    frame: int = 0,
+    region: Iterable[int] | None = None,
+    threads: int | None = None,
+    max_bytes: int | None = None,
+    salvage: bool = False,
+) -> NDArray[Any]:
+    """Like `imread`, from a file's bytes."""
+    if isinstance(data, str | os.PathLike):
+        raise UsageError("decode takes a file's bytes; imread takes a path")
+    return imread(
+        data, frame=frame, region=region, threads=threads, max_bytes=max_bytes, salvage=salvage
+    )
+
+
+def imread(
+    path: Source,
+    *,
+    frame: int = 0,
+    region: Iterable[int] | None = None,
+    threads: int | None = None,
+    max_bytes: int | None = None,
+    salvage: bool = False,
+) -> NDArray[Any]:
+    """Return a frame with the shape and dtype that it was saved with, from a path or a stream.
+
+    `region` is (left, top, right, bottom); only the tiles that it touches are read. `max_bytes`
+    limits what the call decodes (4 GiB). With `salvage`, damaged tiles come back as zeros and a
+    DamageWarning names them. A palette image comes back as its indices, as from `numpy.asarray`.
+    """
+    with opened(path) as stream:
+        reader = Reader(stream, repair=salvage)
+        return reader.read(frame, region, threads=threads, max_bytes=max_bytes, salvage=salvage)
+
+
+def info(path: Source, *, frame: int = 0) -> Info:
+    """Describe a file, given as a path, a stream or bytes. No pixel is decoded."""
+    with opened(path) as stream:
+        reader = Reader(stream)
+    reader.check_length()
+    chosen = reader.frames[reader.frame_number(frame)]
+    return Info(
+        format=reader.format,
+        version=reader.header.codec_version,
+        frames=len(reader.frames),
+        shape=chosen.shape,
+        dtype=chosen.dtype,
+        mode=chosen.pillow_mode,
+        palette=chosen.palette,
+        metadata=chosen.metadata,
+    )
+
+
+def formats() -> dict[str, Format]:
+    """The installed formats by name, each with its summary, extensions and options."""
+    return {name: it.format for name, it in sorted(registry.installed().items())}

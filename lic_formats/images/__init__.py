@@ -1,0 +1,1 @@
+"""What callers hand us and get back, arrays and Pillow images, as the container's frames."""

@@ -1,0 +1,1 @@
+"""Adapts a tile of any dtype and channel count, reversibly, to what a codec takes."""

@@ -1,0 +1,71 @@
+"""Samples of any type as unsigned words, and wide words as digits that a codec can take."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Span(NamedTuple):
+    """The part of their words that a tile's samples use."""
+
+    #: How many low bits are zero in every sample.
+    shift: int
+    #: The least value, once shifted and ordered.
+    minimum: int
+    #: How many bits the values need above that.
+    bits: int
+
+    def digits(self, digit_bits: int) -> Iterator[tuple[int, int]]:
+        """The lowest bit and the width of each digit. The first is full, and so the smoothest.
+
+        >>> list(Span(0, 0, 12).digits(8))
+        [(4, 8), (0, 4)]
+        """
+        for top in range(self.bits, 0, -digit_bits):
+            yield max(top - digit_bits, 0), min(top, digit_bits)
+
+
+def word_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The unsigned type of a sample's bit pattern. A complex sample is two words."""
+    return np.dtype(f"<u{dtype.itemsize // 2 if dtype.kind == 'c' else dtype.itemsize}")
+
+
+def ordered(words: NDArray[Any], kind: str, bits: int) -> Any:
+    """Map bit patterns of a numpy `kind` so that they sort as the numbers that they stand for.
+
+    >>> ordered(np.array([-2, -0.0, 0.0, 1], "f2").view("u2"), "f", 16).tolist()
+    [16383, 32767, 32768, 48128]
+    """
+    sign = 1 << bits - 1
+    if kind in "fc":
+        return np.where(words & sign, words ^ (2 * sign - 1), words ^ sign)
+    return words ^ sign if kind == "i" else words
+
+
+def unordered(words: NDArray[Any], kind: str, bits: int) -> Any:
+    """Undo `ordered`."""
+    sign = 1 << bits - 1
+    if kind in "fc":
+        return np.where(words & sign, words ^ sign, words ^ (2 * sign - 1))
+    return words ^ sign if kind == "i" else words
+
+
+def narrowed(words: NDArray[Any], kind: str) -> tuple[Span, NDArray[Any]]:
+    """Take from bit patterns what all of them share.
+
+    >>> narrowed(np.array([-8, 4, 40], "i4").view("u4"), "i")
+    (Span(shift=2, minimum=536870910, bits=4), array([ 0,  3, 12], dtype=uint32))
+    """
+    used = int(np.bitwise_or.reduce(words, axis=None))
+    shift = max((used & -used).bit_length() - 1, 0)
+    values = ordered(words >> shift, kind, 8 * words.itemsize - shift)
+    minimum = int(values.min())
+    values -= minimum
+    return Span(shift, minimum, int(values.max()).bit_length()), values
+
+
+def widened(span: Span, values: NDArray[Any], kind: str) -> Any:
+    """Undo `narrowed`."""
+    return unordered(values + span.minimum, kind, 8 * values.itemsize - span.shift) << span.shift

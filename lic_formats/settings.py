@@ -1,0 +1,52 @@
+"""The limits and the thread count: a caller's keyword, else the environment, else the default.
+
+The environment is read at each call, and reaches where keywords do not: `Image.open` and workers.
+"""
+
+import os
+from numbers import Integral
+
+from lic_formats.errors import LimitError, UsageError
+
+DEFAULT_FORMAT = "lic"
+
+_MAX_BYTES = 4 << 30
+_MAX_METADATA_BYTES = 64 << 20
+
+
+def thread_count(given: int | None) -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _setting("threads", given, usable or 1)
+
+
+def check_decoded_size(size: int, given: int | None) -> None:
+    limit = _setting("max_bytes", given, _MAX_BYTES)
+    if size > limit:
+        raise LimitError(
+            f"this would decode {size:,} bytes, above the limit of {limit:,}; read a region, or "
+            "raise the limit with max_bytes= or the environment variable LIC_FORMATS_MAX_BYTES"
+        )
+
+
+def check_metadata_size(size: int) -> None:
+    limit = _setting("max_metadata_bytes", None, _MAX_METADATA_BYTES)
+    if size > limit:
+        raise LimitError(
+            f"the metadata unpacks to {size:,} bytes, above the limit of {limit:,}; raise the "
+            "limit with the environment variable LIC_FORMATS_MAX_METADATA_BYTES"
+        )
+
+
+def positive(name: str, value: object) -> int:
+    """Return `value` if it is a whole number from 1 up, else raise UsageError about `name`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise UsageError(f"{name} must be a whole number from 1 up, not {value!r}")
+    return int(value)
+
+
+def _setting(keyword: str, given: int | None, default: int) -> int:
+    if given is not None:
+        return positive(keyword, given)
+    variable = f"LIC_FORMATS_{keyword.upper()}"
+    text = os.environ.get(variable, "").strip()
+    return positive(variable, int(text) if text.isdecimal() else text) if text else default
