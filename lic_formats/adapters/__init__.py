@@ -1,0 +1,1 @@
+"""Thin translators between the core and the libraries that it plugs into."""

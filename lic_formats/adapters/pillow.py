@@ -1,0 +1,186 @@
+"""The Pillow plugin."""
+
+import bisect
+import copy
+import functools
+import warnings
+from itertools import accumulate
+from typing import IO, Any
+
+from PIL import Image, ImageFile
+
+from lic_formats import registry
+from lic_formats.container.envelope import starts_as
+from lic_formats.container.frame import Frame
+from lic_formats.container.reader import Reader, within_memory
+from lic_formats.container.writer import Writer
+from lic_formats.errors import LimitError, PluginWarning, UsageError
+from lic_formats.files import write_all
+from lic_formats.images import saving
+from lic_formats.images.pillow import assemble, mode_for, palette_of, pillow_palette
+
+_LONGEST_SIDE = 2**31 - 1
+_registered: set[str] = set()
+
+
+class PixelLimitError(LimitError, Image.DecompressionBombError):
+    """Pillow's own limit, as an error that handlers written for either library catch."""
+
+
+class LicImageFile(ImageFile.ImageFile):
+    """A file in any of our formats. Each slice of a stack counts as a frame."""
+
+    def _open(self) -> None:
+        assert self.fp is not None
+        reader = Reader(self.fp, repair=ImageFile.LOAD_TRUNCATED_IMAGES)
+        self._reader: Reader | None = reader  # None once no frame is left to decode
+        self._frames = reader.frames
+        described = registry.for_reading(reader.format).format
+        self.format = described.name.upper()
+        self.format_description = described.summary
+        self.custom_mimetype = _mime_type(described.name)
+        self._starts = list(accumulate((it.slices for it in self._frames), initial=0))
+        self.n_frames = self._starts[-1]
+        self.is_animated = self.n_frames > 1
+        self._select(0)
+
+    def _select(self, position: int) -> None:
+        number = bisect.bisect_right(self._starts, position) - 1
+        frame = self._frames[number]
+        _check_pixel_limit(frame, warn=position > 0)  # Image.open warns about the first itself.
+        self._mode = mode_for(frame)
+        self._size = frame.width, frame.height
+        self._position, self._frame_number = position, number
+        self.palette = pillow_palette(frame.palette) if frame.palette else None
+        self.info = copy.deepcopy(frame.metadata)
+        self.tiff_tags = frame.tags
+        self._im = self._exif = None
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, frame: int) -> None:
+        if self._seek_check(frame):
+            self._select(frame)
+
+    def load(self) -> Any:
+        if self._im is None:
+            reader, number = self._detached_reader(), self._frame_number
+            places = reader.places(number, self._position - self._starts[number])
+            tiles = reader.tiles(places, salvage=ImageFile.LOAD_TRUNCATED_IMAGES)
+            with within_memory():
+                self.im = assemble(self._frames[number], ((at.box, it) for at, it in tiles)).im
+            self.readonly = 0
+            if not self.is_animated:
+                self._reader = None
+        return Image.Image.load(self)
+
+    def _detached_reader(self) -> Reader:
+        """Take the compressed bytes, so that the file may be closed or even saved over."""
+        if self._reader is None:
+            raise UsageError("Operation on closed image")
+        if self.fp is not None:
+            self._reader.detach()
+            super().verify()  # All that this does is let go of the file.
+        return self._reader
+
+    def load_seek(self, position: int) -> None:
+        """Its presence tells `ImageFile.Parser` to wait for the whole file."""
+
+    def verify(self) -> None:
+        """Decode every tile of every frame, and raise on the first that is damaged."""
+        if self._reader is None:
+            self.load()  # The only frame was checked as it was loaded, or the image is closed.
+            return
+        reader = self._detached_reader()
+        reader.check_length()
+        for frame in self._frames:
+            _check_pixel_limit(frame, warn=False)
+        for lost in reader.damage():
+            raise lost.error
+
+    def close(self) -> None:
+        super().close()
+        self._reader = None
+
+    @property
+    def text(self) -> dict[str, str]:
+        """The text entries of `info`, as on a PNG."""
+        entries = self.info.items()
+        return {k: v for k, v in entries if isinstance(k, str) and isinstance(v, str)}
+
+    def getexif(self) -> Image.Exif:
+        if self._exif is None and self.tiff_tags and "exif" not in self.info:
+            holder = Image.Image()
+            holder.info = {**self.info, "exif": self.tiff_tags}
+            self._exif = holder.getexif()
+        return super().getexif()
+
+    def __getstate__(self) -> list[Any]:
+        """Pillow's own state lacks the palette's alpha, the format and the other frames."""
+        pixels = Image.Image.__getstate__(self)
+        plain_image = vars(Image.Image()).keys() | {"fp", "_exclusive_fp"}
+        own = {key: value for key, value in vars(self).items() if key not in plain_image}
+        return [pixels, own, palette_of(self)]
+
+    def __setstate__(self, state: list[Any]) -> None:
+        pixels, own, palette = state
+        Image.Image.__setstate__(self, pixels)
+        vars(self).update(own, fp=None, _exclusive_fp=False)
+        if palette:
+            self.putpalette(palette.colours, palette.mode)
+
+
+def register_formats() -> bool:
+    """Give Pillow the formats that it has not been given. Returns whether there were any."""
+    new = [it for name, it in registry.installed().items() if name not in _registered]
+    for installed in new:
+        name, identifier = installed.format.name, installed.format.name.upper()
+        owners = {Image.EXTENSION.get(it, identifier) for it in installed.format.extensions}
+        opener = Image.OPEN.get(identifier, (LicImageFile,))[0]
+        if owners != {identifier} or opener is not LicImageFile:
+            message = f"{installed} is left out of Pillow, which has that name or extension"
+            _registered.add(name)
+            warnings.warn(message, PluginWarning, stacklevel=2)
+            continue
+        Image.register_open(identifier, LicImageFile, functools.partial(starts_as, name))
+        Image.register_save(identifier, functools.partial(_save, name, False))
+        Image.register_save_all(identifier, functools.partial(_save, name, True))
+        Image.register_mime(identifier, _mime_type(name))
+        Image.register_extensions(identifier, list(installed.format.extensions))
+        _registered.add(name)
+    return bool(new)
+
+
+def _save(name: str, save_all: bool, image: Image.Image, stream: IO[bytes], _: str | bytes) -> None:
+    writer = Writer(registry.by_name(name))
+    # Pipelines pass `quality=` and the like to every format, so others' options are no error.
+    ours = saving.KEYWORDS | {option.name for option in writer.format.options}
+    keywords = {key: value for key, value in image.encoderinfo.items() if key in ours}
+    saving.add_image(writer, image, {**keywords, "save_all": save_all})
+    write_all(stream, writer.parts())
+    if hasattr(stream, "flush"):
+        stream.flush()
+
+
+def _check_pixel_limit(frame: Frame, warn: bool) -> None:
+    """Pillow's rule: a warning above the limit, and an error above twice the limit."""
+    pixels, limit = frame.width * frame.height, Image.MAX_IMAGE_PIXELS
+    if max(frame.width, frame.height) > _LONGEST_SIDE:
+        raise LimitError(
+            f"Pillow cannot hold a side above {_LONGEST_SIDE:,}; use lic_formats.imread"
+        )
+    if limit is None or pixels <= limit:
+        return
+    message = (
+        f"a frame of {pixels:,} pixels exceeds Pillow's limit of {limit:,} against decompression "
+        "bombs; raise PIL.Image.MAX_IMAGE_PIXELS if you trust the file"
+    )
+    if pixels > 2 * limit:
+        raise PixelLimitError(message)
+    if warn:
+        warnings.warn(message, Image.DecompressionBombWarning, stacklevel=4)
+
+
+def _mime_type(name: str) -> str:
+    return f"image/x-{name}"
