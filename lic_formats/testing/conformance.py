@@ -1,0 +1,146 @@
+"""The checks of the conformance suite."""
+
+import io
+import itertools
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, ClassVar
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings, strategies
+from hypothesis.extra import numpy as arrays
+from numpy.typing import NDArray
+from PIL import Image
+
+import lic_formats
+from lic_formats import registry
+from lic_formats.container.frame import DTYPES, MODES
+from lic_formats.testing.fuzzing import fuzz_decoder, native_layouts
+from lic_formats.testing.samples import KINDS, sample_image
+
+_SEEDED = settings(
+    max_examples=60,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+_AWKWARD_SIZES = ((1, 1), (1, 2), (2, 1), (2, 2), (3, 3), (1, 67), (67, 1), (2, 131), (37, 53))
+_CONTAINER_BYTES = 43  # and one for each letter of the format's name
+
+
+class FormatConformance:
+    """Derive a test class from this one and set `format`. `options` apply to every check."""
+
+    format: ClassVar[str]
+    options: ClassVar[Mapping[str, Any]] = {}
+    #: How many bad payloads the decoder is given.
+    fuzz_cases: ClassVar[int] = 300
+
+    def _round_trip(self, image: NDArray[Any], **options: Any) -> bytes:
+        before = image.tobytes()
+        data = lic_formats.encode(image, self.format, **{**self.options, **options})
+        decoded = lic_formats.decode(data)
+        assert (decoded.shape, decoded.dtype) == (image.shape, image.dtype)
+        assert decoded.tobytes() == before, f"wrong pixels for {image.shape} {image.dtype}"
+        assert image.tobytes() == before, "encoding changed the caller's image"
+        return data
+
+    def _codec_round_trip(self, tile: NDArray[Any], **options: Any) -> None:
+        """Past the core, which would store a small or noisy tile raw and so hide a fault."""
+        installed = registry.by_name(self.format)
+        chosen = installed.format.settings({**self.options, **options})
+        try:
+            payload = installed.codec.encode(tile.copy(), **chosen)
+        except OverflowError:
+            return
+        decoded = installed.codec.decode(bytes(payload), tile.shape, tile.dtype)
+        assert (decoded.shape, decoded.dtype) == (tile.shape, tile.dtype)
+        assert np.array_equal(decoded, tile), f"wrong pixels for {tile.shape} {tile.dtype} {chosen}"
+
+    def _layouts(self) -> list[tuple[tuple[int, ...], np.dtype[Any]]]:
+        return native_layouts(registry.by_name(self.format).codec)
+
+    def _option_values(self) -> Iterator[dict[str, Any]]:
+        for option in registry.by_name(self.format).format.options:
+            kind = type(option.default)
+            ends = [kind(end) for end in (option.minimum, option.maximum) if end is not None]
+            for value in option.choices or ((False, True) if kind is bool else ends):
+                if option.name not in self.options:
+                    yield {option.name: value}
+
+    @pytest.mark.parametrize("kind", KINDS)
+    def test_codec_restores_awkward_tiles(self, kind: str) -> None:
+        for (axes, dtype), size in itertools.product(self._layouts(), _AWKWARD_SIZES):
+            self._codec_round_trip(sample_image(kind, (*size, *axes), dtype))
+
+    def test_codec_restores_any_tile(self) -> None:
+        @_SEEDED
+        @given(strategies.sampled_from(self._layouts()), strategies.data())
+        def check(layout: tuple[tuple[int, ...], np.dtype[Any]], data: Any) -> None:
+            size = data.draw(arrays.array_shapes(min_dims=2, max_dims=2, max_side=24))
+            self._codec_round_trip(data.draw(arrays.arrays(layout[1], (*size, *layout[0]))))
+
+        check()
+
+    def test_codec_restores_tiles_with_every_option(self) -> None:
+        for options, (axes, dtype) in itertools.product(self._option_values(), self._layouts()):
+            for kind, size in (("photo", (29, 34)), ("blocks", (16, 9)), ("extremes", (5, 3))):
+                self._codec_round_trip(sample_image(kind, (*size, *axes), dtype), **options)
+
+    def test_decoder_survives_bad_payloads(self) -> None:
+        fuzz_decoder(self.format, self.fuzz_cases, **self.options)
+
+    def test_any_array_comes_back(self) -> None:
+        @_SEEDED
+        @given(strategies.sampled_from(DTYPES), strategies.sampled_from("<>"), strategies.data())
+        def check(code: str, order: str, data: Any) -> None:
+            shape = data.draw(arrays.array_shapes(min_dims=2, max_dims=4, max_side=9))
+            self._round_trip(data.draw(arrays.arrays(np.dtype(order + code), shape)))
+
+        check()
+
+    @pytest.mark.parametrize("code", DTYPES)
+    def test_every_dtype_and_channel_count_comes_back(self, code: str) -> None:
+        for channels in (1, 2, 3, 4, 5):
+            picture = sample_image("photo", (24, 31, channels)).astype(np.int64) - 100
+            image = picture > 0 if code == "b1" else picture.astype(code)
+            self._round_trip(image, multichannel=True)
+
+    def test_a_smooth_image_shrinks(self) -> None:
+        image = sample_image("photo", (128, 160, 3))
+        assert len(self._round_trip(image)) < image.nbytes
+
+    def test_noise_costs_the_container_and_no_more(self) -> None:
+        image = sample_image("noise", (64, 64, 3))
+        assert len(self._round_trip(image)) <= image.nbytes + _CONTAINER_BYTES + len(self.format)
+
+    def test_bytes_do_not_depend_on_threads(self) -> None:
+        image = sample_image("photo", (70, 90, 3))
+        data = self._round_trip(image, tile_size=32, threads=1)
+        assert self._round_trip(image, tile_size=32, threads=4) == data
+        assert np.array_equal(lic_formats.decode(data, region=(20, 5, 77, 40)), image[5:40, 20:77])
+
+    def test_many_threads_code_at_once(self) -> None:
+        images = [sample_image(kind, (40, 48, 3), seed=seed) for kind in KINDS for seed in (1, 2)]
+        with ThreadPoolExecutor(8) as pool:
+            assert list(pool.map(self._round_trip, images)) == list(map(self._round_trip, images))
+
+    @pytest.mark.parametrize("mode", MODES)
+    def test_pillow_keeps_every_mode(self, mode: str) -> None:
+        size = len(Image.new(mode, (21, 17)).tobytes())
+        image = Image.frombytes(mode, (21, 17), sample_image("blocks", (17, size // 17)).tobytes())
+        stream = io.BytesIO()
+        image.save(stream, self.format, **self.options)
+        with Image.open(stream) as reopened:
+            assert (reopened.format, reopened.mode) == (self.format.upper(), mode)
+            assert (reopened.size, reopened.tobytes()) == (image.size, image.tobytes())
+
+    def test_imageio_finds_the_format_by_extension(self, tmp_path: Path) -> None:
+        image, path = sample_image("photo", (20, 30, 3), np.uint16), tmp_path / f"x.{self.format}"
+        iio.imwrite(path, image, **self.options)
+        assert lic_formats.info(path).format == self.format
+        assert np.array_equal(iio.imread(path), image)
