@@ -1,0 +1,71 @@
+"""The model for photographs at effort ``best``: everything is learnt while the tile is coded."""
+
+from typing import Any
+
+import numpy as np
+
+from lic_formats.errors import PayloadError
+from lic_formats.toolkit import arithmetic
+from lic_formats.toolkit.fields import FieldReader, number
+from lic_formats.toolkit.jit import Array
+from lic_lic.models.adaptive.clues import new_memory
+from lic_lic.models.adaptive.distribution import WINDOW
+from lic_lic.models.adaptive.floats import aligned_zeros
+from lic_lic.models.adaptive.history import HISTORY, WIDEST
+from lic_lic.models.adaptive.network import new_networks
+from lic_lic.models.adaptive.pixels import code_strip
+from lic_lic.models.adaptive.regression import new_regressions
+from lic_lic.models.adaptive.surroundings import new_surroundings
+
+__all__ = ["decode", "encode"]
+
+_SPARE_BYTES = 64
+
+
+def encode(tile: Array) -> bytes:
+    """Code a tile. Raises OverflowError if the payload would be far larger than the samples."""
+    planes = [tile[..., channel] for channel in _channel_order(tile.shape[2])]
+    ranges = [(int(plane.min()), int(plane.max())) for plane in planes]
+    coder = arithmetic.encoder(2 * tile.nbytes + _SPARE_BYTES)
+    for _ in _code_strips(coder, tile, ranges):
+        pass
+    header = b"".join(number(lowest) + number(highest - lowest) for lowest, highest in ranges)
+    return header + arithmetic.finish(coder)
+
+
+def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Rebuild a tile, or raise PayloadError."""
+    reader, largest = FieldReader(payload), int(np.iinfo(dtype).max)
+    ranges = []
+    for _ in range(shape[2]):
+        lowest = reader.number(largest, "a channel's lowest value")
+        ranges.append((lowest, lowest + reader.number(largest - lowest, "a channel's range")))
+    coder = arithmetic.decoder(reader.rest())
+    tile = np.zeros(shape, dtype)
+    for columns, strip in _code_strips(coder, tile, ranges):
+        tile[:, columns, _channel_order(shape[2])] = strip
+    arithmetic.check_end(coder)
+    return tile
+
+
+def _channel_order(channels: int) -> list[int]:
+    """Green goes first."""
+    return [1, 0, 2, 3][:channels] if channels > 2 else list(range(channels))
+
+
+def _code_strips(coder: arithmetic.Coder, tile: Array, ranges: list[tuple[int, int]]) -> Any:
+    _, width, channels = tile.shape
+    networks = new_networks(channels)
+    memory = new_memory(tile.size, max(highest for _, highest in ranges))
+    surroundings, window = new_surroundings(channels), aligned_zeros(1, WINDOW)
+    for left in range(0, width, WIDEST):
+        columns = slice(left, left + WIDEST)
+        strip = np.ascontiguousarray(tile[:, columns, _channel_order(channels)], np.uint16)
+        history = aligned_zeros(1, HISTORY)
+        history["height"], history["width"], history["channels"] = strip.shape
+        history["lowest"][0, :channels], history["highest"][0, :channels] = zip(*ranges, strict=True)
+        regressions, sums = new_regressions(strip.shape[1], channels)
+        code_strip(coder, strip, history, regressions, sums, surroundings, networks, window, memory)
+        if arithmetic.exhausted(coder):
+            return
+        yield columns, strip
