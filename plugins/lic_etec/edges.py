@@ -27,7 +27,7 @@ def to_samples(residuals: Array, threshold: int, dtype: Any) -> Array:
 
 @kernel
 def _scan(samples: Array, residuals: Array, threshold: int, bits: int, restoring: bool) -> None:
-    vertical = 0  # 0 or -1: a mask in place of a branch that no processor could predict
+    vertical = np.int64(0)  # 0 or -1: a mask in place of a branch that no processor could predict
     for y in range(samples.shape[0]):
         west = np.int64(samples[y - 1, 0]) if y > 0 else np.int64(0)
         for x in range(samples.shape[1]):

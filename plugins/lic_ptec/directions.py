@@ -1,7 +1,7 @@
 """The predictions that compete for a sample of each subimage (equations 7 to 21).
 
 `i` and `j` are the row and column in the framed subimages. The gradient terms have the opposite
-sign to the printed ones, so that every prediction is exact on a ramp.
+sign to the printed ones, which point down a ramp that rises.
 """
 
 from typing import NamedTuple, TypeAlias

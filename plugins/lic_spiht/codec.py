@@ -43,7 +43,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     coefficients = np.zeros(forest.shape, np.int32)
     partitioning.code_blocks(coder, coefficients, forest.present(), bits)
     check_end(coder)
-    samples = wavelet.synthesise(forest.scatter(coefficients)) + (1 << (bits - 1))
+    samples: Array = wavelet.synthesise(forest.scatter(coefficients)) + (1 << (bits - 1))
     if samples.min() < 0 or samples.max() >> bits:
         raise PayloadError(f"the coefficients do not make samples of {bits} bits")
     return samples.astype(dtype)

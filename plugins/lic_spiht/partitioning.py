@@ -72,7 +72,9 @@ def code_blocks(coder: Coder, blocks: Array, present: Array, bits: int) -> None:
     insignificant, sets, significant = np.zeros((3, size), np.uint32)
     lists = _Lists(insignificant, sets, significant, np.zeros(3, np.int64))
     plane_counts = symbol_models(1, bits + _GROWTH_BITS + 1)
-    _code_blocks(coder, plane_counts, bit_models(_PLANES * _KINDS * _SIZES), nodes, lists, blocks, present)
+    _code_blocks(
+        coder, plane_counts, bit_models(_PLANES * _KINDS * _SIZES), nodes, lists, blocks, present
+    )
 
 
 @kernel

@@ -55,10 +55,12 @@ class Forest:
 
     def _band_places(self, height: int, width: int, depth: int, first_node: int) -> Array:
         """The places of a band of which each block has 2**`depth` rows and columns."""
-        y, x, block_size = np.arange(height), np.arange(width), self.shape[1]
+        y, x = np.arange(height, dtype=np.int32), np.arange(width, dtype=np.int32)
+        block_size = self.shape[1]
         rows = (y >> depth) * self._block_columns * block_size + 2 * _spread(y, depth)
         columns = (x >> depth) * block_size + _spread(x, depth)
-        return np.add.outer(rows + first_node, columns)
+        places: Array = np.add.outer(rows + first_node, columns)
+        return places
 
 
 def _spread(numbers: Array, bits: int) -> Array:
