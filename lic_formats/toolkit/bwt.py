@@ -100,6 +100,8 @@ def _least_rotation(block: Array) -> tuple[Int, Int]:
         # No rotation that starts within the loser's matched stretch can be the least.
         if ours < theirs:
             rival += matched + 1
+            while rival < size and block[np.uint64(rival)] > block[np.uint64(best)]:
+                rival += 1
         else:
             best = max(rival, best + matched + 1)
             rival = best + 1
@@ -109,7 +111,7 @@ def _least_rotation(block: Array) -> tuple[Int, Int]:
 
 @helper
 def _around(block: Array, position: Int) -> Int:
-    return block[position - block.size if position >= block.size else position]
+    return block[np.uint64(position - block.size if position >= block.size else position)]
 
 
 @kernel

@@ -12,6 +12,7 @@ from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.arithmetic import Coder, code_bits, exhausted, is_decoding
 from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
 from lic_formats.toolkit.symbols import (
+    bit_length,
     bit_models,
     code_adaptive_bit,
     code_number,
@@ -20,7 +21,9 @@ from lic_formats.toolkit.symbols import (
 )
 
 _LENGTH_BITS = 24
-_SHORTEST_RUN = 4
+# After this many equal bytes comes the rest of their run: as a length if that option is on, and
+# otherwise as one decision a byte, in a loop of its own that keeps flat areas quick.
+_COUNTED_RUN, _LONG_RUN = 4, 16
 
 # The share of recent bytes that repeated the one before, out of _ALWAYS.
 _ALWAYS = (1 << 16) - 1
@@ -30,20 +33,20 @@ _SHARE_LEVELS = 8
 
 # A partition's contexts. For bytes: order 0, then by the last byte once both comparisons failed.
 _BYTE_CONTEXTS = 4
-_RUN_LEVELS, _SHORT_RUN_LEVELS = 24, 8
+_RUN_LEVELS = int(level(_LONG_RUN)) + 1
 _REPEAT_CONTEXTS = _RUN_LEVELS * _SHARE_LEVELS * 2
-_RETURN_CONTEXTS = _SHORT_RUN_LEVELS * 4
+_RETURN_CONTEXTS = _RUN_LEVELS * 4
+_LONG_RUN_CONTEXTS = (_LENGTH_BITS + 2) * 2
 
 _BYTE_MEMORY, _LENGTH_MEMORY, _REPEAT_MEMORY = 512, 64, 1023
 
 
 class _Models(NamedTuple):
-    """Indexed by partition, then by context."""
-
     byte: Array
     repeats: Array
     returns: Array
-    run: Array
+    long_run: Array
+    length: Array
 
 
 class _History(NamedTuple):
@@ -71,7 +74,8 @@ def code_partitions(coder: Coder, values: Array, bounds: Array, run_lengths: boo
         number_models(count * _BYTE_CONTEXTS, 8, _BYTE_MEMORY).reshape(count, _BYTE_CONTEXTS, -1),
         bit_models(count * _REPEAT_CONTEXTS).reshape(count, -1),
         bit_models(count * _RETURN_CONTEXTS).reshape(count, -1),
-        number_models(count, _LENGTH_BITS, _LENGTH_MEMORY),
+        bit_models(count * _LONG_RUN_CONTEXTS).reshape(count, -1),
+        number_models(count, _LENGTH_BITS, _LENGTH_MEMORY).reshape(count, 1, -1),
     )
     if not _code_partitions(coder, models, values, bounds, run_lengths):
         raise PayloadError("a run goes past the end of its partition")
@@ -88,41 +92,56 @@ def _code_sizes(coder: Coder, models: Array, sizes: Array) -> None:
 def _code_partitions(
     coder: Coder, models: _Models, values: Array, bounds: Array, run_lengths: bool
 ) -> bool:
-    """Returns whether every run fitted."""
-    for partition in range(bounds.size - 1):
-        position, end = bounds[partition], bounds[partition + 1]
-        history = _History(0, 1, 0, 0)
-        while position < end and not exhausted(coder):
-            value = _code_byte(coder, models, partition, history, values[np.uint64(position)])
-            values[np.uint64(position)] = value
-            position += 1
-            history = _after(history, value)
-            if run_lengths and history.run == _SHORTEST_RUN:
-                more = 0 if is_decoding(coder) else _count_leading(values[position:end], value)
-                more = _code_length(coder, models.run, partition, more)
-                if more > end - position:
-                    return False
-                values[position : position + more] = value
-                position += more
+    """Returns whether every run fitted. `models` has a first axis of partitions."""
+    for at in range(bounds.size - 1):
+        own = _Models(
+            models.byte[at],
+            models.repeats[at],
+            models.returns[at],
+            models.long_run[at],
+            models.length[at],
+        )
+        if not _code_partition(coder, own, values[bounds[at] : bounds[at + 1]], run_lengths):
+            return False
     return True
 
 
 @helper
-def _code_byte(coder: Coder, models: _Models, partition: Int, history: _History, byte: Int) -> Int:
+def _code_partition(coder: Coder, models: _Models, values: Array, run_lengths: bool) -> bool:
+    history = _History(0, 1, 0, 0)
+    position = 0
+    while position < values.size and not exhausted(coder):
+        value = _code_byte(coder, models, history, np.int64(values[np.uint64(position)]))
+        values[np.uint64(position)] = value
+        position += 1
+        history = _after(history, value)
+        if history.run == (_COUNTED_RUN if run_lengths else _LONG_RUN):
+            more = 0 if is_decoding(coder) else _count_leading(values[position:], value)
+            if run_lengths:
+                more = _code_length(coder, models.length, 0, more)
+            else:
+                more = _code_repeats(coder, models.long_run, value, more, values.size - position)
+            if more > values.size - position:
+                return False
+            values[position : position + more] = value
+            position += more
+    return True
+
+
+@helper
+def _code_byte(coder: Coder, models: _Models, history: _History, byte: Int) -> Int:
     last, other, run, repeat_share = history
     context = 0
     if repeat_share > _OFTEN:
-        run_level, share_level = level(run), repeat_share * _SHARE_LEVELS >> 16
-        context = (min(run_level, _RUN_LEVELS - 1) * _SHARE_LEVELS + share_level) * 2 + min(last, 1)
-        if code_adaptive_bit(
-            coder, models.repeats[partition], context, byte == last, _REPEAT_MEMORY
-        ):
+        run_level, share_level = level(min(run, _LONG_RUN)), repeat_share * _SHARE_LEVELS >> 16
+        context = (run_level * _SHARE_LEVELS + share_level) * 2 + min(last, 1)
+        if code_adaptive_bit(coder, models.repeats, context, byte == last, _REPEAT_MEMORY):
             return last
-        context = min(run_level, _SHORT_RUN_LEVELS - 1) * 4 + min(last, 1) * 2 + min(other, 1)
-        if code_adaptive_bit(coder, models.returns[partition], context, byte == other):
+        context = run_level * 4 + min(last, 1) * 2 + min(other, 1)
+        if code_adaptive_bit(coder, models.returns, context, byte == other):
             return other
         context = min(1 + last, _BYTE_CONTEXTS - 1)
-    return code_number(coder, models.byte[partition], context, byte)
+    return code_number(coder, models.byte, context, byte)
 
 
 @helper
@@ -134,6 +153,18 @@ def _after(history: _History, byte: Int) -> _History:
         history.run * repeated + 1,
         history.repeat_share + ((_ALWAYS * repeated - history.repeat_share) >> _SHARE_SHIFT),
     )
+
+
+@routine
+def _code_repeats(coder: Coder, models: Array, byte: Int, count: Int, most: Int) -> Int:
+    """Code, one at a time, that `byte` comes `count` more times, and return how often."""
+    for done in range(most):
+        context = bit_length(_LONG_RUN + done) * 2 + min(byte, 1)
+        if not code_adaptive_bit(coder, models, context, done < count, _REPEAT_MEMORY):
+            return done
+        if exhausted(coder):
+            break
+    return most
 
 
 @routine

@@ -11,7 +11,6 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.predictors import (
-    Neighbours,
     fold,
     gradient_adjusted,
     gradients,
@@ -49,7 +48,7 @@ def from_errors(errors: Array, shape: tuple[int, ...], predictor: int) -> Array:
 def _predict(tile: Array, errors: Array, predictor: int, decoding: bool) -> None:
     for y in range(tile.shape[0]):
         for x in range(tile.shape[1]):
-            guess = _guess(neighbours(tile, y, x), predictor)
+            guess = _guess(tile, y, x, predictor)
             if decoding:
                 tile[y, x] = unmap_error(np.int64(errors[y, x]), guess)
             else:
@@ -57,12 +56,15 @@ def _predict(tile: Array, errors: Array, predictor: int, decoding: bool) -> None
 
 
 @helper
-def _guess(near: Neighbours, predictor: int) -> Int:
-    if predictor == Predictor.MED:
-        return median_edge(near.west, near.north, near.north_west)
+def _guess(tile: Array, y: Int, x: Int, predictor: int) -> Int:
     if predictor == Predictor.GAP:
+        near = neighbours(tile, y, x)
         horizontal, vertical = gradients(near)
         return min(max((gradient_adjusted(near, vertical - horizontal) + 8) >> 4, 0), 255)
+    # Read apart from GAP's, so that the four neighbours that only it uses cost nothing here.
+    near = neighbours(tile, y, x)
+    if predictor == Predictor.MED:
+        return median_edge(near.west, near.north, near.north_west)
     if predictor == Predictor.MEAN:
         return (near.west + near.north) >> 1
     return near.west if predictor == Predictor.DIFF else 0

@@ -1,7 +1,7 @@
 """Inversion ranks (Arnavut): for each byte value, the gaps between its occurrences.
 
 A gap counts only greater bytes, since a reader who takes the values in order has placed all the
-smaller ones. Both directions take eight steps a byte, one for each bit.
+smaller ones. Both directions take time in the logarithm of the alphabet for each byte.
 
 >>> counts, ranks = to_ranks(np.array([1, 1, 2, 3, 1, 2, 4, 3, 4, 2, 4], np.uint8))
 >>> counts[1:5].tolist(), ranks.tolist()
@@ -14,15 +14,21 @@ import numpy as np
 
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.lanes import load, store
 
 ALPHABET = 256
+
+_NIBBLES = 16
+# Row n has a 1 for each nibble that is less than n.
+_LESS = np.tri(_NIBBLES, k=-1, dtype=np.int32)
 
 
 def to_ranks(column: Array) -> tuple[Array, Array]:
     """Return how often each byte value occurs, and the ranks of one value after another."""
-    counts, next_rank, skipped, ones = np.zeros((4, ALPHABET), np.int64)
+    counts, next_rank, skipped = np.zeros((3, ALPHABET), np.int64)
+    tally = np.zeros(ALPHABET + _NIBBLES, np.int32)
     ranks = np.empty(column.size, np.uint32)
-    _count_inversions(column, counts, next_rank, skipped, ones, ranks)
+    _count_inversions(column, counts, next_rank, skipped, tally, ranks)
     return counts, ranks
 
 
@@ -37,7 +43,7 @@ def from_ranks(counts: Array, ranks: Array) -> Array:
 
 @kernel
 def _count_inversions(
-    column: Array, counts: Array, next_rank: Array, skipped: Array, ones: Array, ranks: Array
+    column: Array, counts: Array, next_rank: Array, skipped: Array, tally: Array, ranks: Array
 ) -> None:
     for position in range(column.size):
         counts[column[position]] += 1
@@ -45,22 +51,29 @@ def _count_inversions(
         next_rank[value] = next_rank[value - 1] + counts[value - 1]
     for position in range(column.size):
         value = column[position]
-        greater = _add_and_count_greater(ones, np.int64(value))
+        greater = _add_and_count_greater(tally, np.int64(value))
         ranks[np.uint64(next_rank[value])] = greater - skipped[value]
         next_rank[value] += 1
         skipped[value] = greater
 
 
 @helper
-def _add_and_count_greater(ones: Array, value: Int) -> Int:
-    """`ones` counts, for each prefix of bits, the bytes so far that went on with a 1."""
-    greater = 0
-    for shift in range(8):
-        prefix = np.uint64((ALPHABET + value) >> (shift + 1))
-        bit = (value >> shift) & 1
-        greater += ones[prefix] & (bit - 1)
-        ones[prefix] += bit
+def _add_and_count_greater(tally: Array, value: Int) -> Int:
+    """Note one more `value`, and return how many greater bytes have been noted.
+
+    `tally` has, for each byte, the greater ones that share its high nibble; and after those, for
+    each high nibble, the bytes with a greater one.
+    """
+    high, low = value >> 4, value & 15
+    greater = np.int64(tally[np.uint64(value)]) + np.int64(tally[np.uint64(ALPHABET + high)])
+    _add_to_less(tally, value - low, low)
+    _add_to_less(tally, ALPHABET, high)
     return greater
+
+
+@helper
+def _add_to_less(tally: Array, start: Int, nibble: Int) -> None:
+    store(tally, start, load(tally, start, _NIBBLES) + load(_LESS, nibble * _NIBBLES, _NIBBLES))
 
 
 # While a block is rebuilt, a group of neighbouring values is a list of entries in the block's
