@@ -4,6 +4,7 @@ import contextlib
 import errno
 import io
 import os
+import re
 import stat
 from collections.abc import Iterable, Iterator
 from typing import IO, TypeAlias
@@ -105,3 +106,8 @@ def write_atomically(path: PathLike, parts: Iterable[bytes]) -> None:
         if isinstance(error, OSError) and error.errno:
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
         raise
+
+
+def is_partial(name: str) -> bool:
+    """Whether `write_atomically` gives a file this name while it writes. A kill leaves it there."""
+    return bool(re.fullmatch(r"\.lic-[0-9a-f]{16}\.partial", name))

@@ -86,6 +86,17 @@ def palette_of(image: Image.Image) -> Palette | None:
     return None if colours is None else Palette(image.im.getpalettemode(), bytes(colours))
 
 
+def descriptive_tags(source: Image.Exif) -> Image.Exif:
+    """The tags, with their directories, that stay true when the pixels move to another file."""
+    kept = Image.Exif()
+    for tag in source.keys() - _STORAGE_TAGS:
+        is_directory = tag in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
+        kept[tag] = dict(source.get_ifd(tag)) if is_directory else source[tag]
+    if ExifTags.IFD.Interop in kept.get(ExifTags.IFD.Exif, ()):
+        kept[ExifTags.IFD.Exif][ExifTags.IFD.Interop] = source.get_ifd(ExifTags.IFD.Interop)
+    return kept
+
+
 def _metadata(image: Image.Image) -> dict[Any, Any]:
     kept: dict[Any, Any] = {}
     for key, value in image.info.items():
@@ -101,12 +112,7 @@ def _tags(image: Image.Image) -> bytes:
     if not hasattr(image, "tag_v2"):
         return getattr(image, "tiff_tags", b"")
     try:
-        source, kept = image.getexif(), Image.Exif()
-        for tag in source.keys() - _STORAGE_TAGS:
-            is_directory = tag in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
-            kept[tag] = dict(source.get_ifd(tag)) if is_directory else source[tag]
-        if ExifTags.IFD.Interop in kept.get(ExifTags.IFD.Exif, ()):
-            kept[ExifTags.IFD.Exif][ExifTags.IFD.Interop] = source.get_ifd(ExifTags.IFD.Interop)
+        kept = descriptive_tags(image.getexif())
         return kept.tobytes() if kept else b""
     except Exception as error:  # Pillow raises anything at all on odd tags.
         warnings.warn(f"the TIFF tags are not saved: {error!r}", stacklevel=2)

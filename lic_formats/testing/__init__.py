@@ -20,8 +20,8 @@ except ImportError as error:
 
 pytest.register_assert_rewrite("lic_formats.testing.conformance", "lic_formats.testing.fuzzing")
 
+from lic_formats.images.generated import KINDS, sample_image  # noqa: E402
 from lic_formats.testing.conformance import FormatConformance  # noqa: E402
 from lic_formats.testing.fuzzing import fuzz_decoder  # noqa: E402
-from lic_formats.testing.samples import KINDS, sample_image  # noqa: E402
 
 __all__ = ["KINDS", "FormatConformance", "fuzz_decoder", "sample_image"]

@@ -18,8 +18,8 @@ from PIL import Image
 import lic_formats
 from lic_formats import registry
 from lic_formats.container.frame import DTYPES, MODES
+from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.testing.fuzzing import fuzz_decoder, native_layouts
-from lic_formats.testing.samples import KINDS, sample_image
 
 _SEEDED = settings(
     max_examples=60,

@@ -10,8 +10,8 @@ import numpy as np
 
 from lic_formats import registry
 from lic_formats.errors import PayloadError
+from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.plugin import Codec
-from lic_formats.testing.samples import KINDS, sample_image
 
 _SHAPES = ((1, 1), (1, 23), (19, 1), (7, 10), (33, 41))
 _EDGE_BYTES = (0, 1, 2, 127, 128, 254, 255)
