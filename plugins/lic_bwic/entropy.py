@@ -2,7 +2,7 @@
 
 A rank is a token, which tells its size to half an octave, and then its lower bits as they are. The
 token's context is a quick mean of the tokens before it, which follows a cluster of occurrences, and
-a slow mean of the ranks, which remembers the gaps between clusters. After three zeros in a row
+a slower mean of the ranks, which remembers the gaps between clusters. After three zeros in a row
 comes the number of zeros that follow.
 """
 
@@ -37,7 +37,7 @@ _ESCAPE = _TOKENS - 1  # stands for every rank too large for the other tokens
 _ZEROS_BEFORE_A_RUN = 3
 
 # Both means are kept in 256ths, and each rank moves them this many 256ths of the way.
-_QUICK_WEIGHT, _SLOW_WEIGHT = 68, 12
+_QUICK_WEIGHT, _SLOW_WEIGHT = 60, 36
 _FIRST_MEAN = 4 << 8
 _OCTAVES = 11  # of the slow mean
 _AFTER_A_RUN = _TOKENS  # in place of the quick mean, where the rank cannot be zero

@@ -47,7 +47,7 @@ def decompress(payload: bytes, length: int) -> Array:
 
 def _compress_block(block: Array) -> bytes:
     column, index = bwt.transform(block)
-    # Inverting takes the byte values from the greatest down, which suits most photographs.
+    # Inverting takes the byte values from the greatest down, which more often codes smaller.
     np.invert(column, out=column)
     return number(index) + sized(encode_ranks(*to_ranks(column)))
 
