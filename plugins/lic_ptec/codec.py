@@ -23,7 +23,7 @@ from lic_formats.toolkit.predictors import wrap
 from lic_formats.toolkit.symbols import LEVELS, code_residual, detail_models, level, number_models
 from lic_ptec import directions, subimages
 from lic_ptec.directions import Candidate, Candidates
-from lic_ptec.subimages import EVEN_EVEN, EVEN_ODD, ODD_EVEN
+from lic_ptec.subimages import EVEN_EVEN, EVEN_ODD, ODD_EVEN, ODD_ODD
 
 # A prediction can overshoot the range of the samples by as much again, on either side.
 _BID_OFFSET = 1 << 16
@@ -72,18 +72,40 @@ def _code_subimage(
     bits: int,
 ) -> None:
     """`errors` holds each candidate's latest error in every column of the framed subimage."""
-    largest = (1 << bits) - 1
     for i in range(1, height + 1):
         if exhausted(coder):
             return
-        row = parts[part, i]
-        for j in range(1, width + 1):
-            candidates, column = _candidates(parts, part, i, j), j * _CANDIDATES
-            prediction, context = _choose(candidates, part, errors, column, largest)
-            error = wrap(np.int64(row[np.uint64(j)]) - prediction, bits)
-            sample = (prediction + code_residual(coder, models, context, error, details)) & largest
-            row[np.uint64(j)] = sample
-            _record(candidates, part, errors, column, sample)
+        # With its subimage a constant, each loop compiles without the work of the other three.
+        if part == EVEN_EVEN:
+            _code_row(coder, models, details, parts, EVEN_EVEN, i, width, errors, bits)
+        elif part == EVEN_ODD:
+            _code_row(coder, models, details, parts, EVEN_ODD, i, width, errors, bits)
+        elif part == ODD_EVEN:
+            _code_row(coder, models, details, parts, ODD_EVEN, i, width, errors, bits)
+        else:
+            _code_row(coder, models, details, parts, ODD_ODD, i, width, errors, bits)
+
+
+@helper
+def _code_row(
+    coder: Coder,
+    models: Array,
+    details: Array,
+    parts: Array,
+    part: Int,
+    i: Int,
+    width: Int,
+    errors: Array,
+    bits: Int,
+) -> None:
+    row, largest = parts[part, i], (1 << bits) - 1
+    for j in range(1, width + 1):
+        candidates, column = _candidates(parts, part, i, j), j * _CANDIDATES
+        prediction, context = _choose(candidates, part, errors, column, largest)
+        error = wrap(np.int64(row[np.uint64(j)]) - prediction, bits)
+        sample = (prediction + code_residual(coder, models, context, error, details)) & largest
+        row[np.uint64(j)] = sample
+        _record(candidates, part, errors, column, sample)
 
 
 @helper
