@@ -4,9 +4,10 @@ Such pictures repeat whole colours exactly, so a pixel is first guessed as a who
 raster order through up to three stages, each slower and more general than the one before:
 
 1. `shortcuts`: inside a flat area or a long repeat, one cheap decision confirms the obvious colour.
-2. `candidates`: colours that followed the same surroundings before are offered one at a time.
-3. `channels`: a colour that nobody offered is spelled out, bit by bit.
+2. `offers`: the colours that `orders` and `matches` recall from like surroundings are offered one
+   at a time, with probabilities from `mixing`.
+3. `spelling`: a colour that nobody offered is coded as `digits`, with the help of `predictions`.
 
-The decisions of the last two stages get their probabilities from `mixing`. `scan` is the loop over
-the pixels, and `payload` frames it. `quick` and `thorough` are two settings of that one kernel.
+`scan` is the loop over the pixels, and `payload` frames it. `quick` and `thorough` are two settings
+of `effort` for the same code. Every constant in the package is part of the bitstream.
 """

@@ -1,4 +1,4 @@
-"""What tells the two graphics models apart. Every field is part of the bitstream."""
+"""What tells the two graphics models apart."""
 
 from typing import NamedTuple
 
@@ -6,17 +6,20 @@ from typing import NamedTuple
 class Effort(NamedTuple):
     """How much work a pixel gets."""
 
-    #: Groups of eight contexts that are mixed for a decision.
-    groups: int
-    #: The most colours that are offered for one pixel.
-    offers: int
     #: A shortcut is taken where it has failed less often than this.
     shortcut_risk: float
-    #: A channel is guessed as a whole where that has failed less often than this.
-    guess_risk: float
-    #: Groups of eight samples that the least-squares predictor weighs.
+    #: The most colours that are offered for one pixel, up to 8.
+    offers: int
+    #: Groups of eight contexts that judge an offer: 2 or 4.
+    offer_groups: int
+    #: How many predictions (up to 8) and contexts (up to 16) have a say in a digit.
+    predictions: int
+    contexts: int
+    #: Groups of eight samples that the least-squares predictor weighs: 2 or 3.
     regressor_groups: int
     #: How many of its weights are refitted after each sample.
     refits: int
-    #: The base-2 logarithm of the most slots that a hash table has.
+    #: Whether the inside of a photograph is left to that predictor alone.
+    hurries: bool
+    #: The base-2 logarithm of the most slots that the orders have. Other tables follow from it.
     table_bits: int

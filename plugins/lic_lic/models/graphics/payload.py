@@ -89,7 +89,9 @@ def _code_layer(
     """Code a layer's fields and pixels. A decoder ignores the fields it is given."""
     table_bits = _code_field(coder, table_bits, _FEWEST_TABLE_BITS, effort.table_bits, "table size")
     depths = [_code_field(coder, depth, 1, spacing, "channel depth") for depth in depths]
-    code_pixels(coder, canvas, new_model(canvas, depths, spacing, table_bits, effort), effort)
+    code_pixels(
+        coder, canvas, new_model(canvas.stride, depths, spacing, table_bits, effort), effort
+    )
 
 
 def _code_field(coder: Coder, value: int, least: int, most: int, name: str) -> int:

@@ -7,12 +7,14 @@ from lic_lic.models.graphics import payload
 from lic_lic.models.graphics.effort import Effort
 
 _EFFORT = Effort(
-    groups=2,
-    offers=6,
-    shortcut_risk=0.01,
-    guess_risk=0.4,
+    shortcut_risk=0.03,
+    offers=4,
+    offer_groups=2,
+    predictions=4,
+    contexts=4,
     regressor_groups=2,
-    refits=4,
+    refits=2,
+    hurries=True,
     table_bits=19,
 )
 

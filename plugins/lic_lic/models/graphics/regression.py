@@ -1,4 +1,4 @@
-"""A linear predictor that is refitted by least squares as the samples go by.
+"""Linear predictors that are refitted by least squares as the samples go by.
 
 A fit keeps the decayed covariances of its inputs, and the gradient of its squared error. After each
 sample a few weights, in turn, move to where the gradient along them is zero (Gauss-Seidel).
@@ -6,12 +6,10 @@ sample a few weights, in turn, move to where the gradient along them is zero (Ga
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array, Float, Int, helper
-from lic_formats.toolkit.lanes import broadcast, load, store, total
+from lic_formats.toolkit.jit import Float, Int, helper
+from lic_formats.toolkit.lanes import broadcast, load, maximum, minimum, store, total
+from lic_lic.models.graphics.records import Record, new_record
 from lic_lic.models.graphics.vectors import LANES
-
-# A fit is a matrix: these rows, and then the covariances.
-INPUTS, _WEIGHTS, _GRADIENT, _TURN, _COVARIANCES = range(5)
 
 _DECAY = 0.998
 _DAMPING = 0.05
@@ -20,40 +18,48 @@ _LARGEST_MOVE = 0.25
 _TINY = 1e-12
 
 
-def new_fits(count: int, groups: int) -> Array:
+def new_fits(count: int, groups: int) -> Record:
+    """`count` fits. They share their `inputs`, which the caller sets."""
     size = groups * LANES
-    fits = np.zeros((count, _COVARIANCES + size, size), np.float32)
-    return fits
+    return new_record(
+        inputs=(np.float32, size),
+        weights=(np.float32, (count, size)),
+        gradients=(np.float32, (count, size)),
+        covariances=(np.float32, (count, size, size)),
+        turns=(np.int64, count),
+    )
 
 
 @helper
-def fitted_value(fit: Array) -> Float:
-    """The prediction from the fit's row of INPUTS."""
+def fitted_value(fits: Record, fit: Int) -> Float:
+    size = fits.inputs.size
     products = broadcast(np.float32(0), LANES)
-    for start in range(0, fit.shape[1], LANES):
-        products += load(fit[INPUTS], start, LANES) * load(fit[_WEIGHTS], start, LANES)
+    for start in range(0, size, LANES):
+        products += load(fits.inputs, start, LANES) * load(fits.weights, fit * size + start, LANES)
     return total(products)
 
 
 @helper
-def refit(fit: Array, error: Float, importance: Float, refits: Int) -> None:
+def refit(fits: Record, fit: Int, error: Float, importance: Float, refits: Int) -> None:
     """Learn that the last prediction was too low by `error`."""
-    size = fit.shape[1]
+    size, first = fits.inputs.size, fit * fits.inputs.size
+    gradients, covariances = fits.gradients, fits.covariances
     for start in range(0, size, LANES):
-        weighted = load(fit, INPUTS * size + start, LANES) * importance
-        at = _GRADIENT * size + start
-        store(fit, at, load(fit, at, LANES) * _DECAY + (weighted * error + _TINY))
+        weighted = load(fits.inputs, start, LANES) * importance
+        at = first + start
+        store(gradients, at, load(gradients, at, LANES) * _DECAY + (weighted * error + _TINY))
         for row in range(size):
-            at = (_COVARIANCES + row) * size + start
-            store(fit, at, load(fit, at, LANES) * _DECAY + (weighted * fit[INPUTS, row] + _TINY))
-    turn = np.int64(fit[_TURN, 0])
+            at = (first + row) * size + start
+            news = weighted * fits.inputs[row] + _TINY
+            store(covariances, at, load(covariances, at, LANES) * _DECAY + news)
     for _ in range(refits):
-        turn = turn + 1 if turn + 1 < size else 0
-        move = fit[_GRADIENT, turn] / (fit[_COVARIANCES + turn, turn] + np.float32(_DAMPING))
-        move = min(max(move, np.float32(-_LARGEST_MOVE)), np.float32(_LARGEST_MOVE))
-        fit[_WEIGHTS, turn] += move
+        turn = fits.turns[fit]
+        fits.turns[fit] = turn + 1 if turn + 1 < size else 0
+        row = (first + turn) * size
+        move = load(gradients, first + turn, 1) / (load(covariances, row + turn, 1) + _DAMPING)
+        # The sum with 1 rounds a tiny move to zero.
+        move = (minimum(maximum(move, -_LARGEST_MOVE), _LARGEST_MOVE) + 1) - 1
+        store(fits.weights, first + turn, load(fits.weights, first + turn, 1) + move)
         for start in range(0, size, LANES):
-            at = _GRADIENT * size + start
-            column = load(fit, (_COVARIANCES + turn) * size + start, LANES)
-            store(fit, at, load(fit, at, LANES) - column * move)
-    fit[_TURN, 0] = turn
+            change = load(covariances, row + start, LANES) * move[0]
+            store(gradients, first + start, load(gradients, first + start, LANES) - change)

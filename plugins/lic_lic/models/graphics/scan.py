@@ -7,142 +7,136 @@ import numpy as np
 from lic_formats.toolkit.arithmetic import Coder, exhausted
 from lic_formats.toolkit.jit import Array, kernel
 from lic_formats.toolkit.lanes import load
-from lic_lic.models.graphics import candidates, channels
-from lic_lic.models.graphics.candidates import (
+from lic_lic.models.graphics.canvas import WHOLE_WINDOW, Canvas, likeness
+from lic_lic.models.graphics.effort import Effort
+from lic_lic.models.graphics.matches import LONGEST_RUN, Match, better_match
+from lic_lic.models.graphics.offers import Offers, new_offers, offer_colours
+from lic_lic.models.graphics.orders import last_position, new_slots, recall, remember
+from lic_lic.models.graphics.scene import (
+    ALL_SPELLED,
+    ANY_FAILURE,
+    FIRST_OFFER,
+    LATER_OFFER,
     OBVIOUS,
     SPELLED,
-    Scene,
-    last_position,
-    offer_colours,
-    recall,
-    remember,
+    scene_at,
 )
-from lic_lic.models.graphics.canvas import WHOLE_WINDOW, Canvas, likeness, neighbours
-from lic_lic.models.graphics.channels import Speller, spell_colour
-from lic_lic.models.graphics.effort import Effort
-from lic_lic.models.graphics.matches import LONGEST_RUN, Match, better_match, match_quality
-from lic_lic.models.graphics.mixing import Mixer, new_mixer
-from lic_lic.models.graphics.shortcuts import confirm, new_tallies, obvious_colour, risk_of, tally
+from lic_lic.models.graphics.shortcuts import (
+    confirm,
+    flat_span,
+    new_tallies,
+    obvious_guess,
+    risk_of,
+    tally,
+)
+from lic_lic.models.graphics.spelling import Speller, new_speller, spell_colour
 from lic_lic.models.graphics.vectors import LANES
 
+# The columns of a wider tile share their notes.
 _COLUMNS = 1 << 14
 _DISTANCE, _RUN, _OUTCOME = range(3)
+_XH = 32
 
 
 class Model(NamedTuple):
     """All that is learned in the course of one layer."""
 
-    tallies: Array
-    slots: Array
-    mixer: Mixer
-    speller: Speller
     #: The match and the outcome of the last pixel in each column.
     columns: Array
-    pool: Array
-    refused: Array
+    tallies: Array
+    slots: Array
+    offers: Offers
+    speller: Speller
 
 
 def new_model(
-    canvas: Canvas, depths: list[int], spacing: int, table_bits: int, effort: Effort
+    stride: int, depths: list[int], spacing: int, table_bits: int, effort: Effort
 ) -> Model:
-    own_weights = [
-        candidates.FIRST_WEIGHTS,
-        channels.FIRST_GUESS_WEIGHTS,
-        channels.FIRST_BIT_WEIGHTS,
-    ]
-    columns = np.zeros((min(canvas.stride, _COLUMNS) + 1, 3), np.int32)
-    columns[:, _DISTANCE] = 1
+    columns = np.zeros((3, min(stride, _COLUMNS) + 1), np.int32)
+    columns[_DISTANCE] = 1
+    speller = new_speller(depths, spacing, stride, table_bits, effort)
     return Model(
-        new_tallies(),
-        candidates.new_slots(min(table_bits, effort.table_bits)),
-        new_mixer(
-            effort.groups,
-            min(table_bits + effort.groups // 2, effort.table_bits + 1),
-            np.array(own_weights),
-        ),
-        channels.new_speller(depths, spacing, canvas.stride, table_bits, effort),
-        columns,
-        np.zeros(3 * LANES + 1, np.int32),
-        np.zeros(2 * LANES, np.int32),
+        columns, new_tallies(), new_slots(table_bits), new_offers(table_bits, effort), speller
     )
 
 
 @kernel
 def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> None:
     """Write the canvas's colours, or fill them in. Stops early once the coder is exhausted."""
-    colours, columns = canvas.colours, model.columns
+    colours, columns, refused = canvas.colours, model.columns, model.offers.colours.refused
     match = Match(np.int64(1), np.int64(0))
-    x = outcome = north_west = 0
-    for position in range(canvas.start, colours.size):
+    position = canvas.start
+    x = outcome = north_west = spelled_run = 0
+    while position < colours.size and not exhausted(coder):
         column = np.uint64(x & (_COLUMNS - 1))
-        actual = colours[np.uint64(position)]
-        north, north_east = columns[column, _OUTCOME], columns[column + np.uint64(1), _OUTCOME]
+        north, north_east = columns[_OUTCOME, column], columns[_OUTCOME, column + np.uint64(1)]
         outcomes = outcome | north << 2 | north_east << 4 | north_west << 6
 
         agreement = likeness(canvas, position, position - match.distance)
-        inherited = Match(np.int64(columns[column, _DISTANCE]), np.int64(columns[column, _RUN]))
+        inherited = Match(np.int64(columns[_DISTANCE, column]), np.int64(columns[_RUN, column]))
         if inherited.distance == match.distance:
             match = Match(match.distance, max(match.run, inherited.run))
         elif agreement != WHOLE_WINDOW or inherited.run > match.run:
             match, agreement = better_match(canvas, position, match, agreement, inherited)
 
-        troubled = np.int64(outcomes & 0b10101010 != 0)
-        obvious, situation, plain = obvious_colour(canvas, position, match, agreement, troubled)
-        risk = risk_of(model.tallies, situation)
+        guess = obvious_guess(canvas, position, match, agreement, outcomes & ANY_FAILURE != 0)
+        risk = risk_of(model.tallies, guess)
         shortcut = risk < effort.shortcut_risk
-        if shortcut and confirm(coder, actual == obvious, risk):
-            outcome, colour = OBVIOUS, obvious
+        span, confirmed, passed = 1, 0, 0
+        if shortcut:
+            if guess.flat:
+                span = flat_span(
+                    canvas,
+                    position,
+                    match,
+                    min(canvas.stride - x, colours.size - position, _COLUMNS - np.int64(column)),
+                )
+            confirmed = confirm(coder, canvas, position, span, guess.colour, risk)
+            # Go on with the pixel that failed, or with the span's last.
+            passed = min(confirmed, span - 1)
+            if passed:
+                columns[_OUTCOME, column : column + np.uint64(passed)] = OBVIOUS
+                position, x, column = position + passed, x + passed, column + np.uint64(passed)
+                outcomes = north = 0
+
+        if confirmed == span:
+            outcome, colour = OBVIOUS, guess.colour
         else:
-            if exhausted(coder):
-                return
+            actual = colours[np.uint64(position)]
             memory = recall(model.slots, canvas, position)
             seen = last_position(model.slots, memory)
             if seen and agreement != WHOLE_WINDOW:
                 found = Match(position - seen, np.int64(0))
                 match, agreement = better_match(canvas, position, match, agreement, found)
-            scene = Scene(
-                neighbours(canvas, position, 0),
-                neighbours(canvas, position, 1),
-                colours[position - match.distance],
-                match_quality(match, agreement),
-                match.run,
-                outcomes,
-                x,
+            scene = scene_at(canvas, position, x, match, agreement, outcomes)
+            refused[0] = guess.colour
+            accepted, colour, refusals = offer_colours(
+                coder, model.offers, effort.offers, memory, scene, np.int64(shortcut), actual
             )
-            model.refused[0] = obvious
-            outcome, colour, refusals = offer_colours(
-                coder,
-                model.mixer,
-                effort,
-                memory,
-                scene,
-                model.pool,
-                model.refused,
-                np.int64(shortcut),
-                actual,
-            )
-            if outcome == SPELLED:
-                refused = load(model.refused, 0, LANES)
+            outcome = SPELLED if not accepted else LATER_OFFER if refusals else FIRST_OFFER
+            if not accepted:
+                hurried = effort.hurries and outcomes == ALL_SPELLED and spelled_run >= _XH
                 colour = spell_colour(
                     coder,
-                    model.mixer,
-                    effort,
                     model.speller,
+                    effort,
                     memory,
                     scene,
-                    refused,
-                    min(refusals, LANES),
+                    load(refused, 0, LANES),
+                    refusals,
+                    hurried,
                     actual,
                 )
             remember(model.slots, memory, position, colour)
+            colours[np.uint64(position)] = colour
 
-        colours[np.uint64(position)] = colour
-        tally(model.tallies, situation, colour == obvious)
-        run = min(match.run + np.int64(not plain), LONGEST_RUN)
-        match = Match(
-            match.distance, run if colour == colours[np.uint64(position - match.distance)] else 0
-        )
-        columns[column, _DISTANCE], columns[column, _OUTCOME] = match.distance, outcome
-        columns[column, _RUN] = match.run - (match.run >> 3) if plain else match.run
+        tally(model.tallies, guess, passed + 1, colour != guess.colour)
+        right = colour == colours[np.uint64(position - match.distance)]
+        run = min(match.run + np.int64(not guess.plain), LONGEST_RUN) if right else 0
+        match = Match(match.distance, run)
+        columns[_DISTANCE, column], columns[_OUTCOME, column] = match.distance, outcome
+        columns[_RUN, column] = run - (run >> 3) if guess.plain else run
+        spelled_run = spelled_run + 1 if outcome == SPELLED else 0
         north_west = north
+        position += 1
         x = x + 1 if x + 1 < canvas.stride else 0

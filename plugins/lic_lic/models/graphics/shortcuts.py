@@ -5,65 +5,118 @@ situation counts how often that colour was wrong. Where it seldom was, one decis
 probability codes the pixel, and no hash table is read or written.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lic_formats.toolkit.arithmetic import CERTAIN, Coder, code_bit
 from lic_formats.toolkit.jit import Array, Float, Int, helper
+from lic_formats.toolkit.lanes import load
 from lic_lic.models.graphics.canvas import NEAREST_12, WHOLE_WINDOW, Canvas, window_row
-from lic_lic.models.graphics.matches import Match
-from lic_lic.models.graphics.vectors import bit_length, bit_mask
+from lic_lic.models.graphics.matches import LONGEST_RUN, Match
+from lic_lic.models.graphics.vectors import LANES, bit_length, bit_mask, first_one
 
-_SITUATIONS = 8 * 6 * 12 * 2
-_MOST_FAILURES = 12.0
+_RUN_STEPS = LONGEST_RUN.bit_length() + 1
+_SITUATIONS = 8 * 3 * 2 * _RUN_STEPS * 2
+_FAILURES, _TRIALS = range(2)
 _FIRST_FAILURES = 0.3
+# Past either limit, a tally forgets a quarter.
+_MOST_FAILURES = 12.0
+_MOST_TRIALS = 1e6
+_TRUSTED_RUN = 16
+# The bits of a `likeness` that stand for two rows.
+_TWO_ROWS = 0xFFFF
+_LONGEST_SPAN = 256
+
+
+class Guess(NamedTuple):
+    """The obvious colour for a pixel."""
+
+    colour: Int
+    situation: Int
+    #: Whether the surroundings are stripes, in which any match would be right.
+    plain: bool
+    #: Whether this row and the one above are of one colour each, so the guess may hold for long.
+    flat: bool
 
 
 def new_tallies() -> Array:
-    """The failures and the trials of each situation."""
-    return np.zeros((_SITUATIONS, 2), np.float32)
+    tallies = np.empty((_SITUATIONS, 2), np.float32)
+    tallies[:] = _FIRST_FAILURES, 1
+    return tallies
 
 
 @helper
-def obvious_colour(
-    canvas: Canvas, position: Int, match: Match, agreement: Int, troubled: Int
-) -> tuple[Int, Int, bool]:
-    """Return the colour, the situation, and whether the surroundings are plain."""
+def obvious_guess(
+    canvas: Canvas, position: Int, match: Match, agreement: Int, troubled: bool
+) -> Guess:
+    """`agreement` is the match's `likeness`. `troubled` says that a guess has failed nearby."""
     colours = canvas.colours
     west, north = colours[np.uint64(position - 1)], colours[np.uint64(position - canvas.stride)]
     left, above = window_row(canvas, position, 0), window_row(canvas, position, 1)
-    higher = window_row(canvas, position, 2)
     upright = bit_mask(left == window_row(canvas, position - canvas.stride, 0))
-    upright |= bit_mask(above == higher) << 8
-    level = bit_mask(left == west) | bit_mask(above == north) << 8
-    near = NEAREST_12 & 0xFFFF
+    upright |= bit_mask(above == window_row(canvas, position, 2)) << LANES
+    level = bit_mask(left == west) | bit_mask(above == north) << LANES
+    near = NEAREST_12 & _TWO_ROWS
     stripes = np.int64(upright & near == near) + 2 * np.int64(level & near == near)
-    stripes += 4 * np.int64((upright if stripes & 1 else level) == 0xFFFF)
+    stripes += 4 * np.int64((upright if stripes & 1 else level) == _TWO_ROWS)
     colour = north if stripes & 1 else west
+
     matched = colours[np.uint64(position - match.distance)]
     fit = np.int64(agreement & NEAREST_12 == NEAREST_12) + np.int64(agreement == WHOLE_WINDOW)
     situation = (stripes * 3 + fit) * 2 + np.int64(matched == colour)
-    situation = (situation * 12 + bit_length(match.run)) * 2 + troubled
-    trusted = stripes == 0 or (fit == 2 and match.run >= 16)
-    return (matched if trusted else colour), situation, stripes != 0
+    situation = (situation * _RUN_STEPS + bit_length(match.run)) * 2 + np.int64(troubled)
+    trusted = stripes == 0 or (fit == 2 and match.run >= _TRUSTED_RUN)
+    flat = (level == _TWO_ROWS) & (matched == colour) & (not troubled)
+    return Guess(matched if trusted else colour, situation, stripes != 0, flat)
 
 
 @helper
-def risk_of(tallies: Array, situation: Int) -> Float:
-    at = np.uint64(situation)
-    return (tallies[at, 0] + np.float32(_FIRST_FAILURES)) / (tallies[at, 1] + np.float32(1))
+def flat_span(canvas: Canvas, position: Int, match: Match, limit: Int) -> Int:
+    """For how many pixels, from 1 to `limit`, neither the row above nor the match changes."""
+    colours = canvas.colours
+    west, north = colours[np.uint64(position - 1)], colours[np.uint64(position - canvas.stride)]
+    span, limit = 1, min(limit, _LONGEST_SPAN, canvas.stride - 3)
+    while span + LANES <= limit:
+        same = bit_mask(load(colours, position + span - canvas.stride + 3, LANES) == north)
+        # A nearer match would reach into the span itself, which a decoder does not know yet.
+        if match.distance >= span + LANES:
+            same &= bit_mask(load(colours, position + span - match.distance, LANES) == west)
+        if same != 255:
+            return span + first_one(~same)
+        span += LANES
+    return span
 
 
 @helper
-def confirm(coder: Coder, right: bool, risk: Float) -> bool:
-    return bool(code_bit(coder, not right, np.int64(risk * np.float32(CERTAIN)) + 1) == 0)
+def risk_of(tallies: Array, guess: Guess) -> Float:
+    at = np.uint64(guess.situation)
+    return tallies[at, _FAILURES] / tallies[at, _TRIALS]
 
 
 @helper
-def tally(tallies: Array, situation: Int, right: bool) -> None:
-    at = np.uint64(situation)
-    tallies[at, 1] += np.float32(1)
-    if not right:
-        tallies[at, 0] += np.float32(1)
-        if tallies[at, 0] > _MOST_FAILURES:
-            tallies[at, 0] *= np.float32(0.75)
-            tallies[at, 1] *= np.float32(0.75)
+def confirm(
+    coder: Coder, canvas: Canvas, position: Int, span: Int, colour: Int, risk: Float
+) -> Int:
+    """Code whether each pixel of a span has the colour, until one has not. Return how many have."""
+    chance = np.int64(risk * np.float32(CERTAIN)) + 1
+    confirmed = 0
+    while confirmed < span:
+        at = np.uint64(position + confirmed)
+        if code_bit(coder, canvas.colours[at] != colour, chance):
+            break
+        canvas.colours[at] = colour
+        confirmed += 1
+    return confirmed
+
+
+@helper
+def tally(tallies: Array, guess: Guess, trials: Int, failed: bool) -> None:
+    at = np.uint64(guess.situation)
+    failures, seen = (
+        tallies[at, _FAILURES] + np.float32(failed),
+        tallies[at, _TRIALS] + np.float32(trials),
+    )
+    if failures > _MOST_FAILURES or seen > _MOST_TRIALS:
+        failures, seen = failures * np.float32(0.75), seen * np.float32(0.75)
+    tallies[at, _FAILURES], tallies[at, _TRIALS] = failures, seen

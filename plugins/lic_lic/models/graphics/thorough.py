@@ -7,12 +7,14 @@ from lic_lic.models.graphics import payload
 from lic_lic.models.graphics.effort import Effort
 
 _EFFORT = Effort(
-    groups=4,
-    offers=8,
     shortcut_risk=0.001,
-    guess_risk=0.1,
+    offers=8,
+    offer_groups=4,
+    predictions=8,
+    contexts=16,
     regressor_groups=3,
     refits=12,
+    hurries=False,
     table_bits=22,
 )
 

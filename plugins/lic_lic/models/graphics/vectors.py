@@ -1,4 +1,4 @@
-"""Steps on vectors of eight lanes that table look-ups need, beyond those of the toolkit."""
+"""Steps on vectors and bit masks, beyond those of the toolkit. Most take eight lanes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -41,13 +41,13 @@ def _assemble(builder: Any, scalars: list[Any]) -> Any:
 
 @_intrinsic
 def gather(_: Any, array: Any, indices: Any) -> Any:
-    """``array[indices]``, for an int32 array and int32 lanes that are not negative."""
+    """``array[indices]``, for int32 indices that are not negative."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         addresses = _addresses(context, builder, array, *values)
         return _assemble(builder, [builder.load(address) for address in addresses])
 
-    return (indices(array, indices), emit) if array.dtype == indices.lane else None
+    return type(indices)(array.dtype, LANES)(array, indices), emit
 
 
 @_intrinsic
@@ -83,6 +83,37 @@ def bit_mask(_: Any, comparison: Any) -> Any:
 
 
 @_intrinsic
+def running_sums(_: Any, vector: Any) -> Any:
+    """Like ``np.cumsum``, for integer lanes."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        sums, count = values[0], vector.count
+        for power in range(count.bit_length() - 1):
+            lanes = [max(lane - (1 << power), -1) % (count + 1) for lane in range(count)]
+            order = ir.VectorType(_LANE_INDEX, count)(lanes)
+            sums = builder.add(sums, builder.shuffle_vector(sums, sums.type(None), order))
+        return sums
+
+    return vector(vector), emit
+
+
+@_intrinsic
+def highest(_: Any, vector: Any) -> Any:
+    """The largest of some float lanes."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        lanes = values[0]
+        while half := lanes.type.count // 2:
+            order = ir.VectorType(_LANE_INDEX, half)
+            lower = builder.shuffle_vector(lanes, lanes, order(list(range(half))))
+            upper = builder.shuffle_vector(lanes, lanes, order(list(range(half, 2 * half))))
+            lanes = builder.select(builder.fcmp_ordered(">", lower, upper), lower, upper)
+        return builder.extract_element(lanes, _LANE_INDEX(0))
+
+    return vector.lane(vector), emit
+
+
+@_intrinsic
 def count_ones(_: Any, number: Any) -> Any:
     return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
 
@@ -96,21 +127,22 @@ def bit_length(_: Any, number: Any) -> Any:
 
 
 @helper
+def first_one(mask: Int) -> Int:
+    """The number of the lowest bit that is set."""
+    return bit_length(mask & -mask) - 1
+
+
+@helper
 def lane_numbers() -> Lanes:
     return load(_LANE_NUMBERS, 0, LANES)
 
 
 @helper
-def scrambled(keys: Lanes) -> Lanes:
-    """A hash of each int32 lane. Different lanes give different hashes."""
+def joined(keys: Lanes, more: Lanes | Int) -> Lanes:
+    """A hash of two int32 things in each lane."""
+    keys = keys * _SCRAMBLER + more
     keys = (keys ^ ((keys >> 15) & 0x1FFFF)) * _SCRAMBLER
     return keys ^ ((keys >> 14) & 0x3FFFF)
-
-
-@helper
-def joined(keys: Lanes, more: Lanes | Int) -> Lanes:
-    """A hash of a hash and of one more thing."""
-    return scrambled(keys * _SCRAMBLER + more)
 
 
 @helper

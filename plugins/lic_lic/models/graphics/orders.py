@@ -1,0 +1,90 @@
+"""Remembering which colours followed the same surroundings before.
+
+Eight orders, one to a lane, each hash some of a pixel's neighbours. A hash leads to a slot with the
+last two colours that were seen there, how they took turns, and the place of the last visit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.lanes import Lanes, broadcast, load, minimum, select
+from lic_lic.models.graphics.canvas import NEIGHBOURS, Canvas
+from lic_lic.models.graphics.records import new_table
+from lic_lic.models.graphics.vectors import LANES, bit_mask, first_one, gather, joined, lane_numbers
+
+#: The NEIGHBOURS that each order hashes, the most telling order first.
+_ORDERS = (range(24), range(12), range(6), range(4), (0, 4, 12, 18), (0, 1), (1,), (0,))
+ORDER_24, ORDER_12, ORDER_6, ORDER_4, ORDER_ROW, ORDER_2, ORDER_NORTH, ORDER_WEST = range(LANES)
+#: The lanes of the orders that hash four neighbours or more.
+TELLING_ORDERS = (1 << ORDER_2) - 1
+_MULTIPLIERS = np.array(
+    [
+        [pow(0x9E3779B1, 1 + index, 1 << 31) * (index in order) for order in _ORDERS]
+        for index in range(len(NEIGHBOURS))
+    ],
+    np.int32,
+)
+
+# A slot is four int32. Its tag has 16 bits that check the hash, then 8 that count how often in a
+# row the latest colour came again, then the last four events, at two bits each.
+_SLOT_SIZE = 4
+_TAG, _LATEST, _EARLIER, _POSITION = range(_SLOT_SIZE)
+_SAW_LATEST, _SAW_EARLIER, _SAW_NEW = 1, 2, 3
+
+
+class Recall(NamedTuple):
+    """What the eight orders remember about a pixel's surroundings."""
+
+    hashes: Lanes
+    slots: Lanes
+    #: The low half of the tag; 0 where the surroundings are new.
+    history: Lanes
+    latest: Lanes
+    earlier: Lanes
+
+
+def new_slots(table_bits: int) -> Array:
+    return new_table(_SLOT_SIZE << table_bits, np.int32)
+
+
+@helper
+def recall(table: Array, canvas: Canvas, position: Int) -> Recall:
+    sums = broadcast(np.int32(1), LANES)
+    for index in range(len(_MULTIPLIERS)):
+        colour = canvas.colours[np.uint64(position - canvas.distances[index])]
+        terms = load(_MULTIPLIERS, index * LANES, LANES) * colour
+        sums += terms ^ (terms >> 15)
+    hashes = joined(lane_numbers(), sums)
+    slots = (hashes * _SLOT_SIZE) & (table.size - 1)
+    tags = gather(table, slots + _TAG)
+    history = select((tags >> 16) == (hashes >> 16), tags & 0xFFFF, 0)
+    latest, earlier = gather(table, slots + _LATEST), gather(table, slots + _EARLIER)
+    return Recall(hashes, slots, history, latest, earlier)
+
+
+@helper
+def last_position(table: Array, memory: Recall) -> Int:
+    """Where the most telling of the known surroundings were last seen, or 0."""
+    known = bit_mask(memory.history != 0) & TELLING_ORDERS
+    return np.int64(table[memory.slots[first_one(known)] + _POSITION]) if known else 0
+
+
+@helper
+def remember(table: Array, memory: Recall, position: Int, colour: Int) -> None:
+    known = memory.history != 0
+    again = known & (memory.latest == colour)
+    new = broadcast(np.int32(_SAW_NEW), LANES)
+    event = select(
+        again, _SAW_LATEST, select(known & (memory.earlier == colour), _SAW_EARLIER, new)
+    )
+    streak = select(again, minimum((memory.history >> 8) + 1, 255), 0)
+    tags = ((memory.hashes >> 16) << 16) | (streak << 8) | ((memory.history << 2) & 255) | event
+    earlier = select(again, memory.earlier, select(known, memory.latest, colour))
+    for lane in range(LANES):
+        slot = memory.slots[lane]
+        table[np.uint32(slot + _TAG)] = tags[lane]
+        table[np.uint32(slot + _LATEST)] = colour
+        table[np.uint32(slot + _EARLIER)] = earlier[lane]
+        table[np.uint32(slot + _POSITION)] = position
