@@ -31,6 +31,7 @@ __all__ = [
     "broadcast",
     "convert",
     "count_true",
+    "gather",
     "load",
     "maximum",
     "minimum",
@@ -114,6 +115,22 @@ def load(_: Any, array: Any, start: Any, count: Any) -> Any:
         return builder.load(_address(context, builder, array, source, index, vector), align=1)
 
     return _step(vector(array, types.intp, count), emit)
+
+
+@_intrinsic
+def gather(_: Any, array: Any, start: Any, offsets: Any) -> Any:
+    """The vector ``array.flat[start + offsets]``, for a vector of int64 offsets."""
+    vector, single = _Vector(array.dtype, offsets.count), _Vector(array.dtype, 1)
+
+    def emit(context: Any, builder: Any, source: Any, index: Any, steps: Any) -> Any:
+        result = _llvm_type(vector)(None)
+        for lane in map(_INDEX, range(vector.count)):
+            place = builder.add(index, builder.extract_element(steps, lane))
+            one = builder.load(_address(context, builder, array, source, place, single), align=1)
+            result = builder.insert_element(result, builder.extract_element(one, _INDEX(0)), lane)
+        return result
+
+    return _step(vector(array, types.intp, offsets), emit)
 
 
 @_intrinsic

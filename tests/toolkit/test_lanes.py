@@ -61,6 +61,16 @@ def test_conversions_keep_the_sign_of_their_source():
     ]
 
 
+def test_gathering_adds_the_start_to_each_offset():
+    @kernel
+    def run(values, offsets):
+        store(values, 0, lanes.gather(values, 5, load(offsets, 0, 4)))
+
+    values = np.arange(10, 20, dtype=np.float32)
+    run(values, np.array([4, -5, 0, 0], np.int64))
+    assert values[:4].tolist() == [19, 10, 15, 15]
+
+
 def test_a_sum_adds_halves():
     values = np.array([1e8, 1, -1e8, 1], np.float32)  # from left to right this gives 1
     assert kernel(lambda values: total(load(values, 0, 4)))(values) == 2

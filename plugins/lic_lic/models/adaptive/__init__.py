@@ -11,7 +11,7 @@ from lic_formats.toolkit.jit import Array
 from lic_lic.models.adaptive.clues import new_memory
 from lic_lic.models.adaptive.distribution import WINDOW
 from lic_lic.models.adaptive.floats import aligned_zeros
-from lic_lic.models.adaptive.history import HISTORY, WIDEST
+from lic_lic.models.adaptive.history import WIDEST, new_history
 from lic_lic.models.adaptive.network import new_networks
 from lic_lic.models.adaptive.pixels import code_strip
 from lic_lic.models.adaptive.regression import new_regressions
@@ -61,9 +61,7 @@ def _code_strips(coder: arithmetic.Coder, tile: Array, ranges: list[tuple[int, i
     for left in range(0, width, WIDEST):
         columns = slice(left, left + WIDEST)
         strip = np.ascontiguousarray(tile[:, columns, _channel_order(channels)], np.uint16)
-        history = aligned_zeros(1, HISTORY)
-        history["height"], history["width"], history["channels"] = strip.shape
-        history["lowest"][0, :channels], history["highest"][0, :channels] = zip(*ranges, strict=True)
+        history = new_history(strip.shape[1], ranges)
         regressions, sums = new_regressions(strip.shape[1], channels)
         code_strip(coder, strip, history, regressions, sums, surroundings, networks, window, memory)
         if arithmetic.exhausted(coder):

@@ -1,47 +1,66 @@
 """Clues to a sample's exact value, which no smooth curve can give.
 
-Scans, decoded JPEGs and false colour use a sparse set of colours, and flat or drawn areas repeat
-their neighbours. Each clue is a number per bin of the window; the network learns what it is worth.
+Scans, decoded JPEGs and false colour use a sparse set of colours, and drawn areas repeat
+themselves. Each clue is a number per bin of the window, and the network learns what it is worth:
+
+- *Votes* of the neighbours for their own value, and for their *hue*: a sample less the pixel's first.
+- The *follower*: the value that came the last time the neighbours were the same.
+- *Tallies* of how often each value came in a context, against how often the curves expected it.
+- The *palette*: whether a value, with about the hues predicted for the later channels, makes a
+  colour that has been seen.
+
+The tables are hashed, and collisions are borne. A context's values lie side by side.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array, Float, Int, helper, routine
-from lic_formats.toolkit.lanes import broadcast, convert, load, minimum, select, store, total
+from lic_formats.toolkit.jit import Array, Int, helper, routine
+from lic_formats.toolkit.lanes import Lanes, broadcast, convert, gather, load, select, store, total
 from lic_lic.models.adaptive.distribution import MOST_BINS
-from lic_lic.models.adaptive.floats import LANES, Record, aligned_zeros, exp2, floats, flushed, log2, record
+from lic_lic.models.adaptive.floats import (
+    COUNTING,
+    LANES,
+    Record,
+    aligned_zeros,
+    floats,
+    flushed,
+    log2,
+    record,
+)
 from lic_lic.models.adaptive.history import NEARNESS, NEIGHBOURS, NORTH, PIXEL, WEST
 
-_WEST_CLUE, _NORTH_CLUE, _COLOUR_CLUE, _HUE_CLUE = 2, 3, 4, 5
-_FOLLOWER_CLUES, _FOLLOWERS = 6, 2
-_PALETTE_CLUES = 8
-_TALLY_CLUES, _TALLIES = 10, 3
-_VOTERS = 24
+_VALUE_VOTES, _HUE_VOTES, _FOLLOWER, _PALETTE, _FIRST_TALLY = 2, 3, 4, 5, 6
+_TALLIES = 3
+_FOLLOWED_NEIGHBOURS = 8
+_VOTE_FLOOR = 1.0
+_VOTE_NEAR = 3.0
 _HUE_REACH = 3
-_HUE_SPREAD = 1.2
-_LEAST_HUE_SPREAD = 0.3
-_RARE_COLOUR = 0.003
-_COMMON_COLOUR = 0.05
+_HUES = 2 * _HUE_REACH + 1
+_HUE_SPREAD = 2.4
+_LEAST_HUE_SPREAD = 0.6
+_RARE_COLOUR = 0.005
 _BOLD_PRIOR = 0.1
 _CAUTIOUS_PRIOR = 3.0
 _TALLY_FADE = 0.002
-_MIXER = 0x2545F4914F6CDD1D
-_BINS = np.arange(MOST_BINS, dtype=np.float32)
+_MULTIPLIERS = np.array([pow(0x9E3779B97F4A7C15, n + 1, 1 << 63) for n in range(LANES)], np.int64)
 
-KEYS = record(
-    tallies=(np.int64, _TALLIES),
-    followers=(np.int64, _FOLLOWERS),
-    checks=(np.int64, _FOLLOWERS),
-    followed=(np.int64, _FOLLOWERS),
+_CONTEXTS = record(
+    values=floats(LANES),  # the neighbours' samples
+    hued=floats(LANES),  # the sample that would have each neighbour's hue
+    votes=floats(LANES),
     hue_weights=floats(2, 8),
+    tallies=(np.int64, _TALLIES),
     mask=np.int64,
+    follower_slot=np.int64,
+    follower_check=np.int64,
+    follower=np.int64,  # or -1
 )
 
 
 class Memory(NamedTuple):
-    keys: Array
+    contexts: Array
     seen: Array
     expected: Array
     palette: Array
@@ -49,146 +68,149 @@ class Memory(NamedTuple):
 
 
 def new_memory(samples: int, highest: int) -> Memory:
+    """Empty tables for a tile of so many samples, none above `highest`."""
     size = 1 << min(max(samples.bit_length() + 2, 16), 22)
-    slack = 2 * highest + 2 * MOST_BINS
-    keys = aligned_zeros(1, KEYS)
-    keys["mask"] = size - 1
+    slack = 2 * highest + MOST_BINS
+    contexts = aligned_zeros(1, _CONTEXTS)
+    contexts["mask"] = size - 1
     return Memory(
-        keys,
-        np.zeros(size + slack, np.float32),
-        np.zeros(size + slack, np.float32),
-        np.zeros(4 * size + slack, np.uint8),
-        np.zeros(size // 4, np.int32),
+        contexts,
+        seen=np.zeros(size + slack, np.float32),
+        expected=np.zeros(size + slack, np.float32),
+        palette=np.zeros(4 * size + slack, np.uint8),
+        followers=np.zeros(size // 4, np.int32),
     )
 
 
 @helper
-def _mix(key: Int, value: Int) -> Int:
-    mixed = (key + np.int64(value) + 1) * _MIXER
-    return mixed ^ mixed >> 29
+def _hash(samples: Lanes, salt: Int) -> Int:
+    """Mix four whole numbers and a salt."""
+    mixed = total(convert(convert(samples, np.int32), np.int64) * load(_MULTIPLIERS, 0, PIXEL))
+    return (mixed + (salt + 1) * _MULTIPLIERS[PIXEL]) >> 24
 
 
 @routine
-def look_up(memory: Memory, history: Record, place: Int, channel: Int) -> None:
-    """Find the sample's contexts."""
-    keys, values, here = memory.keys[0], history.values, place + channel
-    earlier = np.int64(channel)
+def find_contexts(memory: Memory, history: Record, place: Int, channel: Int) -> None:
+    """Look at a sample's neighbours, and find its rows in the tables."""
+    contexts, values = memory.contexts[0], history.values
+    offsets = load(NEIGHBOURS, 0, LANES)
+    around = hued = gather(values, place + channel, offsets)
+    votes = load(NEARNESS, 0, LANES) * _VOTE_NEAR + _VOTE_FLOOR
     for other in range(channel):
-        earlier = _mix(earlier, values[place + other])
-    west, north = _mix(earlier, -2), _mix(earlier, -3)
-    for other in range(channel, history.channels):
-        west = _mix(west, values[place + WEST + other] - (values[place + WEST] if history.channels > 1 else 0))
-        north = _mix(north, values[place + NORTH + other] - (values[place + NORTH] if history.channels > 1 else 0))
-    keys.tallies[0] = _mix(earlier, -4) & keys.mask
-    keys.tallies[1] = west & keys.mask
-    keys.tallies[2] = north & keys.mask
-    if channel > 0 and channel == history.channels - 1:
-        keys.tallies[1] = (_mix(np.int64(-5), np.int64(values[here - 1] - values[place])) & keys.mask) + history.highest[0] - np.int64(values[place])
-        keys.tallies[2] = _mix(np.int64(-6), np.int64(values[place])) & keys.mask
-    key, voter = earlier, 0
-    for follower in range(_FOLLOWERS):
-        while voter < (3, 10)[follower]:
-            key = _mix(key, values[here + NEIGHBOURS[voter]])
-            voter += 1
-        keys.followers[follower] = slot = key & keys.mask >> 2
-        keys.checks[follower] = check = key >> 40 & 0x7FFF
-        entry = memory.followers[slot]
-        keys.followed[follower] = entry & 0xFFFF if entry >> 16 == check else -1
+        gaps = values[place + other] - gather(values, place + other, offsets)
+        votes = select(gaps == 0, votes, 0)
+        if other == 0:
+            hued += gaps
+    store(contexts.values, 0, around)
+    store(contexts.hued, 0, hued)
+    store(contexts.votes, 0, votes)
 
+    lanes, pixel = load(COUNTING, 0, PIXEL), load(values, place, PIXEL)
+    earlier = select(lanes < channel, pixel, 0)
+    contexts.tallies[0] = _hash(earlier, channel) & contexts.mask
+    if channel < 2:
+        for tally in range(1, _TALLIES):
+            neighbour = load(values, place + NEIGHBOURS[tally - 1], PIXEL)
+            hues = select((lanes > channel) & (lanes < 3), neighbour - neighbour[0], earlier)
+            contexts.tallies[tally] = _hash(hues, channel + tally * PIXEL) & contexts.mask
+    else:
+        # No hues are left to guess, so ask with less: the first sample alone, and the hue alone.
+        first, hue = select(lanes == 0, pixel, 0), select(lanes == 1, pixel - pixel[0], 0)
+        contexts.tallies[1] = _hash(first, channel + PIXEL) & contexts.mask
+        row = _hash(hue, channel + 2 * PIXEL) & contexts.mask
+        contexts.tallies[2] = row + history.highest[0] - np.int64(pixel[0])
 
-@helper
-def _vote(window: Record, clue: Int, value: Int, weight: Float) -> None:
-    index = np.uint64(np.int64(value) - window.first)
-    if index < np.uint64(window.bins):
-        window.clues[clue, index] += weight
-
-
-@helper
-def _palette_row(keys: Record, channel: Int, first: Int, second: Int) -> Int:
-    return (channel * 0x3779B1 + first * 0x9E3779B1 + second * 0x85EBCA77) & 4 * keys.mask + 3
+    nearest = convert(convert(load(contexts.values, 0, _FOLLOWED_NEIGHBOURS), np.int32), np.int64)
+    key = total(nearest * load(_MULTIPLIERS, 8, _FOLLOWED_NEIGHBOURS)) >> 24
+    key += _hash(earlier, channel)
+    contexts.follower_slot, contexts.follower_check = key & contexts.mask >> 2, key >> 24 & 0x7FFF
+    entry = memory.followers[contexts.follower_slot]
+    contexts.follower = entry & 0xFFFF if entry >> 16 == contexts.follower_check else -1
 
 
 @routine
-def gather_clues(
-    memory: Memory, window: Record, history: Record, place: Int, channel: Int, hues: Array, scales: Array
-) -> None:
-    keys, values, here = memory.keys[0], history.values, place + channel
-    one = np.float32(2)
-    _vote(window, np.int64(_WEST_CLUE), np.int64(values[here + WEST]), one)
-    _vote(window, np.int64(_NORTH_CLUE), np.int64(values[here + NORTH]), one)
-    for follower in range(_FOLLOWERS):
-        _vote(window, _FOLLOWER_CLUES + follower, keys.followed[follower], one)
-    known = load(_BINS, 0, PIXEL) < channel
-    for voter in range(_VOTERS):
-        there = place + NEIGHBOURS[voter]
-        gaps = load(values, place, PIXEL) - load(values, there, PIXEL)
-        alike = np.float32(total(select(known, gaps * gaps, 0)) == 0)
-        value = values[np.uint64(there + channel)]
-        _vote(window, np.int64(_COLOUR_CLUE), np.int64(value), alike)
-        if channel:
-            _vote(window, np.int64(_HUE_CLUE), np.int64(value + gaps[0]), np.float32(1))
-
+def add_clues(memory: Memory, window: Record) -> None:
+    """Give the window the votes, the follower and the tallies."""
+    contexts, clues = memory.contexts[0], window.clues
     for start in range(0, window.bins, LANES):
-        for clue in range(_COLOUR_CLUE, _HUE_CLUE + 1):
-            at = clue * MOST_BINS + start
-            store(window.clues, at, log2(load(window.clues, at, LANES) * 2 + 1))
+        values = load(COUNTING, start, LANES) + window.first
+        for_value = for_hue = broadcast(np.float32(1), LANES)
+        for voter in range(LANES):
+            for_value += select(
+                values == contexts.values[voter], broadcast(contexts.votes[voter], LANES), 0
+            )
+            for_hue += select(values == contexts.hued[voter], broadcast(np.float32(2), LANES), 0)
+        store(clues[_VALUE_VOTES], start, log2(for_value))
+        store(clues[_HUE_VOTES], start, log2(for_hue))
+        store(clues[_FOLLOWER], start, convert(values == contexts.follower, np.float32) * 4)
         for tally in range(_TALLIES):
-            at = keys.tallies[tally] + window.first + start
+            at = contexts.tallies[tally] + window.first + start
             seen, expected = load(memory.seen, at, LANES), load(memory.expected, at, LANES)
-            at = (_TALLY_CLUES + 2 * tally) * MOST_BINS + start
-            store(window.clues, at, log2((seen + _BOLD_PRIOR) / (expected + _BOLD_PRIOR)))
-            cautious = (seen + _CAUTIOUS_PRIOR) / (expected + _CAUTIOUS_PRIOR)
-            store(window.clues, at + MOST_BINS, log2(cautious))
+            bold = (seen + _BOLD_PRIOR) / (expected + _BOLD_PRIOR)
+            store(clues[_FIRST_TALLY + tally], start, log2(bold))
+            if tally == 0:
+                cautious = (seen + _CAUTIOUS_PRIOR) / (expected + _CAUTIOUS_PRIOR)
+                store(clues[_FIRST_TALLY + _TALLIES], start, log2(cautious))
 
-    if history.channels < 3 or channel > 2:
-        return
-    first, second = np.int64(values[place]), np.int64(values[place + 1])
-    firsts = seconds = 1
-    keys.hue_weights[0, 0] = keys.hue_weights[1, 0] = 1
-    for later in range(channel + 1, 3):
-        lowest = np.int64(hues[later] + 65536.5) - 65536 - _HUE_REACH
-        spread = scales[later] * _HUE_SPREAD + _LEAST_HUE_SPREAD
-        distances = (load(_BINS, 0, 8) + (lowest - hues[later])) / spread
-        weights = 1 / (1 + distances * distances * 0.25)
-        weights *= weights * weights
-        store(keys.hue_weights, 8 * (later - 1), weights / total(weights))
-        if later == 1:
-            first, firsts = lowest, 2 * _HUE_REACH + 1
-        else:
-            second, seconds = lowest, 2 * _HUE_REACH + 1
-    for start in range(0, window.bins, LANES):
-        density = broadcast(np.float32(0), LANES)
-        for i in range(firsts):
-            line = broadcast(np.float32(0), LANES)
-            for j in range(seconds):
-                at = _palette_row(keys, channel, first + i, second + j) + window.first + start
-                line += convert(load(memory.palette, at, LANES), np.float32) * keys.hue_weights[1, j]
-            density += line * keys.hue_weights[0, i]
-        at = _PALETTE_CLUES * MOST_BINS + start
-        store(window.clues, at, log2(density + _RARE_COLOUR))
-        store(window.clues, at + MOST_BINS, log2(density + _COMMON_COLOUR))
+
+@helper
+def _palette_row(contexts: Record, channel: Int, first: Int, second: Int) -> Int:
+    """Where a channel's values are, given the other two: as samples if earlier, else as hues."""
+    return (channel * 0x3779B1 + first * 0x9E3779B1 + second * 0x85EBCA77) & 4 * contexts.mask + 3
 
 
 @routine
-def remember(memory: Memory, window: Record, history: Record, place: Int, channel: Int) -> None:
-    keys, values = memory.keys[0], history.values
-    value = np.int64(values[place + channel])
-    for follower in range(_FOLLOWERS):
-        memory.followers[keys.followers[follower]] = keys.checks[follower] << 16 | value
+def add_palette_clue(
+    memory: Memory, window: Record, pixel: Array, channel: Int, hues: Array, scales: Array
+) -> None:
+    """Sum the colours seen over the hues that the later channels are likely to have."""
+    contexts = memory.contexts[0]
+    weights = contexts.hue_weights
+    first, second, firsts, seconds = np.int64(pixel[0]), np.int64(pixel[1]), 1, 1
+    weights[0, 0] = weights[1, 0] = 1
+    for later in range(channel + 1, 3):
+        lowest = np.int64(np.floor(hues[later] + 0.5)) - _HUE_REACH
+        spread = scales[later] * _HUE_SPREAD + _LEAST_HUE_SPREAD
+        distances = (load(COUNTING, 0, 8) + (lowest - hues[later])) / spread
+        nearness = 1 / (1 + distances * distances)
+        bell = nearness * nearness * nearness
+        store(weights[later - 1], 0, bell / total(bell))
+        if later == 1:
+            first, firsts = lowest, _HUES
+        else:
+            second, seconds = lowest, _HUES
+    for start in range(0, window.bins, LANES):
+        density = broadcast(np.float32(_RARE_COLOUR), LANES)
+        for one in range(firsts):
+            line = broadcast(np.float32(0), LANES)
+            for two in range(seconds):
+                at = _palette_row(contexts, channel, first + one, second + two) + window.first
+                line += (
+                    convert(load(memory.palette, at + start, LANES), np.float32) * weights[1, two]
+                )
+            density += line * weights[0, one]
+        store(window.clues[_PALETTE], start, log2(density))
+
+
+@routine
+def remember(memory: Memory, window: Record, pixel: Array, channel: Int) -> None:
+    """Enter the sample just coded in the tables."""
+    contexts, value = memory.contexts[0], np.int64(pixel[channel])
+    memory.followers[contexts.follower_slot] = contexts.follower_check << 16 | value
     if channel == 2:
-        green, red = np.int64(values[place]), np.int64(values[place + 1])
-        memory.palette[_palette_row(keys, channel - 2, red - green, value - green) + green] = 1
-        memory.palette[_palette_row(keys, channel - 1, green, value - green) + red] = 1
-        memory.palette[_palette_row(keys, channel, green, red) + value] = 1
+        green, red = np.int64(pixel[0]), np.int64(pixel[1])
+        memory.palette[_palette_row(contexts, channel - 2, red - green, value - green) + green] = 1
+        memory.palette[_palette_row(contexts, channel - 1, green, value - green) + red] = 1
+        memory.palette[_palette_row(contexts, channel, green, red) + value] = 1
     if window.shift:
         return
     for start in range(0, window.bins, LANES):
-        bins = load(_BINS, start, LANES)
+        bins = load(COUNTING, start, LANES)
         chances = flushed(load(window.mixture, start, LANES) / window.mixture_sum)
         chances = select(bins < window.bins, chances, 0)
         hits = convert(bins == value - window.first, np.float32)
         kept = 1 - (chances + hits) * _TALLY_FADE
         for tally in range(_TALLIES):
-            at = keys.tallies[tally] + window.first + start
+            at = contexts.tallies[tally] + window.first + start
             store(memory.seen, at, flushed(load(memory.seen, at, LANES) * kept + hits))
             store(memory.expected, at, flushed(load(memory.expected, at, LANES) * kept + chances))

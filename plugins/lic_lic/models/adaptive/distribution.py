@@ -20,27 +20,38 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
-from lic_lic.models.adaptive.floats import LANES, Record, exp2, floats, flushed, record, tamed
+from lic_lic.models.adaptive.floats import (
+    COUNTING,
+    LANES,
+    Record,
+    exp2,
+    floats,
+    flushed,
+    record,
+    tamed,
+)
 from lic_lic.models.adaptive.network import WIDTH
 
 MOST_BINS = 128
-CLUES = 16
+CLUES = 10
+TAPS = 8
 ESCAPE_CLUE, LIMIT_CLUE = 0, 1
 
 _CURVES = 2
 # Where each kind of output starts.
-_SHIFTS, _WIDTHS, _SHARES, _GATES = 0, 4, 8, 16
+_SHIFTS, _WIDTHS, _SHARES, _GATES, _TAPS = 0, 4, 8, 12, 24
 _FIRST_WIDTHS = np.array([1.3, 2.0, 1.6, 1.0], np.float32)
 _SHIFT_GAIN = 0.5
-_GATE_GAIN = 0.5
-_REACH = 3.0
+_GATE_GAIN = 0.35
+_TAP_GAIN = 0.25
+_REACH = 2.5
 _LEAST_REACH = 4.0
 _NARROWEST = 0.05
+_PULL = 8 / 0.6931
 _STEEPEST = 4.0
 _TOTAL_BITS = 24
 # Every bin gets one part more than its share, and rounding must not take the sum past the total.
 _SHARED_PARTS = (1 << _TOTAL_BITS) - 2 * MOST_BINS
-_BINS = np.arange(MOST_BINS, dtype=np.float32)
 
 WINDOW = record(
     clues=floats(CLUES, MOST_BINS),
@@ -54,8 +65,10 @@ WINDOW = record(
     sharpness=floats(4),
     shares=floats(4),
     slopes=floats(WIDTH),
+    taps=floats(TAPS),  # errors nearby, of which the network adds some to the prediction
+    prediction=np.float32,
+    unit=np.float32,  # of the taps and shifts: the scale, with the sign that the network sees
     mean=np.float32,
-    scale=np.float32,
     mixture_sum=np.float32,
     first=np.int64,  # the lowest value of the first bin
     bins=np.int64,
@@ -65,14 +78,13 @@ WINDOW = record(
 
 
 @routine
-def place_window(
-    window: Record, outputs: Array, prediction: Float, scale: Float, lowest: Int, highest: Int
-) -> None:
+def place_window(window: Record, outputs: Array, lowest: Int, highest: Int) -> None:
     """Set the curves, and choose the values that get a bin."""
-    centres = load(outputs, _SHIFTS, 4) * (scale * _SHIFT_GAIN) + prediction
-    widths = exp2(tamed(load(outputs, _WIDTHS, 4), 8.0) + load(_FIRST_WIDTHS, 0, 4)) * scale
-    widths += _NARROWEST
-    shares = select(load(_BINS, 0, 4) < _CURVES, exp2(tamed(load(outputs, _SHARES, 4), 8.0)), 0)
+    tapped = total(load(outputs, _TAPS, TAPS) * load(window.taps, 0, TAPS)) * _TAP_GAIN
+    centres = (load(outputs, _SHIFTS, 4) * _SHIFT_GAIN + tapped) * window.unit + window.prediction
+    widths = exp2(tamed(load(outputs, _WIDTHS, 4), 8.0) + load(_FIRST_WIDTHS, 0, 4))
+    widths = widths * abs(window.unit) + _NARROWEST
+    shares = select(load(COUNTING, 0, 4) < _CURVES, exp2(tamed(load(outputs, _SHARES, 4), 8.0)), 0)
     shares /= total(shares)
     mean = min(max(total(centres * shares), lowest), highest)
     reach = int(min(total(widths * shares) * _REACH + _LEAST_REACH, highest - lowest + 1))
@@ -82,7 +94,7 @@ def place_window(
         shift += 1
     half = min((reach >> shift) + 7 & -8, MOST_BINS // 2)
     first = max(min(int(mean) - (half - 1 << shift), highest + 1 - (2 * half << shift)), lowest)
-    window.first, window.shift, window.mean, window.scale = first, shift, mean, scale
+    window.first, window.shift, window.mean = first, shift, mean
     window.bins = min(2 * half, (highest - first >> shift) + 1)
     step = 1 << shift
     store(window.centres, 0, (centres - (first + (step - 1) / 2)) / step)
@@ -102,7 +114,7 @@ def weigh_bins(window: Record, outputs: Array) -> None:
     """Give each bin its chance."""
     mixtures = chances = broadcast(np.float32(0), LANES)
     for start in range(0, window.bins, LANES):
-        bins = load(_BINS, start, LANES)
+        bins = load(COUNTING, start, LANES)
         mixture = powers = broadcast(np.float32(0), LANES)
         for curve in range(_CURVES):
             distance = tamed((bins - window.centres[curve]) * window.sharpness[curve], 32.0)
@@ -168,9 +180,9 @@ def _code_plain(coder: Coder, value: Int, bits: Int) -> Int:
 @routine
 def find_slopes(window: Record) -> None:
     """Differentiate the logarithm of the coded bin's chance by each of the network's outputs."""
-    slopes = window.slopes
+    slopes, moves = window.slopes, 0.0
     for start in range(0, window.bins, LANES):
-        hit = convert(load(_BINS, start, LANES) == window.coded, np.float32)
+        hit = convert(load(COUNTING, start, LANES) == window.coded, np.float32)
         store(window.chances, start, hit - load(window.chances, start, LANES))
     for curve in range(_CURVES):
         shift = width = share = broadcast(np.float32(0), LANES)
@@ -179,12 +191,13 @@ def find_slopes(window: Record) -> None:
             part = flushed(load(window.heights, at, LANES) / load(window.mixture, start, LANES))
             surprise = flushed(load(window.chances, start, LANES) * part)
             distance = load(window.distances, at, LANES)
-            pull = flushed(surprise * distance * load(window.nearness, at, LANES) * 8)
+            pull = flushed(surprise * distance * load(window.nearness, at, LANES) * _PULL)
             shift += pull
-            width += pull * distance - surprise
+            width += pull * distance * 0.6931 - surprise
             share += surprise
-        gain = window.sharpness[curve] * window.scale * _SHIFT_GAIN / (1 << window.shift)
-        slopes[_SHIFTS + curve] = total(shift) * gain * 1.44
+        move = total(shift) * window.sharpness[curve] * window.unit / (1 << window.shift)
+        moves += move
+        slopes[_SHIFTS + curve] = move * _SHIFT_GAIN
         slopes[_WIDTHS + curve] = total(width)
         slopes[_SHARES + curve] = total(share)
     for clue in range(CLUES):
@@ -193,4 +206,5 @@ def find_slopes(window: Record) -> None:
             clues = load(window.clues, clue * MOST_BINS + start, LANES)
             gate += clues * load(window.chances, start, LANES)
         slopes[_GATES + clue] = total(gate) * _GATE_GAIN
+    store(slopes, _TAPS, load(window.taps, 0, TAPS) * (moves * _TAP_GAIN))
     store(slopes, 0, tamed(load(slopes, 0, WIDTH), _STEEPEST))

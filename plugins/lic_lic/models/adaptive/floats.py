@@ -21,6 +21,8 @@ from lic_formats.toolkit.lanes import (
 Record: TypeAlias = Any
 
 LANES = 16
+#: 0, 1, 2 and so on, to tell lanes apart.
+COUNTING = np.arange(128, dtype=np.float32)
 
 _ALIGNMENT = 64
 _MANTISSA_BITS = 23

@@ -1,8 +1,8 @@
 """A small neural network that starts untrained and learns from each sample it has helped to code.
 
 Its layers are all 32 wide. Their inputs lie side by side in one row of `signals`, and their weights
-one below another, so a row of weights has the index of the signal that it multiplies. Every few
-samples, Adam (Kingma and Ba, 2015) takes one step.
+one below another, so a row of weights has the index of the signal that it multiplies. After every
+few samples the weights take one step of RMSprop: along their slopes, each divided by its usual size.
 """
 
 import numpy as np
@@ -19,35 +19,36 @@ from lic_lic.models.adaptive.floats import (
     tamed,
 )
 
-INPUTS = 96
+INPUTS = 68
 WIDTH = 32
 
 _HIDDEN_LAYERS = 2
 _SIGNALS = INPUTS + _HIDDEN_LAYERS * WIDTH
-_BATCH = 16
+_BATCH = 32
+_TRY_BATCH = 16.0
 _TRANSPOSE_EVERY = 8
-_FIRST_RATE = 0.006
-_LAST_RATE = 0.0005
-_RATE_HALVED_AT = 1000.0
-_MOMENTUM = 0.8
-_POWER_FADE = 0.998
+_FIRST_RATE = 0.003
+_LAST_RATE = 0.0003
+_RATE_STEPS = 500.0
+_OUTPUT_RATE = 1.0
+_QUICK_RATE = 0.0
+_POWER_FADE = 0.995
 _LEAST_POWER = 1e-4
 _LEAK = 0.0625
-_FIRST_SPREAD = 0.15
-_HIDDEN_SPREAD = 0.25
+_FIRST_SPREAD = 0.08
+_HIDDEN_SPREAD = 0.2
 _LARGEST_WEIGHT = 8.0
 _LARGEST_SIGNAL = 64.0
 
 _NETWORK = record(
     weights=floats(_SIGNALS, WIDTH),
     transposed=floats(_HIDDEN_LAYERS * WIDTH, WIDTH),
-    momentum=floats(_SIGNALS, WIDTH),
-    power=floats(_SIGNALS, WIDTH),
+    power=floats(_SIGNALS, WIDTH),  # the mean square of each weight's slope
     signals=floats(_BATCH, _SIGNALS),
-    slopes=floats(_HIDDEN_LAYERS + 1, _BATCH, WIDTH),
-    inputs=floats(INPUTS),
+    slopes=floats(_BATCH, _HIDDEN_LAYERS + 1, WIDTH),
     outputs=floats(WIDTH),
-    filled=np.int64,
+    quick=floats(WIDTH),
+    filled=np.int64,  # how many samples the batch has
     steps=np.int64,
 )
 
@@ -67,15 +68,12 @@ def new_networks(count: int) -> Array:
 
 @routine
 def evaluate(network: Record) -> None:
-    """Compute `outputs` from `inputs`."""
-    signals = network.signals[network.filled]
-    for first in range(0, INPUTS, WIDTH):
-        store(signals, first, flushed(load(network.inputs, first, WIDTH)))
-    first = 0
+    """Compute `outputs` from the inputs, which begin the row ``signals[filled]``."""
+    signals, first = network.signals[network.filled], 0
     for end in range(INPUTS, _SIGNALS + 1, WIDTH):
         sums = _combine(network.weights[first:], signals[first:], end - first)
         if end == _SIGNALS:
-            store(network.outputs, 0, tamed(sums, _LARGEST_SIGNAL))
+            store(network.outputs, 0, tamed(sums + load(network.quick, 0, WIDTH), _LARGEST_SIGNAL))
         else:
             store(signals, end, tamed(maximum(sums, sums * _LEAK), _LARGEST_SIGNAL))
             signals[end] = 1  # the next layer's bias
@@ -84,58 +82,64 @@ def evaluate(network: Record) -> None:
 
 @helper
 def _combine(rows: Array, amounts: Array, count: Int) -> Lanes:
-    """The sum of `count` rows, each times its amount, in four chains that run side by side."""
-    first = second = third = fourth = broadcast(np.float32(0), WIDTH)
-    for group in range(count >> 2):
-        row = 4 * group
-        first += load(rows, row * WIDTH, WIDTH) * load(amounts, row, 1)[0]
-        second += load(rows, (row + 1) * WIDTH, WIDTH) * load(amounts, row + 1, 1)[0]
-        third += load(rows, (row + 2) * WIDTH, WIDTH) * load(amounts, row + 2, 1)[0]
-        fourth += load(rows, (row + 3) * WIDTH, WIDTH) * load(amounts, row + 3, 1)[0]
-    return (first + second) + (third + fourth)
+    """The sum of `count` rows, each times its amount, in two chains that run side by side."""
+    even = odd = broadcast(np.float32(0), WIDTH)
+    for pair in range(count >> 1):
+        even += load(rows, 2 * pair * WIDTH, WIDTH) * load(amounts, 2 * pair, 1)[0]
+        odd += load(rows, (2 * pair + 1) * WIDTH, WIDTH) * load(amounts, 2 * pair + 1, 1)[0]
+    return even + odd
 
 
 @routine
-def learn(network: Record, slopes: Lanes) -> None:
+def learn(network: Record, output_slopes: Array) -> None:
     """Take how much each of the last outputs, by growing, would have shortened the code."""
-    sample = network.filled
-    store(network.slopes[_HIDDEN_LAYERS, sample], 0, slopes)
+    signals, slopes = network.signals[network.filled], network.slopes[network.filled]
+    store(slopes, _HIDDEN_LAYERS * WIDTH, load(output_slopes, 0, WIDTH))
+    store(
+        network.quick,
+        0,
+        flushed(load(network.quick, 0, WIDTH) * 0.95 + load(output_slopes, 0, WIDTH) * _QUICK_RATE),
+    )
     for layer in range(_HIDDEN_LAYERS - 1, -1, -1):
-        back = _combine(
-            network.transposed[layer * WIDTH :], network.slopes[layer + 1, sample], np.int64(WIDTH)
-        )
-        active = load(network.signals[sample], INPUTS + layer * WIDTH, WIDTH) > 0
-        store(network.slopes[layer, sample], 0, flushed(select(active, back, back * _LEAK)))
-        network.slopes[layer, sample, 0] = 0
-    network.filled = (sample + 1) % _BATCH
-    if network.filled == 0:
+        back = _combine(network.transposed[layer * WIDTH :], slopes[layer + 1], np.int64(WIDTH))
+        active = load(signals, INPUTS + layer * WIDTH, WIDTH) > 0
+        store(slopes, layer * WIDTH, flushed(select(active, back, back * _LEAK)))
+        slopes[layer, 0] = 0  # the bias has no inputs
+    network.filled += 1
+    if network.filled >= _TRY_BATCH:
         _step(network)
+        network.filled = 0
 
 
 @routine
 def _step(network: Record) -> None:
     network.steps += 1
-    rate = _LAST_RATE + _FIRST_RATE / np.sqrt(1 + network.steps / _RATE_HALVED_AT)
+    rate = _LAST_RATE + _FIRST_RATE / np.sqrt(1 + network.steps / _RATE_STEPS)
     fresh = max(1 - _POWER_FADE, 1 / network.steps)
-    for row in range(_SIGNALS):
+    for row in range(0, _SIGNALS, 4):
         layer = max(0, (row - INPUTS) // WIDTH + 1)
-        even = odd = broadcast(np.float32(0), WIDTH)
-        for sample in range(0, _BATCH, 2):
-            at = (layer * _BATCH + sample) * WIDTH
-            even += load(network.slopes, at, WIDTH) * load(network.signals, sample * _SIGNALS + row, 1)[0]
-            odd += load(network.slopes, at + WIDTH, WIDTH) * load(network.signals, (sample + 1) * _SIGNALS + row, 1)[0]
-        slope, at = flushed(even + odd), row * WIDTH
-        momentum = flushed(load(network.momentum, at, WIDTH) * _MOMENTUM + slope)
-        power = load(network.power, at, WIDTH) * (1 - fresh) + slope * slope * fresh
-        power = maximum(power, _LEAST_POWER)
-        change = momentum * inverse_root(power) * (rate * (1 - _MOMENTUM))
-        store(network.momentum, at, momentum)
-        store(network.power, at, power)
-        store(network.weights, at, tamed(load(network.weights, at, WIDTH) + change, _LARGEST_WEIGHT))
+        first = second = third = fourth = broadcast(np.float32(0), WIDTH)
+        for sample in range(network.filled):
+            slopes = load(network.slopes, (sample * (_HIDDEN_LAYERS + 1) + layer) * WIDTH, WIDTH)
+            signals = load(network.signals, sample * _SIGNALS + row, 4)
+            first += slopes * signals[0]
+            second += slopes * signals[1]
+            third += slopes * signals[2]
+            fourth += slopes * signals[3]
+        at = row * WIDTH
+        for summed in first, second, third, fourth:
+            slope = flushed(summed)
+            power = load(network.power, at, WIDTH) * (1 - fresh) + slope * slope * fresh
+            power = maximum(power, _LEAST_POWER)
+            weights = load(network.weights, at, WIDTH) + slope * inverse_root(power) * (
+                rate * _OUTPUT_RATE if layer == _HIDDEN_LAYERS else rate
+            )
+            store(network.power, at, power)
+            store(network.weights, at, tamed(weights, _LARGEST_WEIGHT))
+            at += WIDTH
     # The backward pass does as well with weights that are a few steps old.
     if network.steps % _TRANSPOSE_EVERY == 1:
-        for first in range(0, _HIDDEN_LAYERS * WIDTH, WIDTH):
-            for row in range(WIDTH):
-                for column in range(WIDTH):
-                    weight = network.weights[INPUTS + first + row, column]
-                    network.transposed[first + column, row] = weight
+        for row in range(_HIDDEN_LAYERS * WIDTH):
+            for column in range(WIDTH):
+                weight = network.weights[INPUTS + row, column]
+                network.transposed[(row & -WIDTH) + column, row & WIDTH - 1] = weight

@@ -5,14 +5,33 @@ import numpy as np
 from lic_formats.toolkit.arithmetic import Coder, exhausted
 from lic_formats.toolkit.jit import Array, kernel
 from lic_formats.toolkit.lanes import broadcast, load, store
-from lic_lic.models.adaptive import clues, distribution, network, regression
+from lic_lic.models.adaptive.clues import (
+    Memory,
+    add_clues,
+    add_palette_clue,
+    find_contexts,
+    remember,
+)
+from lic_lic.models.adaptive.distribution import code_value, find_slopes, place_window, weigh_bins
 from lic_lic.models.adaptive.floats import exp2, log2
 from lic_lic.models.adaptive.history import PIXEL, START, WEST, invent_rows_above, slide_rows
-from lic_lic.models.adaptive.network import WIDTH
-from lic_lic.models.adaptive.surroundings import describe, leave_trace, survey_pixel
+from lic_lic.models.adaptive.network import evaluate, learn
+from lic_lic.models.adaptive.regression import (
+    PREDICTORS,
+    end_pixel,
+    guess_pixel,
+    in_charge,
+    take_sample,
+)
+from lic_lic.models.adaptive.surroundings import (
+    describe_area,
+    describe_errors,
+    describe_position,
+    leave_trace,
+    pool_traces,
+)
 
-_LOCAL_SHARE = 0.35
-_OWN_ERROR = 0.3
+_OWN_ERROR = 0.15
 _IMPORTANCE_POWER = 1.5
 _IMPORTANCE_FLOOR = 0.2
 
@@ -27,68 +46,57 @@ def code_strip(
     all_surroundings: Array,
     networks: Array,
     windows: Array,
-    memory: clues.Memory,
+    memory: Memory,
 ) -> None:
     history, surroundings, window = histories[0], all_surroundings[0], windows[0]
     height, width, channels = strip.shape
-    keys = memory.keys[0]
+    contexts = memory.contexts[0]
     for y in range(height):
         if exhausted(coder):
             return
-        for index in range(regression.REGRESSIONS):
-            regression.start_row(regressions[index], sums)
         for x in range(width):
             place = START + x * PIXEL
-            for index in range(regression.REGRESSIONS):
-                fitted = regressions[index]
-                if x & fitted.block - 1 == 0:
-                    regression.fit(fitted, sums, x // fitted.block)
-                regression.start_pixel(fitted, history, place, x)
-            survey_pixel(surroundings, history, place)
-            wide = regressions[0]
-            guesses = load(wide.predictions, 0, PIXEL)
-            for channel in range(channels):
-                guess = guesses[channel]
-                surroundings.hues[channel] = min(max(guess - guesses[0] * 0 - wide.predictions[0], -65535), 65535)
-                difference = guess - history.values[place + channel + WEST]
-                guesses += load(wide.weights, (wide.first_own + channel) * PIXEL, PIXEL) * difference
+            pixel = history.values[place:]
+            for predictor in range(PREDICTORS):
+                guess_pixel(regressions[in_charge(predictor, x, y)], sums, history, place)
+            pool_traces(surroundings, history, place)
             unrest = 0.0
             for channel in range(channels):
-                here = place + channel
                 lowest, highest = history.lowest[channel], history.highest[channel]
-                clues.look_up(memory, history, place, channel)
-                for index in range(regression.REGRESSIONS):
-                    guess = regressions[index].predictions[channel]
-                    surroundings.predictions[index] = min(max(guess, lowest), highest)
-                prediction = surroundings.predictions[0] * (1 - _LOCAL_SHARE) + surroundings.predictions[1] * _LOCAL_SHARE
-                learner, scale = networks[channel], surroundings.scales[channel]
-                describe(learner.inputs, surroundings, history, keys, place, channel, prediction, x, y)
-                network.evaluate(learner)
-                distribution.place_window(window, learner.outputs, prediction, scale, lowest, highest)
-                if channel == 1 and channels > 2:
-                    ahead = wide.predictions[2] + wide.weights[wide.first_own + 1, 2] * (window.mean - history.values[here + WEST])
-                    surroundings.hues[2] = min(max(ahead - history.values[place], -65535), 65535)
+                network = networks[channel]
+                inputs = network.signals[network.filled]
+                find_contexts(memory, history, place, channel)
+                for predictor in range(PREDICTORS):
+                    guesses = load(regressions[in_charge(predictor, x, y)].guesses, 0, PIXEL)
+                    store(surroundings.guesses, predictor * PIXEL, guesses)
+                describe_errors(inputs, window, surroundings, history, place, channel)
+                describe_area(inputs, window, surroundings, contexts, channel)
+                describe_position(inputs, window, history, contexts, channel, x, y)
+                evaluate(network)
+                place_window(window, network.outputs, lowest, highest)
                 if window.shift == 0:
-                    clues.gather_clues(memory, window, history, place, channel, surroundings.hues, surroundings.scales)
-                distribution.weigh_bins(window, learner.outputs)
-                value = distribution.code_value(coder, window, np.int64(strip[y, x, channel]), lowest, highest)
-                strip[y, x, channel] = history.values[here] = value
-                distribution.find_slopes(window)
-                network.learn(learner, load(window.slopes, 0, WIDTH))
-                clues.remember(memory, window, history, place, channel)
-                leave_trace(surroundings, history, window, keys, here)
-                for index in range(regression.REGRESSIONS):
-                    difference = history.values[here] - history.values[here + WEST]
-                    regression.add_sample(regressions[index], x, channel, difference)
-                unrest += scale + abs(history.errors[here]) * _OWN_ERROR
-            unrests = broadcast(np.float32(unrest / channels + _IMPORTANCE_FLOOR), 1)
+                    add_clues(memory, window)
+                    if channel < 3 <= channels:
+                        add_palette_clue(
+                            memory, window, pixel, channel, surroundings.hues, surroundings.scales
+                        )
+                weigh_bins(window, network.outputs)
+                value = code_value(coder, window, np.int64(strip[y, x, channel]), lowest, highest)
+                strip[y, x, channel] = pixel[channel] = value
+                find_slopes(window)
+                learn(network, window.slopes)
+                remember(memory, window, pixel, channel)
+                leave_trace(surroundings, history, window, place, channel)
+                west = history.values[place + WEST + channel]
+                for predictor in range(PREDICTORS):
+                    take_sample(
+                        regressions[in_charge(predictor, x, y)], channel, pixel[channel], west
+                    )
+                unrest += abs(window.unit) + abs(history.errors[place + channel]) * _OWN_ERROR
+            unrests = broadcast(np.float32(unrest / channels + _IMPORTANCE_FLOOR), PIXEL)
             importance = exp2(log2(unrests) * -_IMPORTANCE_POWER)[0]
-            for index in range(regression.REGRESSIONS):
-                fitted = regressions[index]
-                pixel = x & fitted.block - 1
-                fitted.importance[pixel] = importance
-                if pixel == fitted.block - 1 or x == width - 1:
-                    regression.end_block(fitted, sums, x // fitted.block, pixel + 1)
+            for predictor in range(PREDICTORS):
+                end_pixel(regressions[in_charge(predictor, x, y)], sums, importance)
             if y == 0:
                 invent_rows_above(history, place)
         slide_rows(history)

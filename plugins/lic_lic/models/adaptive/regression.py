@@ -1,8 +1,8 @@
 """Linear predictors, fitted by weighted least squares to the pixels around the current one.
 
 A pixel gives one vector of *terms*: its neighbours in every channel, and last its own samples, all
-less the west pixel. One factorisation of the terms' covariance therefore yields a predictor for
-each channel, from the neighbours and the channels before it.
+less the west pixel. One factorisation of the terms' covariance therefore predicts every channel
+from the neighbours, and says how a surprise in one channel moves the later ones.
 
 Covariances are summed per block of a few columns, and fade with each row. A fit adds up all blocks,
 faded by their distance, and serves for one block. Only the upper triangle is kept, as panels of 16
@@ -27,24 +27,36 @@ from lic_lic.models.adaptive.floats import (
 from lic_lic.models.adaptive.history import NEIGHBOURS, PIXEL, WEST
 
 
-class Design(NamedTuple):
+class _Design(NamedTuple):
     terms: int  # a multiple of LANES
     neighbours: int  # at most; fewer if the terms have no room
-    block: int  # a power of two
+    block: int  # in pixels, a power of two
     row_fade: float
     block_fade: float
-    row_share: float  # how much the whole row's covariance counts
+    row_share: float  # how much the covariance of the whole row counts
     ridge: float
 
 
-GREY = (Design(32, 30, 8, 0.93, 0.6, 0.05, 1.0), Design(16, 12, 2, 0.8, 0.65, 0.02, 1.0))
-COLOUR = (Design(48, 30, 8, 0.95, 0.7, 0.05, 1.0), Design(16, 12, 2, 0.82, 0.7, 0.02, 1.0))
-REGRESSIONS = 2
+# From the widest to the most local. The first is fitted apart for each place in a 2 x 2 cell,
+# because demosaicing and subsampled chroma treat those differently.
+GREY = (
+    _Design(32, 24, 16, 0.95, 0.7, 0.3, 4.0),
+    _Design(32, 24, 4, 0.87, 0.68, 0.03, 4.0),
+    _Design(16, 12, 1, 0.7, 0.7, 0.005, 3.0),
+)
+COLOUR = (
+    _Design(48, 24, 16, 0.95, 0.7, 0.3, 4.0),
+    _Design(32, 24, 8, 0.9, 0.55, 0.05, 4.0),
+    _Design(16, 12, 2, 0.72, 0.52, 0.01, 3.0),
+)
+PREDICTORS = 3
 
+_PHASES = 4
 _MOST_TERMS = 48
+_FACTOR_ROW = _MOST_TERMS + LANES
 _LONGEST_BLOCK = 16
 _MOST_CELLS = _MOST_TERMS * (_MOST_TERMS + LANES) // 2
-_RELATIVE_RIDGE = 1e-5
+_RELATIVE_RIDGE = 1e-5  # outweighs the rounding errors
 _LARGEST_CELL = 2.0**60
 _LARGEST_WEIGHT = 64.0
 
@@ -55,15 +67,19 @@ _REGRESSION = record(
     left=floats(_MOST_CELLS),
     whole_row=floats(_MOST_CELLS),
     reduced=floats(_MOST_CELLS),
-    factors=floats(_MOST_TERMS, _MOST_TERMS),
+    factors=floats(_MOST_TERMS, _FACTOR_ROW),
     weights=floats(_MOST_TERMS, PIXEL),
-    predictions=floats(PIXEL),
+    guesses=floats(PIXEL),
     size=np.int64,
-    first_own=np.int64,
+    first_own=np.int64,  # the term of the pixel's first sample
+    cells=np.int64,
+    width=np.int64,  # how many pixels of a row it predicts
     block=np.int64,
     blocks=np.int64,
-    cells=np.int64,
-    start=np.int64,
+    start=np.int64,  # of its sums
+    column=np.int64,  # how many of the row's pixels it has seen
+    filled=np.int64,  # how many of the block's
+    own_sums=np.int64,  # where the block's sums are
     row_fade=np.float32,
     block_fade=np.float32,
     row_share=np.float32,
@@ -73,32 +89,84 @@ _REGRESSION = record(
 
 def new_regressions(width: int, channels: int) -> tuple[Array, Array]:
     """The predictors, and their sums: per block, its own covariance and that from it rightwards."""
-    regressions = aligned_zeros(REGRESSIONS, _REGRESSION)
-    end = 0
-    for regression, design in zip(regressions, GREY if channels == 1 else COLOUR, strict=True):
+    phased, *plain = GREY if channels == 1 else COLOUR
+    plans = [(phased, (width + 1 - phase % 2) // 2) for phase in range(_PHASES)]
+    plans += [(design, width) for design in plain]
+    regressions, end = aligned_zeros(len(plans), _REGRESSION), 0
+    for regression, (design, columns) in zip(regressions, plans, strict=True):
         first_own = design.terms - channels
         sources = (NEIGHBOURS[1 : design.neighbours, None] + range(channels)).ravel()[:first_own]
         regression["sources"] = WEST  # a spare term is always zero
         regression["sources"][: sources.size] = sources
         regression["size"], regression["first_own"] = design.terms, first_own
-        regression["blocks"] = blocks = -(-width // design.block)
+        regression["blocks"] = blocks = -(-columns // design.block)
         regression["cells"] = cells = design.terms * (design.terms + LANES) // 2
-        regression["start"] = end
+        regression["width"], regression["start"] = columns, end
         for name in "block", "row_fade", "block_fade", "row_share", "ridge":
             regression[name] = getattr(design, name)
         end += 2 * cells * (blocks + 1)
     return regressions, aligned_zeros(end, np.float32)
 
 
+@helper
+def in_charge(predictor: Int, x: Int, y: Int) -> Int:
+    """Which regression is the given predictor of a pixel."""
+    return predictor + _PHASES - 1 if predictor else (x & 1) + 2 * (y & 1)
+
+
 @routine
-def start_row(regression: Record, sums: Array) -> None:
+def guess_pixel(regression: Record, sums: Array, history: Record, place: Int) -> None:
+    """Set `guesses` for the next pixel from its neighbours."""
+    if regression.column == 0:
+        _start_row(regression, sums)
+    if regression.filled == 0:
+        _factorise(regression, sums)
+        _substitute(regression)
+    values, terms = history.values, regression.terms[regression.filled]
+    guesses = load(values, place + WEST, PIXEL)
+    for term in range(regression.first_own):
+        source = regression.sources[term]
+        west = values[np.uint64(place + WEST + (source & PIXEL - 1))]
+        terms[term] = difference = values[np.uint64(place + source)] - west
+        guesses += load(regression.weights, term * PIXEL, PIXEL) * difference
+    store(regression.guesses, 0, guesses)
+
+
+@helper
+def take_sample(regression: Record, channel: Int, value: Float, west: Float) -> None:
+    """Note a sample, and correct the guesses for the later channels."""
+    term = regression.first_own + channel
+    regression.terms[regression.filled, term] = value - west
+    effects = load(regression.factors, term * _FACTOR_ROW + regression.first_own, PIXEL)
+    correction = effects * (value - regression.guesses[channel])
+    store(regression.guesses, 0, flushed(load(regression.guesses, 0, PIXEL) + correction))
+
+
+@helper
+def end_pixel(regression: Record, sums: Array, importance: Float) -> None:
+    """Say how much the pixel counts in later fits."""
+    regression.importance[regression.filled] = importance
+    regression.filled += 1
+    regression.column = regression.column + 1 if regression.column + 1 < regression.width else 0
+    if regression.filled == regression.block or regression.column == 0:
+        _end_block(regression, sums)
+
+
+@helper
+def _panel(column: Int) -> Int:
+    """Where the panel that begins with `column` is kept."""
+    return column * (column + LANES) >> 1
+
+
+@routine
+def _start_row(regression: Record, sums: Array) -> None:
+    """Sum the blocks of the rows above from right to left."""
     cells, fade = regression.cells, regression.block_fade
     share = regression.row_share / regression.blocks
-    for cell in range(0, cells, LANES):
-        store(regression.left, cell, broadcast(np.float32(0), LANES))
-        store(regression.whole_row, cell, broadcast(np.float32(0), LANES))
+    regression.left[:] = 0
+    regression.whole_row[:] = 0
     for block in range(regression.blocks - 1, -1, -1):
-        own = regression.start + 2 * cells * block
+        regression.own_sums = own = regression.start + 2 * cells * block
         for cell in range(0, cells, LANES):
             covariance = load(sums, own + cell, LANES)
             beyond = load(sums, own + 3 * cells + cell, LANES)
@@ -108,36 +176,35 @@ def start_row(regression: Record, sums: Array) -> None:
 
 
 @routine
-def fit(regression: Record, sums: Array, block: Int) -> None:
-    """Find the weights for a block: factorise the covariance as L D L', then substitute back."""
-    size, reduced, factors = regression.size, regression.reduced, regression.factors
-    rightwards = regression.start + regression.cells * (2 * block + 1)
+def _factorise(regression: Record, sums: Array) -> None:
+    """Gaussian elimination of the covariance around the block. `factors` gets a unit diagonal."""
+    reduced, factors = regression.reduced, regression.factors
+    rightwards = regression.own_sums + regression.cells
     for cell in range(0, regression.cells, LANES):
         near = load(regression.left, cell, LANES) + load(sums, rightwards + cell, LANES)
         store(reduced, cell, near + load(regression.whole_row, cell, LANES))
-
-    for row in range(size):
+    for row in range(regression.size):
         first_column = row & -LANES
         diagonal = np.uint64(_panel(first_column) + row * LANES + row - first_column)
-        ridge = np.float32(regression.ridge + reduced[diagonal] * _RELATIVE_RIDGE)
-        inverse = np.float32(0)
-        for column in range(first_column, size, LANES):
+        ridge = regression.ridge + reduced[diagonal] * np.float32(_RELATIVE_RIDGE)
+        for column in range(first_column, regression.size, LANES):
             panel = _panel(column)
             cells = load(reduced, panel + row * LANES, LANES)
             for above in range(row):
                 cells -= load(reduced, panel + above * LANES, LANES) * factors[above, row]
             cells = tamed(cells, _LARGEST_CELL)
             store(reduced, panel + row * LANES, cells)
-            if column == first_column:
-                inverse = np.float32(1) / (abs(reduced[diagonal]) + ridge)
-            store(factors, row * _MOST_TERMS + column, tamed(cells * inverse, _LARGEST_WEIGHT))
+            cells *= np.float32(1) / (abs(reduced[diagonal]) + ridge)
+            store(factors, row * _FACTOR_ROW + column, tamed(cells, _LARGEST_WEIGHT))
 
-    weights, first_own = regression.weights, regression.first_own
-    for row in range(size):
-        store(weights, row * PIXEL, broadcast(np.float32(0), PIXEL))
-    for channel in range(size - first_own):
-        weights[first_own + channel, channel] = -1
-    for column in range(size - 1, -1, -1):
+
+@routine
+def _substitute(regression: Record) -> None:
+    """Solve for the neighbours' weights, with one lane for each channel."""
+    weights, factors, count = regression.weights, regression.factors, regression.first_own
+    for row in range(count):
+        store(weights, row * PIXEL, load(factors, row * _FACTOR_ROW + count, PIXEL))
+    for column in range(count - 1, -1, -1):
         known = tamed(load(weights, column * PIXEL, PIXEL), _LARGEST_WEIGHT)
         store(weights, column * PIXEL, known)
         for row in range(column):
@@ -145,43 +212,14 @@ def fit(regression: Record, sums: Array, block: Int) -> None:
             store(weights, row * PIXEL, rest - known * factors[row, np.uint64(column)])
 
 
-@helper
-def _panel(column: Int) -> Int:
-    """Where the panel that begins with `column` is kept."""
-    return column * (column + LANES) >> 1
-
-
-@helper
-def start_pixel(regression: Record, history: Record, place: Int, x: Int) -> None:
-    """Apply the weights to the neighbours."""
-    terms, values = regression.terms[x & regression.block - 1], history.values
-    predictions = load(values, place + WEST, PIXEL)
-    for term in range(regression.first_own):
-        source = regression.sources[term]
-        west = values[np.uint64(place + WEST + (source & PIXEL - 1))]
-        terms[term] = difference = values[np.uint64(place + source)] - west
-        predictions += load(regression.weights, term * PIXEL, PIXEL) * difference
-    store(regression.predictions, 0, predictions)
-
-
-@helper
-def add_sample(regression: Record, x: Int, channel: Int, difference: Float) -> None:
-    """Let a sample, less its west neighbour, correct the predictions of the later channels."""
-    term = regression.first_own + channel
-    regression.terms[x & regression.block - 1, term] = difference
-    correction = load(regression.weights, term * PIXEL, PIXEL) * difference
-    store(regression.predictions, 0, load(regression.predictions, 0, PIXEL) + correction)
-
-
 @routine
-def end_block(regression: Record, sums: Array, block: Int, pixels: Int) -> None:
-    """Add the block's pixels to its covariance."""
-    own, terms = regression.start + 2 * regression.cells * block, regression.terms
+def _end_block(regression: Record, sums: Array) -> None:
+    """Add the block's pixels to its covariance, four rows at a time, and that to `left`."""
+    own, terms, cell = regression.own_sums, regression.terms, 0
     for column in range(0, regression.size, LANES):
         for row in range(0, column + LANES, 4):
-            cell = _panel(column) + row * LANES
             first = second = third = fourth = broadcast(np.float32(0), LANES)
-            for pixel in range(pixels):
+            for pixel in range(regression.filled):
                 weighted = load(terms, pixel * _MOST_TERMS + column, LANES)
                 weighted *= regression.importance[pixel]
                 others = load(terms, pixel * _MOST_TERMS + row, 4)
@@ -190,9 +228,10 @@ def end_block(regression: Record, sums: Array, block: Int, pixels: Int) -> None:
                 third += weighted * others[2]
                 fourth += weighted * others[3]
             for products in first, second, third, fourth:
-                faded = load(sums, own + cell, LANES) * regression.row_fade
-                covariance = flushed(faded + products)
+                covariance = flushed(load(sums, own + cell, LANES) * regression.row_fade + products)
                 store(sums, own + cell, covariance)
                 left = load(regression.left, cell, LANES) * regression.block_fade
                 store(regression.left, cell, flushed(left + covariance))
                 cell += LANES
+    regression.own_sums += 2 * regression.cells
+    regression.filled = 0

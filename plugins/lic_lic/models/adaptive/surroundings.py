@@ -1,144 +1,211 @@
 """What the network is told about a sample's surroundings.
 
 Errors and differences are given in units of the channel's local error, the *scale*, so that what
-is learnt in a quiet area holds in a busy one, and at any bit depth.
+is learnt in a quiet area holds in a busy one, and at any bit depth. They are also negated where the
+nearest errors are negative, so that a dark edge teaches about a bright one.
 """
 
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Float, Int, helper, routine
-from lic_formats.toolkit.lanes import Lanes, absolute, broadcast, load, select, square_root, store
-from lic_lic.models.adaptive.floats import LANES, Record, aligned_zeros, floats, flushed, log2, record
-from lic_lic.models.adaptive.history import NEARNESS, NEIGHBOURS, NORTH, PIXEL, PIXEL_TRACES, TRACE, WEST
+from lic_formats.toolkit.lanes import (
+    Lanes,
+    absolute,
+    broadcast,
+    gather,
+    load,
+    maximum,
+    minimum,
+    select,
+    square_root,
+    store,
+    total,
+)
+from lic_lic.models.adaptive.distribution import TAPS
+from lic_lic.models.adaptive.floats import (
+    COUNTING,
+    LANES,
+    Record,
+    aligned_zeros,
+    floats,
+    flushed,
+    log2,
+    record,
+    tamed,
+)
+from lic_lic.models.adaptive.history import (
+    NEARNESS,
+    NEIGHBOURS,
+    NORTH,
+    NORTH_EAST,
+    PIXEL,
+    PIXEL_TRACES,
+    TRACE,
+    WEST,
+)
+from lic_lic.models.adaptive.regression import PREDICTORS
 
-_ERRORS = 32
-_NEAR, _FAR = 4, 24
+# Where each kind of input starts.
+_ERRORS, _CONTRASTS, _SIZES, _POOLS, _OTHERS = 0, 16, 32, 40, 56
+_NEAR, _FAR = 4, 20
+_NEAR_WEIGHTS = NEARNESS[:_NEAR] / np.float32(3)
 _LEAST_SCALE = 0.15
-_NEAR_SHARE = 0.5
+_NEAR_SHARE = 0.4
+_WIDE_SHARE = 0.15
+_SMOOTHING = 0.1
 _SQUASH = 0.1
 _CONTRAST_GAIN = 0.5
+_DISAGREEMENT_GAIN = 3.0
 _LOG_GAIN = 1.5
-_FIELDS = np.arange(LANES, dtype=np.float32)
+_MIDDLE_SHARE = 0.35
+_LOCAL_SHARE = 0.3
+_FLIP = 0.0
 
 _SURROUNDINGS = record(
-    sources=(np.int64, (PIXEL, _ERRORS)),
-    near=floats(PIXEL, TRACE),
-    far=floats(PIXEL, TRACE),
-    scales=floats(PIXEL),
-    inverses=floats(PIXEL),
+    sources=(np.int64, (PIXEL, LANES)),  # of each channel's error inputs
+    pools=floats(3, PIXEL, TRACE),  # traces averaged near, far and wide
+    guesses=floats(PREDICTORS, PIXEL),
     hues=floats(PIXEL),
-    predictions=floats(PIXEL),
+    scales=floats(PIXEL),
 )
 
 
 def new_surroundings(channels: int) -> Array:
     surroundings = aligned_zeros(1, _SURROUNDINGS)
     for channel in range(channels):
-        others = [other for other in range(channels) if other != channel]
+        others = np.delete(np.arange(channels), channel)
         sources = [
+            *[WEST + channel] * 2,  # room for the predictors' disagreements
+            *(NEIGHBOURS[:2] + channel),
             *range(channel),
-            *(NEIGHBOURS[:6] + channel),
-            *(NEIGHBOURS[:4, None] + np.array(others, np.int64)).ravel(),
+            *(NEIGHBOURS[2:6] + channel),
+            *(NEIGHBOURS[:4, None] + others).ravel(),
             *(NEIGHBOURS[6:] + channel),
         ]
-        surroundings["sources"][0, channel] = sources[:_ERRORS]
+        surroundings["sources"][0, channel] = sources[:LANES]
     return surroundings
 
 
 @routine
-def survey_pixel(surroundings: Record, history: Record, place: Int) -> None:
-    """Average the traces of the near and the far neighbours."""
+def pool_traces(surroundings: Record, history: Record, place: Int) -> None:
+    """Average the traces around a pixel, and take each channel's scale from them."""
     near = far = broadcast(np.float32(0), PIXEL_TRACES)
-    for index in range(_NEAR):
+    for index in range(_FAR):
         traces = load(history.traces, (place + NEIGHBOURS[index]) * TRACE, PIXEL_TRACES)
-        near += traces * NEARNESS[index]
-    for index in range(_NEAR, _FAR):
-        traces = load(history.traces, (place + NEIGHBOURS[index]) * TRACE, PIXEL_TRACES)
-        far += traces * NEARNESS[index]
-    store(surroundings.near, 0, near * (1 / 3))
-    store(surroundings.far, 0, far * 0.35)
-    for channel in range(history.channels):
-        error = surroundings.near[channel, 0] * _NEAR_SHARE + surroundings.far[channel, 0] * (1 - _NEAR_SHARE)
-        surroundings.scales[channel] = error + _LEAST_SCALE
-        surroundings.inverses[channel] = 1 / (error + _LEAST_SCALE)
+        if index < _NEAR:
+            near += traces * (NEARNESS[index] / 3)
+        else:
+            far += traces * (NEARNESS[index] / 2.572)
+    wide = load(history.smoothed_traces, (place + WEST) * TRACE, PIXEL_TRACES)
+    wide += load(history.smoothed_traces, (place + NORTH_EAST) * TRACE, PIXEL_TRACES)
+    wide = flushed(wide * ((1 - _SMOOTHING) / 2) + near * _SMOOTHING)
+    store(history.smoothed_traces, place * TRACE, wide)
+    store(surroundings.pools, 0, near)
+    store(surroundings.pools, PIXEL_TRACES, far)
+    store(surroundings.pools, 2 * PIXEL_TRACES, wide)
+    mixed = near * _NEAR_SHARE + far * (1 - _NEAR_SHARE - _WIDE_SHARE) + wide * _WIDE_SHARE
+    for channel in range(PIXEL):
+        surroundings.scales[channel] = mixed[channel * TRACE] + _LEAST_SCALE
 
 
 @helper
 def _squashed(values: Lanes) -> Lanes:
+    values = tamed(values, 1e3)
     return values / square_root(1 + values * values * _SQUASH)
 
 
 @routine
-def describe(
-    inputs: Array, surroundings: Record, history: Record, keys: Record, place: Int, channel: Int, prediction: Float, x: Int, y: Int
+def describe_errors(
+    inputs: Array, window: Record, surroundings: Record, history: Record, place: Int, channel: Int
 ) -> None:
-    values, here, inverse = history.values, place + channel, surroundings.inverses[channel]
-    for index in range(_ERRORS):
-        source = surroundings.sources[channel, index]
-        error = history.errors[np.uint64(place + source)]
-        inputs[index] = error * surroundings.inverses[source & PIXEL - 1]
-    for index in range(8):
-        there = place + NEIGHBOURS[index]
-        inputs[32 + index] = (values[np.uint64(there + channel)] - prediction) * inverse * _CONTRAST_GAIN
-    for index in range(4):
-        there = place + NEIGHBOURS[index]
-        gap = values[np.uint64(there)] - values[np.uint64(place)]
-        if channel:
-            inputs[40 + index] = (values[np.uint64(there + channel)] - gap - prediction) * inverse
-        else:
-            inputs[40 + index] = (values[np.uint64(place + NEIGHBOURS[8 + index])] - prediction) * inverse * _CONTRAST_GAIN
-    inputs[44] = (surroundings.predictions[0] - prediction) * inverse * 4
-    inputs[45] = (surroundings.predictions[1] - prediction) * inverse * 4
-    inputs[46] = (np.floor(prediction + 0.5) - prediction) * inverse
-    inputs[47] = (keys.followed[1] - prediction) * inverse if keys.followed[1] >= 0 else 0
-    for start in range(0, 48, LANES):
-        store(inputs, start, _squashed(flushed(load(inputs, start, LANES))))
-    store(inputs, 48, absolute(load(inputs, 0, LANES)) - 0.7)
+    """Blend the guesses into the window's prediction, and give the errors nearby as inputs."""
+    wide = load(surroundings.guesses, 0, PIXEL)
+    middle = load(surroundings.guesses, PIXEL, PIXEL) - wide
+    local = load(surroundings.guesses, 2 * PIXEL, PIXEL) - wide
+    blend = wide + middle * _MIDDLE_SHARE + local * _LOCAL_SHARE
+    first = history.values[place] if channel else blend[0]
+    store(surroundings.hues, 0, tamed(blend - first, 65535.0))
+    prediction = np.float64(blend[channel])
+    window.prediction = min(
+        max(prediction, np.float64(history.lowest[channel])), np.float64(history.highest[channel])
+    )
 
-    store(inputs, 64, load(surroundings.near, channel * TRACE, TRACE))
-    store(inputs, 72, load(surroundings.far, channel * TRACE, TRACE))
-    pooled = load(inputs, 64, LANES)
-    fields = load(_FIELDS, 0, LANES)
-    is_error = (fields < 4) | (fields >= 8) & (fields < 12)
-    store(inputs, 64, select(is_error, log2((absolute(pooled) + _LEAST_SCALE) * inverse) * _LOG_GAIN, pooled))
-
-    logs = log2(load(surroundings.scales, 0, PIXEL) + 1e-3)
-    store(inputs, 80, select(load(_FIELDS, 0, PIXEL) < history.channels, (logs - logs[channel]) * 0.7, 0))
-    inputs[80 + channel] = logs[channel] * 0.5
-    lowest, highest = history.lowest[channel], history.highest[channel]
-    inputs[83 if channel < 3 else 80] = (prediction - lowest) / (highest - lowest + 1) * 4 - 2
-    inputs[84] = 1
-    inputs[85] = (x & 1) - 0.5
-    inputs[86] = (y & 1) - 0.5
-    inputs[87] = ((x ^ y) & 1) - 0.5
-    inputs[88] = x & 7 == 0
-    inputs[89] = y & 7 == 0
-    inputs[90] = x / history.width * 2 - 1
-    inputs[91] = 2 / (1 + min(prediction - lowest, highest - prediction) * inverse)
-    west = north = True
-    for other in range(channel):
-        west &= values[place + other] == values[place + other + WEST]
-        north &= values[place + other] == values[place + other + NORTH]
-    if channel == 0:
-        west = values[here + NORTH] == values[here + NORTH + WEST]
-        north = values[here + WEST] == values[here + NORTH + WEST]
-    inputs[92] = west
-    inputs[93] = north
-    inputs[94] = keys.followed[0] >= 0
-    inputs[95] = keys.followed[1] >= 0
+    lanes, sources = load(COUNTING, 0, LANES), load(surroundings.sources, channel * LANES, LANES)
+    errors = gather(history.errors, place, sources)
+    errors = select(lanes == 0, middle[channel] * _DISAGREEMENT_GAIN, errors)
+    errors = select(
+        lanes == 1, (local[channel] - middle[channel] * 0.5) * _DISAGREEMENT_GAIN, errors
+    )
+    errors = _squashed(errors / gather(surroundings.scales, 0, sources & PIXEL - 1))
+    sign = -1 if errors[2] + errors[3] + errors[4] < 0 and _FLIP > 0 else 1
+    window.unit = surroundings.scales[channel] * sign
+    store(inputs, _ERRORS, errors * sign)
+    store(window.taps, 0, load(inputs, _ERRORS, TAPS))
+    store(inputs, _SIZES, absolute(load(inputs, _ERRORS, TAPS)) - 0.7)
 
 
 @routine
-def leave_trace(surroundings: Record, history: Record, window: Record, keys: Record, here: Int) -> None:
+def describe_area(
+    inputs: Array, window: Record, surroundings: Record, contexts: Record, channel: Int
+) -> None:
+    """Give the neighbours' values and the pooled traces as inputs."""
+    store(inputs, _CONTRASTS, load(contexts.values, 0, LANES))
+    if channel:
+        store(inputs, _CONTRASTS + 8, load(contexts.hued, 0, 8))
+    contrasts = (load(inputs, _CONTRASTS, LANES) - window.prediction) * (
+        _CONTRAST_GAIN / window.unit
+    )
+    store(inputs, _CONTRASTS, _squashed(contrasts))
+
+    for pool in range(3):
+        traces = load(surroundings.pools, (pool * PIXEL + channel) * TRACE, TRACE)
+        store(inputs, _POOLS + pool * TRACE, traces)
+    store(inputs, _POOLS + 3 * TRACE, load(surroundings.scales, 0, PIXEL))
+    pooled, kinds = load(inputs, _POOLS, LANES), load(_POOL_KINDS, 0, LANES)
+    scale = abs(window.unit)
+    logs = log2((absolute(pooled) + _LEAST_SCALE) / scale) * load(_POOL_GAINS, 0, LANES) * _LOG_GAIN
+    plain = select(kinds == 1, pooled * (4 / scale), pooled)
+    store(inputs, _POOLS, tamed(select(kinds == 0, logs, plain), 4.0))
+
+
+_POOL_KINDS = np.array([0, 0, 1, 2] * 3 + [0] * 4, np.float32)
+_POOL_GAINS = np.array([1, 0.6, 0, 0] * 3 + [0.4] * 4, np.float32)
+
+
+@routine
+def describe_position(
+    inputs: Array, window: Record, history: Record, contexts: Record, channel: Int, x: Int, y: Int
+) -> None:
+    """Give the sample's place in the image and in its range as inputs."""
+    lowest, highest = history.lowest[channel], history.highest[channel]
+    scale, prediction, others = abs(window.unit), window.prediction, inputs[_OTHERS:]
+    others[0] = 1
+    others[1] = log2(broadcast(scale, PIXEL))[0] * 0.5
+    others[2] = window.unit / scale * 0.5
+    others[3] = (prediction - lowest) / (highest - lowest + 1) * 4 - 2
+    others[4] = 2 * scale / (scale + min(prediction - lowest, highest - prediction))
+    others[5] = (x & 1) - 0.5
+    others[6] = (y & 1) - 0.5
+    others[7] = x & 7 == 0
+    others[8] = y & 7 == 0
+    others[9] = x / history.width * 2 - 1
+    others[10] = (contexts.votes[0] > 0) * 0.5 + (contexts.votes[1] > 0) * 0.5
+    others[11] = contexts.follower >= 0
+
+
+@routine
+def leave_trace(
+    surroundings: Record, history: Record, window: Record, place: Int, channel: Int
+) -> None:
+    """Note a sample's error, its activity, the local predictor's lead, and the clues' gain."""
+    here = place + channel
     value, trace = history.values[here], history.traces[here * TRACE :]
     history.errors[here] = error = value - window.mean
-    trace[0] = abs(error)
-    trace[1] = abs(value - surroundings.predictions[0])
-    trace[2] = abs(value - surroundings.predictions[1])
-    trace[3] = abs(value - history.values[here + WEST]) * 0.25 + abs(value - history.values[here + NORTH]) * 0.25
+    steps = abs(value - history.values[here + WEST]) + abs(value - history.values[here + NORTH])
+    wide, local = surroundings.guesses[0, channel], surroundings.guesses[2, channel]
     chance = 1 - window.chances[window.coded] + 1e-3
     smooth = window.mixture[window.coded] / window.mixture_sum + 1e-3
-    trace[4] = log2(broadcast(np.float32(chance / smooth), 1))[0]
-    trace[5] = value == history.values[here + WEST]
-    trace[6] = value == history.values[here + NORTH]
-    trace[7] = value == keys.followed[1]
+    trace[0] = abs(error)
+    trace[1] = steps / 4
+    trace[2] = abs(value - wide) - abs(value - local)
+    trace[3] = log2(broadcast(np.float32(chance / smooth), PIXEL))[0]
