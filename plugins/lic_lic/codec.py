@@ -1,18 +1,30 @@
-"""The ``.lic`` codec: simplify a tile in cheap steps, then pick a model for what is left."""
+"""The ``.lic`` codec: simplify a tile in cheap steps, then pick a model for what is left.
+
+`steps` holds the steps, `models` the models, `choice` the picking, and `frame` the payload that
+records all three. A decoder needs no effort: the payload names the model.
+"""
 
 from lic_formats.plugin import Codec
 from lic_formats.toolkit.jit import Array
-from lic_lic import survey
+from lic_lic.choice import Effort, shortest_payload
 from lic_lic.frame import Draft, Model, Step, decode
+
+EFFORTS = {
+    "fast": Effort(Model.PREDICTED, Model.COPIED, tile_size=1024),
+    "balanced": Effort(Model.FITTED, Model.QUICK, tile_size=1024),
+    "best": Effort(Model.ADAPTIVE, Model.THOROUGH, tile_size=1536, close_call=0.05),
+}
 
 
 def encode(tile: Array, effort: str) -> bytes:
     draft = Draft(tile.reshape(*tile.shape[:2], -1)).after(Step.REPEATS).after(Step.CHANNELS)
-    if draft.tile.size <= 4:
+    if draft.tile.size == 0:
         return draft.payload(Model.STORED)
-    if survey.flat_share(survey.sample(draft.tile)) > 0.7:
-        return draft.payload(Model.COPIED)
-    return draft.after(Step.LEVELS).payload(Model.PREDICTED)
+    return shortest_payload(draft, EFFORTS[effort])
 
 
-CODEC = Codec(encode, decode, channels=(1, 2, 3, 4), bits=(8, 16), tile_size=1024)
+def _tile_size(effort: str) -> int:
+    return EFFORTS[effort].tile_size
+
+
+CODEC = Codec(encode, decode, channels=(1, 2, 3, 4), bits=(8, 16), tile_size=_tile_size)

@@ -1,7 +1,8 @@
 """Quick estimates about a tile, from a few thousand of its pixels."""
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from lic_formats.toolkit.jit import Array
 
@@ -10,24 +11,38 @@ _STRIP_LENGTH = 17
 #: The golden ratio in 32 bits. Its multiples spread evenly and follow no grid.
 _GOLDEN = 0x9E3779B9
 _FRACTION_BITS = 23
+#: An error of one costs about this much in each of two channels, and happens by chance.
+_NOISE_BITS = 1.6
+
+
+class Traits(NamedTuple):
+    """What tells graphics from photographs."""
+
+    #: About how many bits a pixel takes after plain prediction.
+    bits: float
+    #: The share of pixels that equal the one to the west or to the north.
+    flat: float
+    #: The share of `bits` spent on large errors in such pixels: sharp edges between exact colours.
+    sharp: float
+    #: The share of `bits` spent on large errors in squares of 2x2 pixels that occur elsewhere too.
+    echoed: float
 
 
 def sample(tile: Array) -> Array:
-    """Strips of two rows from all over a tile: an array of (2, strips, length, channels)."""
+    """Strips of two rows from all over a tile, as an array of (channels, 2, length, strips)."""
     height, width, channels = tile.shape
     pixels = height * width
-    above = width if pixels - width >= 2 else 0
+    above = width if height > 1 and pixels - width > 1 else 0
     length = min(_STRIP_LENGTH, pixels - above)
-    turns = np.arange(min(_STRIPS, pixels // length)) * _GOLDEN % 2**32
-    starts = turns * (pixels - above - length + 1) >> 32
-    strips = sliding_window_view(tile.ravel(), length * channels)
-    return strips[np.add.outer([0, above], starts) * channels].reshape(2, -1, length, channels)
-
-
-def flat_share(sample: Array) -> float:
-    """The share of pixels that equal the one to the west or to the north."""
-    north, here = _colours(sample)
-    return float(np.mean((here[:, 1:] == here[:, :-1]) | (here == north)[:, 1:]))
+    places = (pixels - above) // length
+    count = min(_STRIPS, places)
+    order = np.arange(count)
+    chosen = order * places // count + (order * _GOLDEN % 2**32 * (places // count) >> 32)
+    rows = [
+        tile.reshape(pixels, channels)[start : start + places * length].reshape(places, length, -1)
+        for start in (0, above)
+    ]
+    return np.ascontiguousarray(np.stack([row[chosen] for row in rows]).transpose(3, 0, 2, 1))
 
 
 def residual_bits(sample: Array) -> float:
@@ -35,25 +50,40 @@ def residual_bits(sample: Array) -> float:
     return float(_pixel_bits(sample).mean())
 
 
+def traits(sample: Array) -> Traits:
+    colours = np.zeros(sample.shape[1:], np.int64)
+    for plane in sample:
+        colours = colours << 16 | plane
+    north_west, north, west, here = _squares(colours)
+    flat = (here == west) | (here == north)
+    bits = _pixel_bits(sample)
+    excess = np.maximum(bits - _NOISE_BITS * min(len(sample), 2), 0)
+    costly = excess > 0
+    squares = ((north_west * _GOLDEN + north) * _GOLDEN + west) * _GOLDEN + here
+    _, kinds, counts = np.unique(squares[costly], return_inverse=True, return_counts=True)
+    total = max(bits.sum(), 1)
+    return Traits(
+        bits=float(bits.mean()),
+        flat=float(flat.mean()),
+        sharp=float((excess * flat).sum() / total),
+        echoed=float((excess[costly] * (counts[kinds] > 1)).sum() / total),
+    )
+
+
+def _squares(strips: Array) -> tuple[Array, Array, Array, Array]:
+    """The pixels to the north-west, north and west of each, and the pixels themselves."""
+    upper, lower = strips[..., 0, :, :], strips[..., 1, :, :]
+    return upper[..., :-1, :], upper[..., 1:, :], lower[..., :-1, :], lower[..., 1:, :]
+
+
 def _pixel_bits(sample: Array) -> Array:
-    planes = np.moveaxis(sample, -1, 0).astype(np.float32, order="C")
+    planes = sample.astype(np.float32)
     if len(planes) >= 3:
         planes[0:3:2] -= planes[1]
-    north_west, north = planes[:, 0, :, :-1], planes[:, 0, :, 1:]
-    west, here = planes[:, 1, :, :-1], planes[:, 1, :, 1:]
-    guess = np.clip(west + north - north_west, np.minimum(west, north), np.maximum(west, north))
-    bits: Array = _log2(2 * np.abs(here - guess) + 1).sum(axis=0)
+    north_west, north, west, here = _squares(planes)
+    guess = np.minimum(np.maximum(west, north), west + north - north_west)
+    error = here - np.maximum(guess, np.minimum(west, north))
+    # A float32's bits are nearly its logarithm, and unlike libm's the same on every machine.
+    logarithms = (2 * np.abs(error) + 1).view(np.int32) - (127 << _FRACTION_BITS)
+    bits: Array = logarithms.sum(axis=0, dtype=np.int32) / 2**_FRACTION_BITS
     return bits
-
-
-def _log2(values: Array) -> Array:
-    """A float32's bits are nearly its logarithm, and unlike libm's the same on every machine."""
-    return values.view(np.int32) / 2**_FRACTION_BITS - 127
-
-
-def _colours(sample: Array) -> Array:
-    """Each pixel as one number."""
-    colours = np.zeros(sample.shape[:-1], np.int64)
-    for plane in np.moveaxis(sample, -1, 0):
-        colours = colours << 16 | plane
-    return colours

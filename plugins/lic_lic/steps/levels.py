@@ -14,30 +14,29 @@ from lic_lic.tables import TableReader, TableWriter
 
 #: Uneven ranks bend straight slopes, so a saving must be this share of the bits to be believed.
 _LEAST_SAVING = 0.01
+#: Before every row of a large tile is counted, one in this many is.
+_ROW_STRIDE = 32
 
 
 def apply(tile: Array, tables: TableWriter) -> Array | None:
-    sample = survey.sample(tile)
-    bits = survey.residual_bits(sample)
-
-    def saving(levels: list[Array]) -> float:
-        """In bits for a pixel, less the margin."""
-        return bits * (1 - _LEAST_SAVING) - survey.residual_bits(_ranked(sample, levels))
-
-    # The sample misses values, so it only overrates the saving. That spares most tiles a full look.
-    if saving(_levels(sample)) <= 0:
-        return None
-    levels = _levels(tile)
+    planes, sample = np.moveaxis(tile, 2, 0), survey.sample(tile)
+    bits_to_beat = survey.residual_bits(sample) * (1 - _LEAST_SAVING)
+    # A part of the tile misses values, and so overrates the saving. Most tiles fail even then.
+    for part in planes[:, :0], planes[:, ::_ROW_STRIDE], planes:
+        levels = [_values(*pixels) for pixels in zip(sample, part, strict=True)]
+        saving = bits_to_beat - survey.residual_bits(np.stack(_ranked(sample, levels)))
+        if saving <= 0:
+            return None
     trial = TableWriter()
     _write(trial, levels)
-    if saving(levels) * tile.shape[0] * tile.shape[1] <= 8 * len(trial.finish()):
+    if saving * planes[0].size <= 8 * len(trial.finish()):
         return None
     _write(tables, levels)
-    return _ranked(tile, levels)
+    return np.stack(_ranked(planes, levels), axis=2)
 
 
 def read(tables: TableReader, layout: Layout) -> tuple[Layout, Undo]:
-    levels = [_read_levels(tables, np.iinfo(layout.dtype).max) for _ in range(layout.channels)]
+    levels = [_read_values(tables, np.iinfo(layout.dtype).max) for _ in range(layout.channels)]
 
     def undo(ranks: Array) -> Array:
         tile = np.empty(layout.shape, layout.dtype)
@@ -51,20 +50,21 @@ def read(tables: TableReader, layout: Layout) -> tuple[Layout, Undo]:
     return layout._replace(dtype=_rank_type(levels)), undo
 
 
-def _levels(pixels: Array) -> list[Array]:
-    return [np.flatnonzero(np.bincount(plane.ravel())) for plane in np.moveaxis(pixels, -1, 0)]
+def _values(some: Array, others: Array) -> Array:
+    """All the values in two arrays, in rising order."""
+    return np.flatnonzero(np.bincount(np.concatenate([some, others], axis=None)))
 
 
 def _rank_type(levels: list[Array]) -> np.dtype[np.uint8 | np.uint16]:
     return np.dtype(np.uint8 if all(values.size <= 256 for values in levels) else np.uint16)
 
 
-def _ranked(pixels: Array, levels: list[Array]) -> Array:
-    ranked = np.empty(pixels.shape, _rank_type(levels))
-    for channel, values in enumerate(levels):
-        ranks = np.zeros(values[-1] + 1, ranked.dtype)
+def _ranked(planes: Array, levels: list[Array]) -> list[Array]:
+    ranked = []
+    for plane, values in zip(planes, levels, strict=True):
+        ranks = np.zeros(values[-1] + 1, _rank_type(levels))
         ranks[values] = np.arange(values.size)
-        ranked[..., channel] = ranks.take(pixels[..., channel])
+        ranked.append(ranks.take(plane))
     return ranked
 
 
@@ -74,7 +74,7 @@ def _write(tables: TableWriter, levels: list[Array]) -> None:
         tables.numbers(np.diff(values) - 1)
 
 
-def _read_levels(tables: TableReader, highest: int) -> Array:
+def _read_values(tables: TableReader, highest: int) -> Array:
     lowest, more = tables.numbers(2, maximum=highest)
     values: Array = np.append(lowest, tables.numbers(more, maximum=highest) + 1).cumsum(dtype="i8")
     if values[-1] > highest:

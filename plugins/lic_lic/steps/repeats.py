@@ -12,8 +12,11 @@ from lic_formats.toolkit.jit import Array
 from lic_lic.steps import Layout, Undo
 from lic_lic.tables import TableReader, TableWriter
 
-#: Fewer repeats than one line in this many are left to the model.
-_RAREST_REPEATS = 16
+# A few blank lines cost a model less than their runs cost here. Lines are dropped where they are a
+# large share of all, or where many separate runs suggest an enlarged picture.
+_LEAST_SHARE_OF_LINES = 0.4
+_LEAST_RUNS_PER_LINE = 1 / 16
+_FEWEST_RUNS = 12
 #: About as many lines are compared first, which for most photographs settles it.
 _PROBES = 8
 
@@ -61,7 +64,10 @@ def _run_starts(changed: Array) -> Array:
     """The lines to keep, from whether each after the first differs from the one before."""
     lines = changed.size + 1
     starts = np.flatnonzero(np.append(True, changed))
-    return starts if (lines - starts.size) * _RAREST_REPEATS >= lines else np.arange(lines)
+    long_runs = np.count_nonzero(np.diff(starts, append=lines) > 1)
+    enlarged = long_runs >= max(_FEWEST_RUNS, lines * _LEAST_RUNS_PER_LINE)
+    pays = enlarged or lines - starts.size >= lines * _LEAST_SHARE_OF_LINES
+    return starts if pays else np.arange(lines)
 
 
 def _write_runs(tables: TableWriter, runs: Array) -> None:
