@@ -12,7 +12,7 @@ from imageio.config import FileExtension, extension_list
 from imageio.core.request import URI_BYTES, URI_FILENAME, Request
 from imageio.core.v3_plugin_api import ImageProperties, PluginV3
 from numpy.typing import NDArray
-from PIL import Image, ImageOps
+from PIL import ExifTags, Image, ImageOps
 
 from lic_formats import registry
 from lic_formats.adapters.hosts import NAME
@@ -130,13 +130,16 @@ class LicPlugin(PluginV3):
         return ImageProperties((count, *_shape(frame)), frame.dtype, count, is_batch=True)
 
     def metadata(self, index: Index = None, exclude_applied: bool = True) -> dict[str, Any]:
-        """The frame's metadata; beside it `mode` and `shape` as imageio gives them for a PNG."""
+        """The frame's metadata; beside it `mode`, `shape` and the EXIF tags, as for a PNG."""
         frame = self._reader.frames[self._number(index)]
-        described = {"mode": frame.pillow_mode, "shape": (frame.width, frame.height)}
+        described: dict[str, Any] = {
+            "mode": frame.pillow_mode,
+            "shape": (frame.width, frame.height),
+        }
         if frame.palette and not exclude_applied:
             colours = np.frombuffer(frame.palette.colours, np.uint8)
-            described["palette"] = colours.reshape(-1, len(frame.palette.mode))  # type: ignore[assignment]
-        return described | copy.deepcopy(frame.metadata)
+            described["palette"] = colours.reshape(-1, len(frame.palette.mode))
+        return described | _exif_by_name(frame) | copy.deepcopy(frame.metadata)
 
     def write(
         self,
@@ -176,6 +179,15 @@ class LicPlugin(PluginV3):
             return 0 if index is None or index is ... else self._reader.frame_number(index)
         except UsageError as error:
             raise FrameIndexError(*error.args) from None
+
+
+def _exif_by_name(frame: Frame) -> dict[str, Any]:
+    exif = Image.Exif()
+    try:
+        exif.load(frame.metadata.get("exif") or frame.tags)
+        return {ExifTags.TAGS.get(tag, str(tag)): value for tag, value in exif.items()}
+    except Exception:  # Pillow raises anything at all on odd EXIF, whose bytes are still given.
+        return {}
 
 
 def _colour_mode(frame: Frame) -> str | None:

@@ -10,14 +10,14 @@ from lic_formats.container.header import MAX_STACK_AXES
 from lic_formats.container.writer import Picture
 from lic_formats.errors import UsageError
 
-_MOST_IMPLIED_CHANNELS = 4
+MOST_IMPLIED_CHANNELS = 4
 
 
 def array_picture(image: object, multichannel: bool | None) -> Picture:
     """Unless `multichannel` says, a short last axis is channels and any other is the width."""
     array = _checked_array(image)
     if multichannel is None:
-        multichannel = array.ndim > 2 and array.shape[-1] <= _MOST_IMPLIED_CHANNELS
+        multichannel = array.ndim > 2 and array.shape[-1] <= MOST_IMPLIED_CHANNELS
     if multichannel and array.ndim == 2:
         raise UsageError(f"multichannel needs three axes or more, not the shape {array.shape}")
     with_channels = array if multichannel else array[..., np.newaxis]
@@ -32,6 +32,14 @@ def array_picture(image: object, multichannel: bool | None) -> Picture:
     return Picture(frame, samples)
 
 
+def check_dtype(dtype: np.dtype[Any]) -> None:
+    if dtype.str[1:] not in DTYPES:
+        raise UsageError(
+            f"the dtype {dtype} is not supported: samples are bool, integers, or real or complex "
+            "floats of up to 64 bits"
+        )
+
+
 def _checked_array(image: object) -> NDArray[Any]:
     if getattr(image, "mask", None) is not None and np.ma.is_masked(image):
         raise UsageError("a masked array would lose its mask; save its .data and .mask apart")
@@ -41,11 +49,7 @@ def _checked_array(image: object) -> NDArray[Any]:
         raise UsageError(f"the image is not an array: {error}") from error
     if array.ndim == 0 and not isinstance(image, np.ndarray):
         raise UsageError(f"an image is an array or a Pillow image, not {type(image).__name__}")
-    if array.dtype.str[1:] not in DTYPES:
-        raise UsageError(
-            f"the dtype {array.dtype} is not supported: samples are bool, integers, or real or "
-            "complex floats of up to 64 bits"
-        )
+    check_dtype(array.dtype)
     if not 2 <= array.ndim <= MAX_STACK_AXES + 2:
         raise UsageError(
             f"an image has 2 to {MAX_STACK_AXES + 2} axes, not the shape {array.shape}"
