@@ -52,7 +52,7 @@ _MODEL_MODULES = {
 }
 
 
-class Step(enum.Flag):
+class Step(enum.Flag, boundary=enum.STRICT):
     """The bits that payloads give to steps, in the order in which they are taken."""
 
     REPEATS = 8

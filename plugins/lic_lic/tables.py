@@ -22,7 +22,7 @@ from lic_formats.toolkit.jit import Array, Int, kernel, routine
 
 _LONGEST = 25  # bits after the leading one: enough to count any tile's pixels
 _LEARNT_BITS = 2
-_MOST_BYTES = 64  # of one number, were every decision as unlikely as can be
+_MOST_BYTES = 80  # of one number, were every decision as unlikely as can be
 _STRONGEST_COUNT = 1023
 
 
