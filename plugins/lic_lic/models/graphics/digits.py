@@ -56,19 +56,19 @@ _BREADTHS = 12
 _QUARTERS = 4
 _OFFSETS = 3 * DIGITS
 _TAIL = 1e-4
-_CORRECTION_RATE = 0.06
+_CORRECTION_RATE = 0.04
 
 # A context's tag has 16 bits that check its hash, then 8 for the different digits that it has seen
 # and 8 for its visits. Its counts lose a 256th at each visit.
 _MOST_VISITS = 127
 _ONE_COUNT = 64
-_COUNT_GAIN = 0.25
+_COUNT_GAIN = 0.2
 _SURENESSES = 32
 
 _FIRST_PREDICTIONS = 0.6
 _FIRST_FITTED = 0.2
 _FIRST_CONTEXTS = 1.5
-_WEIGHT_RATE = 0.08
+_WEIGHT_RATE = 0.05
 _WEIGHT_RATE_FLOOR = 0.0003
 _FIRST_SLOPES = 10.0
 _DOUBT_RATE = 0.1

@@ -34,10 +34,10 @@ _CHANCE_ONE = (1 << 17) - 1
 _COUNT_SHIFT = 7
 _CHECK_SHIFT = 25
 _FIELD = 127
-_PSEUDO_COUNT = 0.3
+_PSEUDO_COUNT = 0.4
 
 # A set's rate falls with the squared errors that it has seen, down to a floor.
-_RATE = 0.006
+_RATE = 0.004
 _RATE_FLOOR = 0.0002
 _FIRST_ERRORS = 2.0
 _SHARED_RATE = 2.0

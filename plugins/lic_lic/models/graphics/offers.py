@@ -40,12 +40,11 @@ from lic_lic.models.graphics.vectors import (
 
 # Where each part of the pool begins.
 _LATEST, _NEAR, _EARLIER, _MATCHED, _MIRRORED = 0, LANES, 2 * LANES, 3 * LANES, 3 * LANES + 1
-_TRUSTED_MATCH = 4
+_TRUSTED_MATCH = 2
 _ODD = 0x2F0B4C47
-_XW = 0.3
-_XO = 1.0
-_XN = 2
+# Of the votes, and of all the contexts in one lane together.
 _FIRST_WEIGHTS = (0.0, 0.3, 0.3, 0.1, 0.3, 0.1, 0.3, 0.0)
+_FIRST_CONTEXT_WEIGHT = 0.25
 
 
 class Offers(NamedTuple):
@@ -68,10 +67,10 @@ class _Offer(NamedTuple):
 
 
 def new_offers(table_bits: int, effort: Effort) -> Offers:
-    w = np.full((1 + effort.offer_groups, LANES), _XW / effort.offer_groups)
-    w[0] = np.array(_FIRST_WEIGHTS) * _XO
+    weights = np.full((1 + effort.offer_groups, LANES), _FIRST_CONTEXT_WEIGHT / effort.offer_groups)
+    weights[0] = _FIRST_WEIGHTS
     return Offers(
-        new_mixer(w),
+        new_mixer(weights),
         new_table(effort.offer_groups // 2 << table_bits, np.int32),
         new_record(pool=(np.int32, _MIRRORED + 1), refused=(np.int32, LANES)),
     )

@@ -11,7 +11,7 @@ from lic_formats.toolkit.lanes import broadcast, load, maximum, minimum, store, 
 from lic_lic.models.graphics.records import Record, new_record
 from lic_lic.models.graphics.vectors import LANES
 
-_DECAY = 0.998
+_DECAY = 0.995
 _DAMPING = 0.05
 _LARGEST_MOVE = 0.25
 # Added to whatever decays, so that it never becomes a denormal number.

@@ -35,7 +35,8 @@ from lic_lic.models.graphics.vectors import LANES
 # The columns of a wider tile share their notes.
 _COLUMNS = 1 << 14
 _DISTANCE, _RUN, _OUTCOME = range(3)
-_XH = 32
+# So many spelled pixels in a row are taken for a photograph.
+_PHOTO_RUN = 32
 
 
 class Model(NamedTuple):
@@ -115,7 +116,7 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
             )
             outcome = SPELLED if not accepted else LATER_OFFER if refusals else FIRST_OFFER
             if not accepted:
-                hurried = effort.hurries and outcomes == ALL_SPELLED and spelled_run >= _XH
+                hurried = effort.hurries and outcomes == ALL_SPELLED and spelled_run >= _PHOTO_RUN
                 colour = spell_colour(
                     coder,
                     model.speller,

@@ -59,7 +59,6 @@ from lic_lic.models.graphics.vectors import (
 )
 
 _SPREAD_STEPS = 32
-_XT = 2
 
 
 class Speller(NamedTuple):
@@ -77,7 +76,7 @@ def new_speller(
 ) -> Speller:
     return Speller(
         new_predictor(depths, spacing, stride, effort),
-        new_panel(table_bits + effort.contexts // 16 - _XT, effort),
+        new_panel(table_bits + effort.contexts // 16 - 2, effort),
         number_models(MOST_CHANNELS * _SPREAD_STEPS, spacing),
         np.zeros(1, np.int32),
     )
