@@ -35,6 +35,7 @@ __all__ = [
     "load",
     "maximum",
     "minimum",
+    "prefetch",
     "reinterpret",
     "select",
     "square_root",
@@ -142,6 +143,20 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
     fits = array.mutable and array.dtype == vector.lane
     return _step(types.void(array, types.intp, vector), emit) if fits else None
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching ``array.flat[index]`` into the cache. Any index is safe: nothing is read."""
+
+    def emit(context: Any, builder: Any, source: Any, at: Any) -> None:
+        data = context.make_array(array)(context, builder, source).data
+        address = builder.bitcast(builder.gep(data, [at]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, keep, as data
+
+    return _step(types.void(array, types.intp), emit)
 
 
 @_intrinsic

@@ -71,6 +71,13 @@ def test_gathering_adds_the_start_to_each_offset():
     assert values[:4].tolist() == [19, 10, 15, 15]
 
 
+@pytest.mark.parametrize("index", [0, -5, 1 << 40])
+def test_prefetching_changes_nothing_at_any_index(index):
+    values = np.arange(4)
+    kernel(lambda values, index: lanes.prefetch(values, index))(values, index)
+    assert values.tolist() == [0, 1, 2, 3]
+
+
 def test_a_sum_adds_halves():
     values = np.array([1e8, 1, -1e8, 1], np.float32)  # from left to right this gives 1
     assert kernel(lambda values: total(load(values, 0, 4)))(values) == 2

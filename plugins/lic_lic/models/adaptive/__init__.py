@@ -1,10 +1,32 @@
-"""The model for photographs at effort ``best``: everything is learnt while the tile is coded."""
+"""The model for photographs at effort ``best``: everything is learnt while the tile is coded.
 
+Pixels go in raster order, and their samples green first. `pixels` takes each through these stages:
+
+1. `regression`: three least-squares predictors, from wide to local, each guess the sample.
+2. `surroundings` describes the guesses and the errors nearby, which `history` keeps, to
+3. `network`, a small neural network for each channel.
+4. `distribution` turns its outputs into a smooth curve over the likely values,
+5. which `clues` and `palette` sharpen with what is known of exact values and colours.
+6. The sample is arithmetic coded, and every stage learns from it.
+
+No trained weight is sent or built in. The decoder repeats the encoder's arithmetic bit for bit,
+which `floats` makes possible, so every constant in this package is part of the format.
+
+| Field | Content |
+|---|---|
+| 2 numbers per channel | In coding order: its lowest value, and how far above that its highest is |
+| the rest | One arithmetic code of the tile, in upright strips of at most 4096 columns |
+
+>>> tile = np.arange(768, dtype=np.uint16).reshape(16, 16, 3)
+>>> np.array_equal(decode(encode(tile), tile.shape, tile.dtype), tile)
+True
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from lic_formats.errors import PayloadError
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array
@@ -13,6 +35,7 @@ from lic_lic.models.adaptive.distribution import WINDOW
 from lic_lic.models.adaptive.floats import aligned_zeros
 from lic_lic.models.adaptive.history import WIDEST, new_history
 from lic_lic.models.adaptive.network import new_networks
+from lic_lic.models.adaptive.palette import COLOUR_CHANNELS, new_palette
 from lic_lic.models.adaptive.pixels import code_strip
 from lic_lic.models.adaptive.regression import new_regressions
 from lic_lic.models.adaptive.surroundings import new_surroundings
@@ -53,17 +76,32 @@ def _channel_order(channels: int) -> list[int]:
     return [1, 0, 2, 3][:channels] if channels > 2 else list(range(channels))
 
 
-def _code_strips(coder: arithmetic.Coder, tile: Array, ranges: list[tuple[int, int]]) -> Any:
-    _, width, channels = tile.shape
-    networks = new_networks(channels)
-    memory = new_memory(tile.size, max(highest for _, highest in ranges))
+def _code_strips(
+    coder: arithmetic.Coder, tile: Array, ranges: list[tuple[int, int]]
+) -> Iterator[tuple[slice, Array]]:
+    """Code each strip, and yield its columns and its samples in coding order."""
+    height, width, channels = tile.shape
+    highest = max(highest for _, highest in ranges)
+    networks, memory = new_networks(channels), new_memory(tile.size, highest)
+    palette = new_palette(height * width if channels >= COLOUR_CHANNELS else 0, highest)
     surroundings, window = new_surroundings(channels), aligned_zeros(1, WINDOW)
     for left in range(0, width, WIDEST):
         columns = slice(left, left + WIDEST)
         strip = np.ascontiguousarray(tile[:, columns, _channel_order(channels)], np.uint16)
         history = new_history(strip.shape[1], ranges)
         regressions, sums = new_regressions(strip.shape[1], channels)
-        code_strip(coder, strip, history, regressions, sums, surroundings, networks, window, memory)
+        code_strip(
+            coder,
+            strip,
+            history,
+            regressions,
+            sums,
+            surroundings,
+            networks,
+            window,
+            memory,
+            palette,
+        )
         if arithmetic.exhausted(coder):
             return
         yield columns, strip

@@ -3,11 +3,9 @@
 Scans, decoded JPEGs and false colour use a sparse set of colours, and drawn areas repeat
 themselves. Each clue is a number per bin of the window, and the network learns what it is worth:
 
-- *Votes* of the neighbours for their own value, and for their *hue*: a sample less the pixel's first.
+- *Votes* of the neighbours for their own value, and their *hue*: a sample less the pixel's first.
 - The *follower*: the value that came the last time the neighbours were the same.
 - *Tallies* of how often each value came in a context, against how often the curves expected it.
-- The *palette*: whether a value, with about the hues predicted for the later channels, makes a
-  colour that has been seen.
 
 The tables are hashed, and collisions are borne. A context's values lie side by side.
 """
@@ -17,8 +15,24 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, routine
-from lic_formats.toolkit.lanes import Lanes, broadcast, convert, gather, load, select, store, total
-from lic_lic.models.adaptive.distribution import MOST_BINS
+from lic_formats.toolkit.lanes import (
+    Lanes,
+    broadcast,
+    convert,
+    gather,
+    load,
+    prefetch,
+    select,
+    store,
+    total,
+)
+from lic_lic.models.adaptive.distribution import (
+    FOLLOWER_CLUE,
+    HUE_VOTES_CLUE,
+    MOST_BINS,
+    TALLY_CLUES,
+    VALUE_VOTES_CLUE,
+)
 from lic_lic.models.adaptive.floats import (
     COUNTING,
     LANES,
@@ -29,18 +43,14 @@ from lic_lic.models.adaptive.floats import (
     log2,
     record,
 )
-from lic_lic.models.adaptive.history import NEARNESS, NEIGHBOURS, NORTH, PIXEL, WEST
+from lic_lic.models.adaptive.history import NEARNESS, NEIGHBOURS, PIXEL
 
-_VALUE_VOTES, _HUE_VOTES, _FOLLOWER, _PALETTE, _FIRST_TALLY = 2, 3, 4, 5, 6
 _TALLIES = 3
 _FOLLOWED_NEIGHBOURS = 8
 _VOTE_FLOOR = 1.0
 _VOTE_NEAR = 3.0
-_HUE_REACH = 3
-_HUES = 2 * _HUE_REACH + 1
-_HUE_SPREAD = 2.4
-_LEAST_HUE_SPREAD = 0.6
-_RARE_COLOUR = 0.005
+_HUE_VOTE = 2.0
+_FOLLOWER_SIZE = 4.0
 _BOLD_PRIOR = 0.1
 _CAUTIOUS_PRIOR = 3.0
 _TALLY_FADE = 0.002
@@ -50,12 +60,10 @@ _CONTEXTS = record(
     values=floats(LANES),  # the neighbours' samples
     hued=floats(LANES),  # the sample that would have each neighbour's hue
     votes=floats(LANES),
-    hue_weights=floats(2, 8),
     tallies=(np.int64, _TALLIES),
     mask=np.int64,
     follower_slot=np.int64,
     follower_check=np.int64,
-    follower=np.int64,  # or -1
 )
 
 
@@ -63,7 +71,6 @@ class Memory(NamedTuple):
     contexts: Array
     seen: Array
     expected: Array
-    palette: Array
     followers: Array
 
 
@@ -77,7 +84,6 @@ def new_memory(samples: int, highest: int) -> Memory:
         contexts,
         seen=np.zeros(size + slack, np.float32),
         expected=np.zeros(size + slack, np.float32),
-        palette=np.zeros(4 * size + slack, np.uint8),
         followers=np.zeros(size // 4, np.int32),
     )
 
@@ -124,14 +130,24 @@ def find_contexts(memory: Memory, history: Record, place: Int, channel: Int) -> 
     key = total(nearest * load(_MULTIPLIERS, 8, _FOLLOWED_NEIGHBOURS)) >> 24
     key += _hash(earlier, channel)
     contexts.follower_slot, contexts.follower_check = key & contexts.mask >> 2, key >> 24 & 0x7FFF
-    entry = memory.followers[contexts.follower_slot]
-    contexts.follower = entry & 0xFFFF if entry >> 16 == contexts.follower_check else -1
+    prefetch(memory.followers, contexts.follower_slot)
+
+
+@helper
+def fetch_tallies(memory: Memory, prediction: Int) -> None:
+    """Ask for the tallies around the prediction, so that they arrive while the network works."""
+    for row in memory.contexts[0].tallies:
+        for at in range(row + prediction - LANES, row + prediction + LANES + 1, LANES):
+            prefetch(memory.seen, at)
+            prefetch(memory.expected, at)
 
 
 @routine
 def add_clues(memory: Memory, window: Record) -> None:
     """Give the window the votes, the follower and the tallies."""
     contexts, clues = memory.contexts[0], window.clues
+    entry = memory.followers[contexts.follower_slot]
+    follower = entry & 0xFFFF if entry >> 16 == contexts.follower_check else -1
     for start in range(0, window.bins, LANES):
         values = load(COUNTING, start, LANES) + window.first
         for_value = for_hue = broadcast(np.float32(1), LANES)
@@ -139,57 +155,20 @@ def add_clues(memory: Memory, window: Record) -> None:
             for_value += select(
                 values == contexts.values[voter], broadcast(contexts.votes[voter], LANES), 0
             )
-            for_hue += select(values == contexts.hued[voter], broadcast(np.float32(2), LANES), 0)
-        store(clues[_VALUE_VOTES], start, log2(for_value))
-        store(clues[_HUE_VOTES], start, log2(for_hue))
-        store(clues[_FOLLOWER], start, convert(values == contexts.follower, np.float32) * 4)
+            for_hue += select(
+                values == contexts.hued[voter], broadcast(np.float32(_HUE_VOTE), LANES), 0
+            )
+        store(clues[VALUE_VOTES_CLUE], start, log2(for_value))
+        store(clues[HUE_VOTES_CLUE], start, log2(for_hue))
+        store(clues[FOLLOWER_CLUE], start, convert(values == follower, np.float32) * _FOLLOWER_SIZE)
         for tally in range(_TALLIES):
             at = contexts.tallies[tally] + window.first + start
             seen, expected = load(memory.seen, at, LANES), load(memory.expected, at, LANES)
             bold = (seen + _BOLD_PRIOR) / (expected + _BOLD_PRIOR)
-            store(clues[_FIRST_TALLY + tally], start, log2(bold))
+            store(clues[TALLY_CLUES + tally], start, log2(bold))
             if tally == 0:
                 cautious = (seen + _CAUTIOUS_PRIOR) / (expected + _CAUTIOUS_PRIOR)
-                store(clues[_FIRST_TALLY + _TALLIES], start, log2(cautious))
-
-
-@helper
-def _palette_row(contexts: Record, channel: Int, first: Int, second: Int) -> Int:
-    """Where a channel's values are, given the other two: as samples if earlier, else as hues."""
-    return (channel * 0x3779B1 + first * 0x9E3779B1 + second * 0x85EBCA77) & 4 * contexts.mask + 3
-
-
-@routine
-def add_palette_clue(
-    memory: Memory, window: Record, pixel: Array, channel: Int, hues: Array, scales: Array
-) -> None:
-    """Sum the colours seen over the hues that the later channels are likely to have."""
-    contexts = memory.contexts[0]
-    weights = contexts.hue_weights
-    first, second, firsts, seconds = np.int64(pixel[0]), np.int64(pixel[1]), 1, 1
-    weights[0, 0] = weights[1, 0] = 1
-    for later in range(channel + 1, 3):
-        lowest = np.int64(np.floor(hues[later] + 0.5)) - _HUE_REACH
-        spread = scales[later] * _HUE_SPREAD + _LEAST_HUE_SPREAD
-        distances = (load(COUNTING, 0, 8) + (lowest - hues[later])) / spread
-        nearness = 1 / (1 + distances * distances)
-        bell = nearness * nearness * nearness
-        store(weights[later - 1], 0, bell / total(bell))
-        if later == 1:
-            first, firsts = lowest, _HUES
-        else:
-            second, seconds = lowest, _HUES
-    for start in range(0, window.bins, LANES):
-        density = broadcast(np.float32(_RARE_COLOUR), LANES)
-        for one in range(firsts):
-            line = broadcast(np.float32(0), LANES)
-            for two in range(seconds):
-                at = _palette_row(contexts, channel, first + one, second + two) + window.first
-                line += (
-                    convert(load(memory.palette, at + start, LANES), np.float32) * weights[1, two]
-                )
-            density += line * weights[0, one]
-        store(window.clues[_PALETTE], start, log2(density))
+                store(clues[TALLY_CLUES + _TALLIES], start, log2(cautious))
 
 
 @routine
@@ -197,11 +176,6 @@ def remember(memory: Memory, window: Record, pixel: Array, channel: Int) -> None
     """Enter the sample just coded in the tables."""
     contexts, value = memory.contexts[0], np.int64(pixel[channel])
     memory.followers[contexts.follower_slot] = contexts.follower_check << 16 | value
-    if channel == 2:
-        green, red = np.int64(pixel[0]), np.int64(pixel[1])
-        memory.palette[_palette_row(contexts, channel - 2, red - green, value - green) + green] = 1
-        memory.palette[_palette_row(contexts, channel - 1, green, value - green) + red] = 1
-        memory.palette[_palette_row(contexts, channel, green, red) + value] = 1
     if window.shift:
         return
     for start in range(0, window.bins, LANES):

@@ -9,13 +9,11 @@ beyond them. Where a 16-bit sample is too uncertain for the window, a bin holds 
 import numpy as np
 
 from lic_formats.toolkit.arithmetic import Coder, code_bits, code_share, is_decoding, peek_share
-from lic_formats.toolkit.jit import Array, Float, Int, helper, routine
+from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import (
     broadcast,
     convert,
     load,
-    maximum,
-    minimum,
     select,
     store,
     total,
@@ -35,7 +33,9 @@ from lic_lic.models.adaptive.network import WIDTH
 MOST_BINS = 128
 CLUES = 10
 TAPS = 8
-ESCAPE_CLUE, LIMIT_CLUE = 0, 1
+#: The rows of a window's clues. The tallies take the last four.
+_ESCAPE_CLUE, _LIMIT_CLUE, VALUE_VOTES_CLUE, HUE_VOTES_CLUE = range(4)
+FOLLOWER_CLUE, PALETTE_CLUE, TALLY_CLUES = range(4, 7)
 
 _CURVES = 2
 # Where each kind of output starts.
@@ -49,6 +49,7 @@ _LEAST_REACH = 4.0
 _NARROWEST = 0.05
 _PULL = 8 / 0.6931
 _STEEPEST = 4.0
+_LARGEST_POWER = 24.0
 _TOTAL_BITS = 24
 # Every bin gets one part more than its share, and rounding must not take the sum past the total.
 _SHARED_PARTS = (1 << _TOTAL_BITS) - 2 * MOST_BINS
@@ -67,7 +68,7 @@ WINDOW = record(
     slopes=floats(WIDTH),
     taps=floats(TAPS),  # errors nearby, of which the network adds some to the prediction
     prediction=np.float32,
-    unit=np.float32,  # of the taps and shifts: the scale, with the sign that the network sees
+    unit=np.float32,  # the local error, which is the unit of the taps, shifts and widths
     mean=np.float32,
     mixture_sum=np.float32,
     first=np.int64,  # the lowest value of the first bin
@@ -83,10 +84,10 @@ def place_window(window: Record, outputs: Array, lowest: Int, highest: Int) -> N
     tapped = total(load(outputs, _TAPS, TAPS) * load(window.taps, 0, TAPS)) * _TAP_GAIN
     centres = (load(outputs, _SHIFTS, 4) * _SHIFT_GAIN + tapped) * window.unit + window.prediction
     widths = exp2(tamed(load(outputs, _WIDTHS, 4), 8.0) + load(_FIRST_WIDTHS, 0, 4))
-    widths = widths * abs(window.unit) + _NARROWEST
+    widths = widths * window.unit + _NARROWEST
     shares = select(load(COUNTING, 0, 4) < _CURVES, exp2(tamed(load(outputs, _SHARES, 4), 8.0)), 0)
     shares /= total(shares)
-    mean = min(max(total(centres * shares), lowest), highest)
+    mean = min(max(total(flushed(centres * shares)), lowest), highest)
     reach = int(min(total(widths * shares) * _REACH + _LEAST_REACH, highest - lowest + 1))
 
     shift = 0
@@ -104,9 +105,9 @@ def place_window(window: Record, outputs: Array, lowest: Int, highest: Int) -> N
     for start in range(0, window.bins, LANES):
         for clue in range(CLUES):
             store(window.clues, clue * MOST_BINS + start, broadcast(np.float32(0), LANES))
-    window.clues[LIMIT_CLUE if first == lowest else ESCAPE_CLUE, 0] = 2
+    window.clues[_LIMIT_CLUE if first == lowest else _ESCAPE_CLUE, 0] = 2
     at_top = first + (window.bins << shift) > highest
-    window.clues[LIMIT_CLUE if at_top else ESCAPE_CLUE, window.bins - 1] = 2
+    window.clues[_LIMIT_CLUE if at_top else _ESCAPE_CLUE, window.bins - 1] = 2
 
 
 @routine
@@ -128,7 +129,7 @@ def weigh_bins(window: Record, outputs: Array) -> None:
             powers += load(window.clues, clue * MOST_BINS + start, LANES) * outputs[_GATES + clue]
         store(window.mixture, start, mixture)
         mixture = select(bins < window.bins, mixture, 0)
-        chance = mixture * exp2(tamed(powers * _GATE_GAIN, 30.0))
+        chance = mixture * exp2(tamed(powers * _GATE_GAIN, _LARGEST_POWER))
         store(window.chances, start, chance)
         mixtures += mixture
         chances += chance
@@ -153,7 +154,7 @@ def code_value(coder: Coder, window: Record, value: Int, lowest: Int, highest: I
         coded += 1
     code_share(coder, below, window.parts[coded], np.int64(_TOTAL_BITS))
     window.coded = coded
-    if window.clues[ESCAPE_CLUE, coded]:
+    if window.clues[_ESCAPE_CLUE, coded]:
         beyond = _code_distance(coder, abs(wanted - coded))
         coded += beyond if coded else -beyond
     start = window.first + (coded << shift)

@@ -2,7 +2,7 @@
 
 Its layers are all 32 wide. Their inputs lie side by side in one row of `signals`, and their weights
 one below another, so a row of weights has the index of the signal that it multiplies. After every
-few samples the weights take one step of RMSprop: along their slopes, each divided by its usual size.
+few samples the weights take one step of RMSprop: along their slopes, each over its usual size.
 """
 
 import numpy as np
@@ -24,14 +24,11 @@ WIDTH = 32
 
 _HIDDEN_LAYERS = 2
 _SIGNALS = INPUTS + _HIDDEN_LAYERS * WIDTH
-_BATCH = 32
-_TRY_BATCH = 16.0
+_BATCH = 16
 _TRANSPOSE_EVERY = 8
 _FIRST_RATE = 0.003
 _LAST_RATE = 0.0003
 _RATE_STEPS = 500.0
-_OUTPUT_RATE = 1.0
-_QUICK_RATE = 0.0
 _POWER_FADE = 0.995
 _LEAST_POWER = 1e-4
 _LEAK = 0.0625
@@ -47,7 +44,6 @@ _NETWORK = record(
     signals=floats(_BATCH, _SIGNALS),
     slopes=floats(_BATCH, _HIDDEN_LAYERS + 1, WIDTH),
     outputs=floats(WIDTH),
-    quick=floats(WIDTH),
     filled=np.int64,  # how many samples the batch has
     steps=np.int64,
 )
@@ -73,7 +69,7 @@ def evaluate(network: Record) -> None:
     for end in range(INPUTS, _SIGNALS + 1, WIDTH):
         sums = _combine(network.weights[first:], signals[first:], end - first)
         if end == _SIGNALS:
-            store(network.outputs, 0, tamed(sums + load(network.quick, 0, WIDTH), _LARGEST_SIGNAL))
+            store(network.outputs, 0, tamed(sums, _LARGEST_SIGNAL))
         else:
             store(signals, end, tamed(maximum(sums, sums * _LEAK), _LARGEST_SIGNAL))
             signals[end] = 1  # the next layer's bias
@@ -95,18 +91,13 @@ def learn(network: Record, output_slopes: Array) -> None:
     """Take how much each of the last outputs, by growing, would have shortened the code."""
     signals, slopes = network.signals[network.filled], network.slopes[network.filled]
     store(slopes, _HIDDEN_LAYERS * WIDTH, load(output_slopes, 0, WIDTH))
-    store(
-        network.quick,
-        0,
-        flushed(load(network.quick, 0, WIDTH) * 0.95 + load(output_slopes, 0, WIDTH) * _QUICK_RATE),
-    )
     for layer in range(_HIDDEN_LAYERS - 1, -1, -1):
         back = _combine(network.transposed[layer * WIDTH :], slopes[layer + 1], np.int64(WIDTH))
         active = load(signals, INPUTS + layer * WIDTH, WIDTH) > 0
         store(slopes, layer * WIDTH, flushed(select(active, back, back * _LEAK)))
         slopes[layer, 0] = 0  # the bias has no inputs
     network.filled += 1
-    if network.filled >= _TRY_BATCH:
+    if network.filled == _BATCH:
         _step(network)
         network.filled = 0
 
@@ -131,9 +122,7 @@ def _step(network: Record) -> None:
             slope = flushed(summed)
             power = load(network.power, at, WIDTH) * (1 - fresh) + slope * slope * fresh
             power = maximum(power, _LEAST_POWER)
-            weights = load(network.weights, at, WIDTH) + slope * inverse_root(power) * (
-                rate * _OUTPUT_RATE if layer == _HIDDEN_LAYERS else rate
-            )
+            weights = load(network.weights, at, WIDTH) + slope * inverse_root(power) * rate
             store(network.power, at, power)
             store(network.weights, at, tamed(weights, _LARGEST_WEIGHT))
             at += WIDTH

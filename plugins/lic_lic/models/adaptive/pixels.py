@@ -8,7 +8,7 @@ from lic_formats.toolkit.lanes import broadcast, load, store
 from lic_lic.models.adaptive.clues import (
     Memory,
     add_clues,
-    add_palette_clue,
+    fetch_tallies,
     find_contexts,
     remember,
 )
@@ -16,6 +16,13 @@ from lic_lic.models.adaptive.distribution import code_value, find_slopes, place_
 from lic_lic.models.adaptive.floats import exp2, log2
 from lic_lic.models.adaptive.history import PIXEL, START, WEST, invent_rows_above, slide_rows
 from lic_lic.models.adaptive.network import evaluate, learn
+from lic_lic.models.adaptive.palette import (
+    COLOUR_CHANNELS,
+    Palette,
+    add_palette_clue,
+    choose_rows,
+    mark_colour,
+)
 from lic_lic.models.adaptive.regression import (
     PREDICTORS,
     end_pixel,
@@ -47,6 +54,7 @@ def code_strip(
     networks: Array,
     windows: Array,
     memory: Memory,
+    palette: Palette,
 ) -> None:
     history, surroundings, window = histories[0], all_surroundings[0], windows[0]
     height, width, channels = strip.shape
@@ -70,16 +78,21 @@ def code_strip(
                     guesses = load(regressions[in_charge(predictor, x, y)].guesses, 0, PIXEL)
                     store(surroundings.guesses, predictor * PIXEL, guesses)
                 describe_errors(inputs, window, surroundings, history, place, channel)
+                prediction = np.int64(window.prediction)
+                fetch_tallies(memory, prediction)
+                in_colour = channel < COLOUR_CHANNELS <= channels
+                if in_colour:
+                    choose_rows(
+                        palette, pixel, channel, surroundings.hues, surroundings.scales, prediction
+                    )
                 describe_area(inputs, window, surroundings, contexts, channel)
                 describe_position(inputs, window, history, contexts, channel, x, y)
                 evaluate(network)
                 place_window(window, network.outputs, lowest, highest)
                 if window.shift == 0:
                     add_clues(memory, window)
-                    if channel < 3 <= channels:
-                        add_palette_clue(
-                            memory, window, pixel, channel, surroundings.hues, surroundings.scales
-                        )
+                    if in_colour:
+                        add_palette_clue(palette, window)
                 weigh_bins(window, network.outputs)
                 value = code_value(coder, window, np.int64(strip[y, x, channel]), lowest, highest)
                 strip[y, x, channel] = pixel[channel] = value
@@ -92,7 +105,9 @@ def code_strip(
                     take_sample(
                         regressions[in_charge(predictor, x, y)], channel, pixel[channel], west
                     )
-                unrest += abs(window.unit) + abs(history.errors[place + channel]) * _OWN_ERROR
+                unrest += window.unit + abs(history.errors[place + channel]) * _OWN_ERROR
+            if channels >= COLOUR_CHANNELS:
+                mark_colour(palette, pixel)
             unrests = broadcast(np.float32(unrest / channels + _IMPORTANCE_FLOOR), PIXEL)
             importance = exp2(log2(unrests) * -_IMPORTANCE_POWER)[0]
             for predictor in range(PREDICTORS):

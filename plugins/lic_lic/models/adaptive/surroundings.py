@@ -1,25 +1,21 @@
 """What the network is told about a sample's surroundings.
 
 Errors and differences are given in units of the channel's local error, the *scale*, so that what
-is learnt in a quiet area holds in a busy one, and at any bit depth. They are also negated where the
-nearest errors are negative, so that a dark edge teaches about a bright one.
+is learnt in a quiet area holds in a busy one, and at any bit depth.
 """
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array, Float, Int, helper, routine
+from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import (
     Lanes,
     absolute,
     broadcast,
     gather,
     load,
-    maximum,
-    minimum,
     select,
     square_root,
     store,
-    total,
 )
 from lic_lic.models.adaptive.distribution import TAPS
 from lic_lic.models.adaptive.floats import (
@@ -59,7 +55,6 @@ _DISAGREEMENT_GAIN = 3.0
 _LOG_GAIN = 1.5
 _MIDDLE_SHARE = 0.35
 _LOCAL_SHARE = 0.3
-_FLIP = 0.0
 
 _SURROUNDINGS = record(
     sources=(np.int64, (PIXEL, LANES)),  # of each channel's error inputs
@@ -137,9 +132,8 @@ def describe_errors(
         lanes == 1, (local[channel] - middle[channel] * 0.5) * _DISAGREEMENT_GAIN, errors
     )
     errors = _squashed(errors / gather(surroundings.scales, 0, sources & PIXEL - 1))
-    sign = -1 if errors[2] + errors[3] + errors[4] < 0 and _FLIP > 0 else 1
-    window.unit = surroundings.scales[channel] * sign
-    store(inputs, _ERRORS, errors * sign)
+    window.unit = surroundings.scales[channel]
+    store(inputs, _ERRORS, errors)
     store(window.taps, 0, load(inputs, _ERRORS, TAPS))
     store(inputs, _SIZES, absolute(load(inputs, _ERRORS, TAPS)) - 0.7)
 
@@ -162,7 +156,7 @@ def describe_area(
         store(inputs, _POOLS + pool * TRACE, traces)
     store(inputs, _POOLS + 3 * TRACE, load(surroundings.scales, 0, PIXEL))
     pooled, kinds = load(inputs, _POOLS, LANES), load(_POOL_KINDS, 0, LANES)
-    scale = abs(window.unit)
+    scale = window.unit
     logs = log2((absolute(pooled) + _LEAST_SCALE) / scale) * load(_POOL_GAINS, 0, LANES) * _LOG_GAIN
     plain = select(kinds == 1, pooled * (4 / scale), pooled)
     store(inputs, _POOLS, tamed(select(kinds == 0, logs, plain), 4.0))
@@ -178,10 +172,10 @@ def describe_position(
 ) -> None:
     """Give the sample's place in the image and in its range as inputs."""
     lowest, highest = history.lowest[channel], history.highest[channel]
-    scale, prediction, others = abs(window.unit), window.prediction, inputs[_OTHERS:]
+    scale, prediction, others = window.unit, window.prediction, inputs[_OTHERS:]
     others[0] = 1
     others[1] = log2(broadcast(scale, PIXEL))[0] * 0.5
-    others[2] = window.unit / scale * 0.5
+    others[2] = prediction - np.floor(prediction) - 0.5
     others[3] = (prediction - lowest) / (highest - lowest + 1) * 4 - 2
     others[4] = 2 * scale / (scale + min(prediction - lowest, highest - prediction))
     others[5] = (x & 1) - 0.5
@@ -190,7 +184,7 @@ def describe_position(
     others[8] = y & 7 == 0
     others[9] = x / history.width * 2 - 1
     others[10] = (contexts.votes[0] > 0) * 0.5 + (contexts.votes[1] > 0) * 0.5
-    others[11] = contexts.follower >= 0
+    others[11] = contexts.values[0] == contexts.values[1]
 
 
 @routine
