@@ -1,8 +1,23 @@
 """The formats that the general tests run on."""
 
+import os
+
+import pytest
+
 import lic_formats
 
 #: Each format with its default options, and `.lic` once per effort: {label: (name, options)}.
 VARIANTS = {name: (name, {}) for name in lic_formats.formats() if name != "lic"} | {
     f"lic_{effort}": ("lic", {"effort": effort}) for effort in ("fast", "balanced", "best")
 }
+
+#: How many bad payloads each decoder is given.
+FUZZ_CASES = int(os.environ.get("LIC_FUZZ_CASES", "300"))
+
+
+def each_variant(quick):
+    """Parameters (name, options). Those whose label is not in `quick` are marked as slow."""
+    return [
+        pytest.param(*variant, id=label, marks=() if label in quick else pytest.mark.slow)
+        for label, variant in VARIANTS.items()
+    ]

@@ -18,10 +18,15 @@ from lic_formats.toolkit.fields import sized
 ROOT = Path(__file__).parent.parent
 
 
-def run_python(code, *arguments, python=sys.executable, cwd=None, **environment):
+def run_python(code, *arguments, python=sys.executable, **how):
     """Run a program in a new interpreter, outside the checkout, and return what it printed."""
+    return run(python, "-c", textwrap.dedent(code), *arguments, **how)
+
+
+def run(*command, cwd=None, before=None, **environment):
     done = subprocess.run(
-        [python, "-c", textwrap.dedent(code), *map(str, arguments)],
+        list(map(str, command)),
+        preexec_fn=before,
         env=os.environ | {name: str(value) for name, value in environment.items()},
         cwd=cwd or tempfile.gettempdir(),
         capture_output=True,
@@ -29,7 +34,7 @@ def run_python(code, *arguments, python=sys.executable, cwd=None, **environment)
         timeout=600,
         check=False,
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done.stdout.strip()
 
@@ -65,7 +70,7 @@ def reopened(image, format="ptec", **options):
 def all_about(image):
     """For each frame: its pixels, mode, size, palette and metadata."""
     return [
-        (it.tobytes(), it.mode, it.size, it.mode in "PA" and it.getpalette(None), dict(it.info))
+        (it.tobytes(), it.mode, it.size, it.mode in ("P", "PA") and it.getpalette(None), {**it.info})
         for it in ImageSequence.Iterator(image)
     ]
 

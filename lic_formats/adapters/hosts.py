@@ -8,7 +8,7 @@ This runs in the middle of a host's import: nothing at the top may import either
 import functools
 import sys
 from types import ModuleType
-from typing import IO, Any
+from typing import IO, Any, BinaryIO, cast
 
 from lic_formats.adapters.lazy_table import LazyTable
 from lic_formats.container.signature import SIGNATURE, is_ours
@@ -103,7 +103,7 @@ def open_in_imageio(request: Any) -> Any:
             raise InitializationError(str(error)) from error
         if stream is not None and (copy := seekable(stream)) is not stream:
             # A look uses the stream up, as the Pillow plugin's would. Start again on the copy.
-            return imageio.v3.imopen(copy, "r", extension=request.extension)
+            return imageio.v3.imopen(cast("BinaryIO", copy), "r", extension=request.extension)
         takes_it = stream is not None and is_ours(peek(stream, len(SIGNATURE)))
     if not takes_it:
         raise InitializationError("this is not a lic-formats file")

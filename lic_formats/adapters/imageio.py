@@ -52,7 +52,7 @@ def register_formats(known: dict[str, Any]) -> dict[str, Any]:
                     priority=[NAME],
                     name=installed.format.summary,
                 )
-                entry.volume_support = True  # type: ignore[attr-defined]
+                entry.volume_support = True
                 known[extension] = [entry]
                 extension_list.append(entry)
     return {key: entries for key, entries in known.items() if entries[0].priority == [NAME]}

@@ -21,7 +21,8 @@ class LicCodec(Codec):  # type: ignore[misc]
 
     def __init__(self, **configuration: Any) -> None:
         # numcodecs takes a codec's public attributes as its configuration.
-        vars(self).update(checked_configuration(configuration))
+        for name, value in checked_configuration(configuration).items():
+            setattr(self, name, value)
 
     def encode(self, buf: Any) -> bytes:
         chunk = ensure_ndarray(buf)

@@ -134,7 +134,8 @@ def code_bits(coder: Coder, value: Int, count: Int) -> Int:
 @helper
 def peek_share(coder: Coder, total_bits: Int) -> Int:
     """Tell a decoder which of 2**`total_bits` equal parts the next symbol's share includes."""
-    part = coder.state[_LOW] // (coder.state[_WIDTH] >> total_bits)
+    # Unsigned, because Python's rounding of a signed quotient takes many more instructions.
+    part = np.int64(np.uint64(coder.state[_LOW]) // np.uint64(coder.state[_WIDTH] >> total_bits))
     return min(part, (1 << total_bits) - 1)
 
 

@@ -18,7 +18,7 @@ from lic_formats.testing import sample_image
 from lic_formats.toolkit.fields import number, sized
 from tests.support import ROOT, put_together, run_python
 
-PIXELS = bytes([1, 2, 3, 250, 5, 6])
+PIXELS = bytes([201, 17, 143, 250, 65, 96])
 RAW_ENTRY = number(6 << 1 | 1) + struct.pack("<I", zlib.crc32(PIXELS)) * 2
 CODED_ENTRY = number(0) + bytes(8)
 

@@ -28,7 +28,8 @@ def test_plain_values_come_back_with_their_types(metadata):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "e\u0301", "é", "a\0b", "\r\n", "\ufeffx", "\udc80", "\ud83d\ude00", "😀", "ｆ "]
+    "text",
+    ["", "e\u0301", "é", "a\0b", "\r\n", "\ufeffx", "\udc80", "\ud83d\ude00", "😀", "\uff46 "],
 )
 def test_text_is_kept_exactly(text):
     assert reopened(Image.new("L", (1, 1)), text={text: text}).text == {text: text}
