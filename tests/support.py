@@ -70,7 +70,13 @@ def reopened(image, format="ptec", **options):
 def all_about(image):
     """For each frame: its pixels, mode, size, palette and metadata."""
     return [
-        (it.tobytes(), it.mode, it.size, it.mode in ("P", "PA") and it.getpalette(None), {**it.info})
+        (
+            it.tobytes(),
+            it.mode,
+            it.size,
+            it.mode in ("P", "PA") and it.getpalette(None),
+            {**it.info},
+        )
         for it in ImageSequence.Iterator(image)
     ]
 

@@ -87,7 +87,9 @@ def test_there_and_back_is_as_good_as_saving_again(tmp_path, extension, mode, fr
     pictures = [sample_image("blocks", (20, 30, 3), seed=seed) for seed in range(frames)]
     if mode == "I;16":
         pictures = [Image.fromarray(sample_image("photo", (20, 30), np.uint16))]
-    first, *others = [it if mode == "I;16" else Image.fromarray(it).convert(mode) for it in pictures]
+    first, *others = [
+        it if mode == "I;16" else Image.fromarray(it).convert(mode) for it in pictures
+    ]
     source, again, back = (tmp_path / f"{name}.{extension}" for name in ("a", "b", "c"))
     first.save(source, save_all=True, append_images=others, **options)
     lossless = {key: options[key] for key in ("lossless", "exact") if key in options}
@@ -119,7 +121,9 @@ def test_a_process_pool_reads_a_folder(tmp_path, method):
     assert run_python(program, method, cwd=tmp_path, LIC_FORMATS_THREADS=2) == str(sums)
 
 
-@pytest.mark.parametrize(("name", "checks"), [("drop_in", 4), ("large_scan", 1), ("zarr_volume", 1)])
+@pytest.mark.parametrize(
+    ("name", "checks"), [("drop_in", 4), ("large_scan", 1), ("zarr_volume", 1)]
+)
 def test_an_example_gets_its_pixels_back(tmp_path, name, checks):
     printed = run(sys.executable, ROOT / "examples" / f"{name}.py", cwd=tmp_path)
     assert printed.count("same pixels: True") == printed.count("same pixels") == checks

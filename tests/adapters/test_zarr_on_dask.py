@@ -15,7 +15,9 @@ def test_workers_write_and_read_an_array(tmp_path):
     codec = {"name": "lic", "configuration": {"format": "ptec"}}
     layout = {"shape": volume.shape, "chunks": (2, 32, 64), "dtype": volume.dtype}
     array = zarr.create_array(tmp_path, **layout, serializer=codec, compressors=None)
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster):
         dask.array.store(dask.array.from_array(volume, array.chunks), array, lock=False)
         assert_identical(dask.array.from_zarr(str(tmp_path)).compute(), volume)
