@@ -104,7 +104,8 @@ def describe(payload: bytes) -> tuple[Model, Step]:
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     model, steps = describe(payload)
-    fields = FieldReader(payload[1:])
+    fields = FieldReader(payload)
+    fields.byte()
     layout = Layout(shape[0], shape[1], shape[2] if len(shape) == 3 else 1, np.dtype(dtype))
     undoing = []
     if steps:

@@ -28,14 +28,14 @@ class Traits(NamedTuple):
     echoed: float
 
 
-def sample(tile: Array) -> Array:
+def sample(tile: Array, strips: int = _STRIPS) -> Array:
     """Strips of two rows from all over a tile, as an array of (channels, 2, length, strips)."""
     height, width, channels = tile.shape
     pixels = height * width
     above = width if height > 1 and pixels - width > 1 else 0
     length = min(_STRIP_LENGTH, pixels - above)
     places = (pixels - above) // length
-    count = min(_STRIPS, places)
+    count = min(strips, places)
     order = np.arange(count)
     chosen = order * places // count + (order * _GOLDEN % 2**32 * (places // count) >> 32)
     rows = [
@@ -48,6 +48,16 @@ def sample(tile: Array) -> Array:
 def residual_bits(sample: Array) -> float:
     """About how many bits a pixel takes after plain prediction."""
     return float(_pixel_bits(sample).mean())
+
+
+def error_bits(planes: Array) -> Array:
+    """About how many bits the median edge detector leaves of each sample in strips of planes."""
+    north_west, north, west, here = _squares(planes.astype(np.float32, copy=False))
+    guess = np.minimum(np.maximum(west, north), west + north - north_west)
+    error = here - np.maximum(guess, np.minimum(west, north))
+    # A float32's bits are nearly its logarithm, and unlike libm's the same on every machine.
+    logarithms: Array = (2 * np.abs(error) + 1).view(np.int32) - (127 << _FRACTION_BITS)
+    return logarithms / 2**_FRACTION_BITS
 
 
 def traits(sample: Array) -> Traits:
@@ -80,10 +90,5 @@ def _pixel_bits(sample: Array) -> Array:
     planes = sample.astype(np.float32)
     if len(planes) >= 3:
         planes[0:3:2] -= planes[1]
-    north_west, north, west, here = _squares(planes)
-    guess = np.minimum(np.maximum(west, north), west + north - north_west)
-    error = here - np.maximum(guess, np.minimum(west, north))
-    # A float32's bits are nearly its logarithm, and unlike libm's the same on every machine.
-    logarithms = (2 * np.abs(error) + 1).view(np.int32) - (127 << _FRACTION_BITS)
-    bits: Array = logarithms.sum(axis=0, dtype=np.int32) / 2**_FRACTION_BITS
+    bits: Array = error_bits(planes).sum(axis=0)
     return bits

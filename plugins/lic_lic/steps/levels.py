@@ -20,6 +20,8 @@ _ROW_STRIDE = 32
 
 def apply(tile: Array, tables: TableWriter) -> Array | None:
     planes, sample = np.moveaxis(tile, 2, 0), survey.sample(tile)
+    if all(_share_before_gaps(plane) < _LEAST_SAVING for plane in sample):
+        return None
     bits_to_beat = survey.residual_bits(sample) * (1 - _LEAST_SAVING)
     # A part of the tile misses values, and so overrates the saving. Most tiles fail even then.
     for part in planes[:, :0], planes[:, ::_ROW_STRIDE], planes:
@@ -48,6 +50,12 @@ def read(tables: TableReader, layout: Layout) -> tuple[Layout, Undo]:
         return tile
 
     return layout._replace(dtype=_rank_type(levels)), undo
+
+
+def _share_before_gaps(samples: Array) -> float:
+    """The share of samples whose value is followed by an unused one, and later by a used one."""
+    counts = np.bincount(samples.ravel())
+    return float(counts[:-1][counts[1:] == 0].sum() / samples.size)
 
 
 def _values(some: Array, others: Array) -> Array:

@@ -1,7 +1,9 @@
 """Samples to prediction residuals and back, many lanes at a time.
 
-The tile is one long line of interleaved samples behind a margin of zeros. The pixel to the west of
-a row's first is therefore the last of the row above, and no edge needs code of its own.
+A tile's even rows are joined into an upper line of interleaved samples, and its odd rows into a
+lower line, each behind a margin of zeros. A place in the lines thus holds a pair: a sample and the
+one below it. West of a row's first pixel lies the last of the line's previous row, so no edge needs
+code of its own.
 """
 
 from typing import NamedTuple
@@ -10,113 +12,122 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import Lanes, load, maximum, minimum, select, store
+from lic_lic.models.fast import colours
+from lic_lic.models.fast.colours import BLOCK, Mix
 
-#: Samples are handled in blocks of whole pixels and whole vectors, whatever the channel count.
-BLOCK = 96
 _LANES = 32
 _PIXEL_LANES = 4
 
 
-class Line(NamedTuple):
-    """Where a tile's samples lie in an array, and how far apart neighbours are."""
+class Lines(NamedTuple):
+    """Where a tile's upper line lies in an array, and how far apart neighbours are."""
 
     start: int
     stop: int
     end: int  # of the last block
     pixel: int
     row: int
-    #: The distance to the nearest row above that is wholly known before a block is decoded.
+    #: The distance from the upper line to the lower.
+    lower: int
+    #: The distance to the nearest pairs above that are wholly known before a block is decoded.
     known_row: int
 
     @classmethod
-    def of(cls, shape: tuple[int, ...]) -> "Line":
+    def of(cls, shape: tuple[int, ...]) -> "Lines":
         height, width, channels = shape
         row = width * channels
         known_row = -(-(BLOCK + 2 * channels) // row) * row
-        start = known_row + row + 2 * channels
-        blocks = -(-height * row // BLOCK)
-        return cls(start, start + height * row, start + blocks * BLOCK, channels, row, known_row)
+        start = _whole_blocks(known_row + 2 * channels + _LANES)
+        pairs = (height + 1) // 2 * row
+        end = start + _whole_blocks(pairs)
+        return cls(start, start + pairs, end, channels, row, end + BLOCK, known_row)
 
     def blank(self, dtype: np.dtype[np.generic]) -> Array:
-        """An array for the line, with zeros in its margins."""
-        samples = np.empty(self.end + _LANES, dtype)
-        samples[: self.start] = samples[self.stop :] = 0
-        return samples
+        """An array for both lines, with zeros in their margins."""
+        both = np.empty((2, self.lower), dtype)
+        both[:, : self.start] = both[:, self.stop - self.row :] = 0
+        return both.ravel()
+
+    def rows(self, array: Array, height: int) -> tuple[Array, Array]:
+        """Views of a tile's even rows and of its odd ones."""
+        upper = array[self.start : self.stop]
+        lower = array[self.lower + self.start :][: height // 2 * self.row]
+        return upper.reshape(-1, self.row), lower.reshape(-1, self.row)
 
 
-def to_residuals(tile: Array, line: Line) -> Array:
-    samples = line.blank(tile.dtype)
-    samples[line.start : line.stop] = tile.ravel()
-    if line.pixel >= 3:
-        _mix_green(samples, line, _red_and_blue(line, tile.dtype), -1)
-    _subtract_predictions(samples, line)
-    samples[line.stop :] = 0
+def to_residuals(tile: Array, lines: Lines, mix: Mix) -> Array:
+    samples, rows = lines.blank(tile.dtype), tile.reshape(len(tile), -1)
+    upper, lower = lines.rows(samples, len(tile))
+    upper[:], lower[:] = rows[0::2], rows[1::2]
+    for line in (0, lines.lower):
+        colours.subtract(samples, line + lines.start, line + lines.end, lines.pixel, mix)
+    _subtract_predictions(samples, lines)
+    samples[lines.stop : lines.lower] = samples[lines.lower + lines.start + lower.size :] = 0
     return samples
 
 
-def from_residuals(residuals: Array, line: Line) -> Array:
-    samples = line.blank(residuals.dtype)
-    _add_predictions(residuals, samples, line)
-    if line.pixel >= 3:
-        _mix_green(samples, line, _red_and_blue(line, samples.dtype), 1)
-    return samples[line.start : line.stop]
+def from_residuals(residuals: Array, lines: Lines, mix: Mix, shape: tuple[int, ...]) -> Array:
+    """Rebuild the tile. Uses up `residuals`."""
+    _add_predictions(residuals, lines)
+    lines = lines._replace(
+        start=lines.start - _LANES, stop=lines.stop - _LANES, end=lines.end - _LANES
+    )
+    for line in (0, lines.lower):
+        colours.add(residuals, line + lines.start, line + lines.end, lines.pixel, mix)
+    rows = np.empty((shape[0], lines.row), residuals.dtype)
+    rows[0::2], rows[1::2] = lines.rows(residuals, shape[0])
+    return rows.reshape(shape)
 
 
-def _red_and_blue(line: Line, dtype: np.dtype[np.generic]) -> Array:
-    """Masks of a block's red samples, then of its blue ones."""
-    channel = np.arange(BLOCK) % line.pixel
-    return np.negative(np.concatenate([channel == 0, channel == 2]).astype(dtype))
-
-
-@kernel
-def _mix_green(samples: Array, line: Line, masks: Array, sign: int) -> None:
-    """Add green to red and blue, or subtract it. Half the range keeps greys from wrapping."""
-    half = 1 << (8 * samples.itemsize - 1)
-    for block in range(line.start, line.end, BLOCK):
-        # All loads come first: one that overlaps a fresh store has to wait for it.
-        first = _green_part(samples, block, masks, 0, half)
-        second = _green_part(samples, block, masks, _LANES, half)
-        third = _green_part(samples, block, masks, 2 * _LANES, half)
-        for part, green in enumerate((first, second, third)):
-            at = block + part * _LANES
-            store(samples, at, load(samples, at, _LANES) + (green if sign > 0 else 0 - green))
-
-
-@helper
-def _green_part(samples: Array, block: Int, masks: Array, offset: Int, half: Int) -> Lanes:
-    for_red = (load(samples, block + offset + 1, _LANES) ^ half) & load(masks, offset, _LANES)
-    blue = load(masks, BLOCK + offset, _LANES)
-    return for_red | (load(samples, block + offset - 1, _LANES) ^ half) & blue
+def _whole_blocks(count: int) -> int:
+    return -(-count // BLOCK) * BLOCK
 
 
 @helper
 def _median_edge(west: Lanes, north: Lanes, north_west: Lanes) -> Lanes:
     """The predictor of JPEG-LS, in a form that is exact in lanes that wrap."""
-    return west + north - minimum(maximum(north_west, minimum(west, north)), maximum(west, north))
+    median = minimum(maximum(west, minimum(north, north_west)), maximum(north, north_west))
+    return west + north - median
 
 
 @kernel
-def _subtract_predictions(samples: Array, line: Line) -> None:
-    """Replace samples by their errors, folded as 0, -1, 1, -2 to 0, 1, 2, 3. Works backwards."""
-    half = 1 << (8 * samples.itemsize - 1)
-    for at in range(line.end - _LANES, line.start - 1, -_LANES):
-        error = load(samples, at, _LANES) - _median_edge(
-            load(samples, at - line.pixel, _LANES),
-            load(samples, at - line.row, _LANES),
-            load(samples, at - line.row - line.pixel, _LANES),
-        )
-        store(samples, at, select(error < half, error + error, (error + error) ^ -1))
+def _subtract_predictions(samples: Array, lines: Lines) -> None:
+    """Replace samples by their residuals. Works backwards, so that neighbours are still there."""
+    for at in range(lines.end - _LANES, lines.start - 1, -_LANES):
+        lower = _residuals(samples, at + lines.lower, at, lines.pixel)
+        upper = _residuals(samples, at, at + lines.lower - lines.row, lines.pixel)
+        store(samples, at + lines.lower, lower)
+        store(samples, at, upper)
+
+
+@helper
+def _residuals(samples: Array, at: Int, above: Int, pixel: Int) -> Lanes:
+    """Errors of prediction, folded as 0, -1, 1, -2 to 0, 1, 2, 3."""
+    error = load(samples, at, _LANES) - _median_edge(
+        load(samples, at - pixel, _LANES),
+        load(samples, above, _LANES),
+        load(samples, above - pixel, _LANES),
+    )
+    half = 1 << np.iinfo(samples.dtype).bits - 1
+    return select(error < half, error + error, (error + error) ^ -1)
 
 
 @kernel
-def _add_predictions(residuals: Array, samples: Array, line: Line) -> None:
-    """Restore a pixel at a time. Lanes beyond its channels hold rubbish, soon overwritten."""
-    for at in range(line.start, line.end, _LANES):
-        folded = load(residuals, at, _LANES)
-        store(residuals, at, (folded >> 1) ^ (0 - (folded & 1)))
-    west = north_west = load(samples, 0, _PIXEL_LANES)
-    for at in range(line.start, line.stop, line.pixel):
-        north = load(samples, at - line.row, _PIXEL_LANES)
-        west = load(residuals, at, _PIXEL_LANES) + _median_edge(west, north, north_west)
-        store(samples, at, west)
-        north_west = north
+def _add_predictions(values: Array, lines: Lines) -> None:
+    """Replace residuals by samples, a pair of pixels at a time.
+
+    Lanes beyond a pixel's channels hold rubbish. So that it spoils no residual, the samples are
+    left one vector earlier in the array.
+    """
+    for at in range(0, values.size, _LANES):
+        folded = load(values, at, _LANES)
+        store(values, at, (folded >> 1) ^ (0 - (folded & 1)))
+    west = north_west = lower_west = load(values, 0, _PIXEL_LANES)
+    for at in range(lines.start, lines.stop, lines.pixel):
+        below = at + lines.lower
+        north = load(values, below - lines.row - _LANES, _PIXEL_LANES)
+        upper = load(values, at, _PIXEL_LANES) + _median_edge(west, north, north_west)
+        lower = load(values, below, _PIXEL_LANES) + _median_edge(lower_west, upper, west)
+        store(values, at - _LANES, upper)
+        store(values, below - _LANES, lower)
+        west, north_west, lower_west = upper, north, lower
