@@ -13,17 +13,26 @@ from lic_formats.toolkit.jit import Array
 from lic_lic import survey
 from lic_lic.frame import Draft, Model, Step
 
-#: Up to this many pixels, a survey says little and trying both models takes no time.
-_TINY_TILE = 1600
-#: Up to this many, drawings have so few flat areas that they look much like photographs.
-_ICON = 128 * 128
-# A tile is surely graphics if it is this flat and this sharp, and has colours to tell apart.
-_GRAPHICS_FLAT, _GRAPHICS_SHARP = 0.75, 0.1
-# It is surely a photograph if it stays below all of these. Grey values coincide more often.
-_PHOTO_FLAT, _ICON_PHOTO_FLAT, _PHOTO_ECHOED = 0.65, 0.3, 0.08
-_PHOTO_SHARP, _GREY_PHOTO_SHARP = 0.035, 0.05
+
+class _Limits(NamedTuple):
+    flat: float
+    sharp: float
+    echoed: float = 0
+
+
+#: A tile is surely graphics if it reaches one of these.
+_GRAPHICS = (_Limits(flat=0.72, sharp=0.1), _Limits(flat=0.88, sharp=0.05))
+#: It is surely a photograph if it stays below one of these. The second allows for blank areas.
+_PHOTOS = (_Limits(flat=0.45, sharp=0.035, echoed=0.015), _Limits(0.88, 0.015, 0.015))
+#: Grey values coincide more often.
+_GREY_PHOTOS = (_Limits(flat=0.65, sharp=0.05, echoed=0.08), _Limits(0.88, 0.015, 0.015))
+#: Small drawings have so few flat areas that they look much like photographs.
+_ICON_PHOTOS = (_Limits(flat=0.3, sharp=0.035, echoed=0.015),)
+_ICON_PIXELS = 128 * 128
 #: Below this many bits a pixel, a picture was probably computed.
-_PHOTO_BITS = 0.5
+_PHOTO_BITS = 0.4
+#: Below this variety, colours probably come from a palette or a colour map.
+_PHOTO_VARIETY = 3
 
 _BANDS = 4
 _TRIAL_SHARE = 1 / 8
@@ -45,21 +54,23 @@ class Effort(NamedTuple):
     tile_size: int
     #: If the bands' sizes are within this share of each other, both models code the whole tile.
     close_call: float = 0
+    #: Whether the graphics model is also the one for grey and bilevel graphics, without a trial.
+    good_at_grey: bool = True
 
 
 def shortest_payload(draft: Draft, effort: Effort) -> bytes:
     """Code what the first steps have left of a tile."""
-    height, width, _ = draft.tile.shape
-    if height * width <= _TINY_TILE:
-        return _shorter(draft, draft.after(Step.LEVELS), effort)
+    height, width, channels = draft.tile.shape
     traits = survey.traits(survey.sample(draft.tile))
     kind = classify(traits, draft.tile.shape)
-    if kind is Kind.GRAPHICS:
-        return draft.payload(effort.graphics)
-    # Packed levels help only the models that predict values; the others match them.
+    # A model that matches values gains from packed levels only if they leave fewer bits to spell.
+    wide = draft.tile.itemsize > 1
+    if kind is Kind.GRAPHICS and (channels >= 3 or effort.good_at_grey):
+        return (draft.after(Step.LEVELS) if wide else draft).payload(effort.graphics)
     packed = draft.after(Step.LEVELS)
     if kind is Kind.PHOTOGRAPH:
         return packed.payload(effort.photograph)
+    draft = packed if wide else draft
     band_height = int(max(height * _TRIAL_SHARE, _FEWEST_TRIAL_PIXELS / width) / _BANDS) + 1
     if 2 * _BANDS * band_height >= height:
         return _shorter(draft, packed, effort)
@@ -73,12 +84,16 @@ def shortest_payload(draft: Draft, effort: Effort) -> bytes:
 
 def classify(traits: survey.Traits, shape: tuple[int, ...]) -> Kind:
     height, width, channels = shape
-    if channels >= 3 and traits.flat >= _GRAPHICS_FLAT and traits.sharp >= _GRAPHICS_SHARP:
+    if any(traits.flat >= least.flat and traits.sharp >= least.sharp for least in _GRAPHICS):
         return Kind.GRAPHICS
-    soft = traits.sharp < (_PHOTO_SHARP if channels >= 3 else _GREY_PHOTO_SHARP)
-    flattest = _PHOTO_FLAT if height * width > _ICON else _ICON_PHOTO_FLAT
-    noisy = traits.flat < flattest and traits.bits > _PHOTO_BITS
-    return Kind.PHOTOGRAPH if soft and noisy and traits.echoed < _PHOTO_ECHOED else Kind.UNCLEAR
+    small, colour = height * width <= _ICON_PIXELS, channels >= 3
+    if traits.bits < _PHOTO_BITS or (colour and not small and traits.variety < _PHOTO_VARIETY):
+        return Kind.UNCLEAR
+    natural = any(
+        traits.flat < most.flat and traits.sharp < most.sharp and traits.echoed < most.echoed
+        for most in (_ICON_PHOTOS if small else _PHOTOS if colour else _GREY_PHOTOS)
+    )
+    return Kind.PHOTOGRAPH if natural else Kind.UNCLEAR
 
 
 def _shorter(draft: Draft, packed: Draft, effort: Effort) -> bytes:

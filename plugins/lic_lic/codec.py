@@ -10,7 +10,7 @@ from lic_lic.choice import Effort, shortest_payload
 from lic_lic.frame import Draft, Model, Step, decode
 
 EFFORTS = {
-    "fast": Effort(Model.PREDICTED, Model.COPIED, tile_size=1024),
+    "fast": Effort(Model.PREDICTED, Model.COPIED, 1024, close_call=0.15, good_at_grey=False),
     "balanced": Effort(Model.FITTED, Model.QUICK, tile_size=1024),
     "best": Effort(Model.ADAPTIVE, Model.THOROUGH, tile_size=1536, close_call=0.05),
 }

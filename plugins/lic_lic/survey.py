@@ -26,6 +26,8 @@ class Traits(NamedTuple):
     sharp: float
     #: The share of `bits` spent on large errors in squares of 2x2 pixels that occur elsewhere too.
     echoed: float
+    #: How many colours there are to each value of the channel that has the most values.
+    variety: float
 
 
 def sample(tile: Array, strips: int = _STRIPS) -> Array:
@@ -72,12 +74,19 @@ def traits(sample: Array) -> Traits:
     squares = ((north_west * _GOLDEN + north) * _GOLDEN + west) * _GOLDEN + here
     _, kinds, counts = np.unique(squares[costly], return_inverse=True, return_counts=True)
     total = max(bits.sum(), 1)
+    values = max(int(np.count_nonzero(np.bincount(plane.ravel()))) for plane in sample)
     return Traits(
         bits=float(bits.mean()),
         flat=float(flat.mean()),
         sharp=float((excess * flat).sum() / total),
         echoed=float((excess[costly] * (counts[kinds] > 1)).sum() / total),
+        variety=_distinct(colours) / values,
     )
+
+
+def _distinct(values: Array) -> int:
+    ordered = np.sort(values, axis=None)
+    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
 
 
 def _squares(strips: Array) -> tuple[Array, Array, Array, Array]:
