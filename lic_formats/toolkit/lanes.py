@@ -18,6 +18,7 @@ sides have one type, except that a scalar is converted to the other side's. ``ve
 """
 
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -28,15 +29,22 @@ from numba.core import cgutils
 __all__ = [
     "Lanes",
     "absolute",
+    "bit_mask",
     "broadcast",
     "convert",
+    "count_ones",
     "count_true",
+    "first_one",
     "gather",
+    "highest",
+    "lanes_like",
     "load",
     "maximum",
     "minimum",
     "prefetch",
     "reinterpret",
+    "running_sums",
+    "scatter",
     "select",
     "square_root",
     "store",
@@ -118,20 +126,47 @@ def load(_: Any, array: Any, start: Any, count: Any) -> Any:
     return _step(vector(array, types.intp, count), emit)
 
 
+def _addresses(context: Any, builder: Any, kind: Any, offsets: _Vector, *values: Any) -> list[Any]:
+    """Where each lane of a `gather` or a `scatter` lies."""
+    array, start, steps = values
+    addresses = []
+    for lane in map(_INDEX, range(offsets.count)):
+        step = context.cast(builder, builder.extract_element(steps, lane), offsets.lane, types.intp)
+        place = builder.add(start, step)
+        address = _address(context, builder, kind, array, place, _Vector(kind.dtype, 1))
+        addresses.append(builder.bitcast(address, address.type.pointee.element.as_pointer()))
+    return addresses
+
+
+def _assemble(builder: Any, vector: _Vector, scalars: list[Any]) -> Any:
+    result = _llvm_type(vector)(None)
+    for lane, scalar in enumerate(scalars):
+        result = builder.insert_element(result, scalar, _INDEX(lane))
+    return result
+
+
 @_intrinsic
 def gather(_: Any, array: Any, start: Any, offsets: Any) -> Any:
-    """The vector ``array.flat[start + offsets]``, for a vector of int64 offsets."""
-    vector, single = _Vector(array.dtype, offsets.count), _Vector(array.dtype, 1)
+    """The vector ``array.flat[start + offsets]``, for a vector of integer offsets."""
+    vector = _Vector(array.dtype, offsets.count)
 
-    def emit(context: Any, builder: Any, source: Any, index: Any, steps: Any) -> Any:
-        result = _llvm_type(vector)(None)
-        for lane in map(_INDEX, range(vector.count)):
-            place = builder.add(index, builder.extract_element(steps, lane))
-            one = builder.load(_address(context, builder, array, source, place, single), align=1)
-            result = builder.insert_element(result, builder.extract_element(one, _INDEX(0)), lane)
-        return result
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        addresses = _addresses(context, builder, array, offsets, *values)
+        return _assemble(builder, vector, [builder.load(at, align=1) for at in addresses])
 
     return _step(vector(array, types.intp, offsets), emit)
+
+
+@_intrinsic
+def scatter(_: Any, array: Any, start: Any, offsets: Any, vector: Any) -> Any:
+    """``array.flat[start + offsets] = vector``. Of lanes with the same offset, the last stays."""
+
+    def emit(context: Any, builder: Any, *values: Any) -> None:
+        for lane, at in enumerate(_addresses(context, builder, array, offsets, *values[:3])):
+            builder.store(builder.extract_element(values[3], _INDEX(lane)), at, align=1)
+
+    fits = array.mutable and vector == _Vector(array.dtype, offsets.count)
+    return _step(types.void(array, types.intp, offsets, vector), emit) if fits else None
 
 
 @_intrinsic
@@ -168,6 +203,17 @@ def broadcast(_: Any, scalar: Any, count: Any) -> Any:
         return _spread(context, builder, value, scalar, vector)
 
     return _step(vector(scalar, count), emit)
+
+
+@_intrinsic
+def lanes_like(_: Any, example: Any, scalars: Any) -> Any:
+    """A tuple of numbers, one for each lane, as a vector of the same type as `example`."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pairs = zip(cgutils.unpack_tuple(builder, values), scalars, strict=True)
+        return _assemble(builder, example, [context.cast(builder, *p, example.lane) for p in pairs])
+
+    return _step(example(example, scalars), emit) if len(scalars) == example.count else None
 
 
 @_intrinsic
@@ -288,17 +334,65 @@ def count_true(_: Any, mask: Any) -> Any:
 
 
 @_intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """The sum, in the lanes' type: the upper half is added to the lower until one lane is left."""
+def bit_mask(_: Any, mask: Any) -> Any:
+    """A number whose bit i says whether a comparison holds in lane i, of at most 32."""
 
+    def emit(_: Any, builder: Any, value: Any) -> Any:
+        if sys.byteorder == "big":
+            value = _pick(builder, value, list(range(mask.count))[::-1])
+        return builder.zext(builder.bitcast(value, ir.IntType(mask.count)), ir.IntType(64))
+
+    return _step(types.int64(mask), emit)
+
+
+@_intrinsic
+def count_ones(_: Any, bits: Any) -> Any:
+    """How many bits of an int64, such as a `bit_mask`, are set."""
+    return _step(types.int64(types.int64), lambda _, builder, value: builder.ctpop(value))
+
+
+@_intrinsic
+def first_one(_: Any, bits: Any) -> Any:
+    """The number of the lowest bit of an int64 that is set, or 64 if none is."""
+    defined = cgutils.false_bit
+    return _step(types.int64(types.int64), lambda _, builder, value: builder.cttz(value, defined))
+
+
+def _fold(symbol: str, vector: _Vector) -> Any:
     def emit(_: Any, builder: Any, value: Any) -> Any:
         while half := value.type.count // 2:
             lower = _pick(builder, value, list(range(half)))
             upper = _pick(builder, value, list(range(half, 2 * half)))
-            value = _apply(builder, "add", vector, lower, upper)
+            value = _apply(builder, symbol, vector, lower, upper)
         return builder.extract_element(value, _INDEX(0))
 
     return _step(vector.lane(vector), emit)
+
+
+@_intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum, in the lanes' type: the upper half is added to the lower until one lane is left."""
+    return _fold("add", vector)
+
+
+@_intrinsic
+def highest(_: Any, vector: Any) -> Any:
+    return _fold("max", vector)
+
+
+@_intrinsic
+def running_sums(_: Any, vector: Any) -> Any:
+    """Like ``np.cumsum``, for integer lanes."""
+
+    def emit(_: Any, builder: Any, sums: Any) -> Any:
+        for power in range(vector.count.bit_length() - 1):
+            # The lane after the last is the first of the zeros.
+            lanes = [vector.count] * (1 << power) + list(range(vector.count - (1 << power)))
+            order = ir.VectorType(_INDEX, vector.count)(lanes)
+            sums = builder.add(sums, builder.shuffle_vector(sums, sums.type(None), order))
+        return sums
+
+    return _step(vector(vector), emit)
 
 
 def _define_operator(function: Any, symbol: str) -> None:

@@ -101,16 +101,16 @@ def test_labels_cost_about_the_same_whatever_their_values(model):
 @pytest.mark.parametrize(
     ("model", "channels", "dtype", "size", "digest"),
     [
-        (quick, 1, np.uint8, 2147, "3934c3496f38"),
-        (quick, 3, np.uint8, 5037, "f2595e12d1f9"),
-        (quick, 4, np.uint8, 6464, "a367870b5d4d"),
-        (quick, 1, np.uint16, 6216, "3d4d99327862"),
-        (quick, 4, np.uint16, 23428, "1476bfc593b3"),
-        (thorough, 1, np.uint8, 2115, "57bcaa730017"),
-        (thorough, 3, np.uint8, 4751, "b97a894ebd8d"),
-        (thorough, 4, np.uint8, 6099, "cbf70dc314a3"),
-        (thorough, 1, np.uint16, 6092, "2d73ad4473a6"),
-        (thorough, 4, np.uint16, 23191, "7dc18f3ac648"),
+        (quick, 1, np.uint8, 2143, "a421c2b5cda5"),
+        (quick, 3, np.uint8, 4959, "f2a600454f1c"),
+        (quick, 4, np.uint8, 6363, "e38b93210133"),
+        (quick, 1, np.uint16, 6197, "add73803e97d"),
+        (quick, 4, np.uint16, 23456, "f743521d0cbb"),
+        (thorough, 1, np.uint8, 2115, "be493ec3d2b7"),
+        (thorough, 3, np.uint8, 4751, "fe435a691570"),
+        (thorough, 4, np.uint8, 6099, "1f6128561b41"),
+        (thorough, 1, np.uint16, 6092, "98da65277123"),
+        (thorough, 4, np.uint16, 23191, "973cca37f074"),
     ],
 )
 def test_the_bitstream_is_frozen(model, channels, dtype, size, digest):

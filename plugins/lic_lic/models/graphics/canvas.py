@@ -8,8 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
-from lic_formats.toolkit.lanes import Lanes, load
-from lic_lic.models.graphics.vectors import LANES, bit_mask, gather
+from lic_formats.toolkit.lanes import (
+    Lanes,
+    bit_mask,
+    gather,
+    load,
+)
+from lic_lic.models.graphics.vectors import (
+    LANES,
+)
 
 #: Neighbours as (rows up, columns right), nearest first, in groups of eight.
 NEIGHBOURS = (
@@ -18,6 +25,7 @@ NEIGHBOURS = (
     *((3, 1), (3, -1), (0, -4), (4, 0), (2, 3), (2, -3), (3, 2), (3, -2)),
 )
 WEST, NORTH, NORTH_EAST, NORTH_WEST, WEST_WEST, NORTH_NORTH = range(6)
+THIRD_WEST, FOURTH_WEST = NEIGHBOURS.index((0, -3)), NEIGHBOURS.index((0, -4))
 _ROWS_BACK = 4
 #: The bits of a `likeness` that stand for the 4 and the 12 nearest pixels, and for all 32.
 NEAREST_4 = 0x00003880
@@ -32,8 +40,8 @@ class Canvas(NamedTuple):
     start: int
     #: How far back the pixel above is.
     stride: int
-    #: How far back each of the NEIGHBOURS is.
-    distances: Array
+    #: Where each of the NEIGHBOURS is, counted from the pixel.
+    offsets: Array
 
 
 def new_canvas(height: int, width: int) -> Canvas:
@@ -41,13 +49,13 @@ def new_canvas(height: int, width: int) -> Canvas:
     # in a narrow tile, "above" is several rows up. A single row is folded.
     stride = LANES if height == 1 else width * -(-LANES // width)
     start = _ROWS_BACK * stride + LANES
-    distances = np.array([up * stride - right for up, right in NEIGHBOURS], np.int32)
-    return Canvas(np.zeros(start + height * width, np.int32), start, stride, distances)
+    offsets = np.array([right - up * stride for up, right in NEIGHBOURS], np.int64)
+    return Canvas(np.zeros(start + height * width, np.int32), start, stride, offsets)
 
 
 @helper
 def neighbours(canvas: Canvas, position: Int, group: Int) -> Lanes:
-    return gather(canvas.colours, position - load(canvas.distances, group * LANES, LANES))
+    return gather(canvas.colours, position, load(canvas.offsets, group * LANES, LANES))
 
 
 @helper

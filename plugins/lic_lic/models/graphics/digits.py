@@ -17,26 +17,26 @@ from lic_formats.toolkit.lanes import (
     broadcast,
     convert,
     count_true,
+    gather,
+    highest,
     load,
     maximum,
     minimum,
+    running_sums,
+    scatter,
     select,
     square_root,
     store,
     total,
 )
+from lic_formats.toolkit.symbols import bit_length
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.records import Record, new_record, new_table
 from lic_lic.models.graphics.vectors import (
     LANES,
-    bit_length,
-    gather,
-    highest,
     lane_numbers,
     rough_exp2,
     rough_log2,
-    running_sums,
-    scatter,
 )
 
 DIGIT_BITS = 4
@@ -240,9 +240,9 @@ def _train(experts: Record, situation: Int, errors: Lanes) -> None:
             store(squared_slopes, at, squares)
             store(weights, at, load(weights, at, LANES) + _step(slopes, squares))
         sureness = load(experts.sureness, start, LANES)
-        squares = gather(squared_slopes, sureness) + slopes * slopes
-        scatter(squared_slopes, sureness, squares)
-        scatter(weights, sureness, gather(weights, sureness) + _step(slopes, squares))
+        squares = gather(squared_slopes, 0, sureness) + slopes * slopes
+        scatter(squared_slopes, 0, sureness, squares)
+        scatter(weights, 0, sureness, gather(weights, 0, sureness) + _step(slopes, squares))
 
 
 @helper

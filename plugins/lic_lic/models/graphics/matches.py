@@ -7,8 +7,11 @@ recognised, its further rows are known from their first pixel.
 from typing import NamedTuple
 
 from lic_formats.toolkit.jit import Int, helper
+from lic_formats.toolkit.lanes import (
+    count_ones,
+)
+from lic_formats.toolkit.symbols import bit_length
 from lic_lic.models.graphics.canvas import NEAREST_4, NEAREST_12, Canvas, likeness
-from lic_lic.models.graphics.vectors import bit_length, count_ones
 
 LONGEST_RUN = 1023
 _LONG_RUN = 32

@@ -14,16 +14,22 @@ from lic_formats.toolkit.lanes import (
     Lanes,
     broadcast,
     convert,
+    gather,
     load,
     maximum,
     minimum,
+    scatter,
     select,
     square_root,
     store,
     total,
 )
 from lic_lic.models.graphics.records import Record, new_record
-from lic_lic.models.graphics.vectors import LANES, gather, rough_exp2, rough_log2, scatter
+from lic_lic.models.graphics.vectors import (
+    LANES,
+    rough_exp2,
+    rough_log2,
+)
 
 #: The caller's sets are numbered from 1 to below this.
 WEIGHT_SETS = 256
@@ -76,7 +82,7 @@ def decide(
     for start in range(0, mixer.keys.size, LANES):
         keys = load(mixer.keys, start, LANES)
         check = (keys >> _CHECK_SHIFT) & _FIELD
-        counters = gather(table, keys & (table.size - 1))
+        counters = gather(table, 0, keys & (table.size - 1))
         counters = select((counters & _FIELD) == check, counters, check)
         store(mixer.counters, start, counters)
         store(inputs, LANES + start, _log_odds(counters))
@@ -100,7 +106,7 @@ def decide(
             _train(mixer, chosen, error, np.float32(1))
     for start in range(0, mixer.keys.size, LANES):
         slots = load(mixer.keys, start, LANES) & (table.size - 1)
-        scatter(table, slots, _counted(load(mixer.counters, start, LANES), bit))
+        scatter(table, 0, slots, _counted(load(mixer.counters, start, LANES), bit))
     return bit
 
 

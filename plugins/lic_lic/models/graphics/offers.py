@@ -11,7 +11,16 @@ import numpy as np
 
 from lic_formats.toolkit.arithmetic import Coder
 from lic_formats.toolkit.jit import Array, Int, helper
-from lic_formats.toolkit.lanes import Lanes, convert, store
+from lic_formats.toolkit.lanes import (
+    Lanes,
+    bit_mask,
+    convert,
+    count_ones,
+    first_one,
+    lanes_like,
+    store,
+)
+from lic_formats.toolkit.symbols import bit_length
 from lic_lic.models.graphics.canvas import NORTH, NORTH_EAST, NORTH_WEST, WEST
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.mixing import decide, new_mixer, set_contexts
@@ -19,8 +28,6 @@ from lic_lic.models.graphics.orders import (
     ORDER_2,
     ORDER_4,
     ORDER_12,
-    ORDER_NORTH,
-    ORDER_WEST,
     TELLING_ORDERS,
     Recall,
 )
@@ -28,14 +35,9 @@ from lic_lic.models.graphics.records import Record, new_record, new_table
 from lic_lic.models.graphics.scene import ALL_SPELLED, Scene
 from lic_lic.models.graphics.vectors import (
     LANES,
-    bit_length,
-    bit_mask,
-    count_ones,
-    first_one,
     half_octaves,
     joined,
     lane_numbers,
-    lanes_like,
 )
 
 # Where each part of the pool begins.

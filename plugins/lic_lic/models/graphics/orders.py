@@ -9,23 +9,42 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
-from lic_formats.toolkit.lanes import Lanes, broadcast, load, minimum, select
-from lic_lic.models.graphics.canvas import NEIGHBOURS, Canvas
+from lic_formats.toolkit.lanes import (
+    Lanes,
+    bit_mask,
+    broadcast,
+    first_one,
+    gather,
+    lanes_like,
+    load,
+    minimum,
+    running_sums,
+    scatter,
+    select,
+    total,
+)
+from lic_lic.models.graphics.canvas import (
+    FOURTH_WEST,
+    NEIGHBOURS,
+    NORTH,
+    THIRD_WEST,
+    WEST,
+    WEST_WEST,
+    Canvas,
+    neighbours,
+)
 from lic_lic.models.graphics.records import new_table
-from lic_lic.models.graphics.vectors import LANES, bit_mask, first_one, gather, joined, lane_numbers
+from lic_lic.models.graphics.vectors import (
+    LANES,
+    joined,
+    lane_numbers,
+)
 
-#: The NEIGHBOURS that each order hashes, the most telling order first.
-_ORDERS = (range(24), range(12), range(6), range(4), (0, 4, 12, 18), (0, 1), (1,), (0,))
+#: The orders, most telling first. A number is that of the nearest NEIGHBOURS that an order hashes.
 ORDER_24, ORDER_12, ORDER_6, ORDER_4, ORDER_ROW, ORDER_2, ORDER_NORTH, ORDER_WEST = range(LANES)
 #: The lanes of the orders that hash four neighbours or more.
 TELLING_ORDERS = (1 << ORDER_2) - 1
-_MULTIPLIERS = np.array(
-    [
-        [pow(0x9E3779B1, 1 + index, 1 << 31) * (index in order) for order in _ORDERS]
-        for index in range(len(NEIGHBOURS))
-    ],
-    np.int32,
-)
+_MULTIPLIERS = np.array([pow(0x9E3779B1, 1 + n, 1 << 31) for n in range(len(NEIGHBOURS))], np.int32)
 
 # A slot is four int32. Its tag has 16 bits that check the hash, then 8 that count how often in a
 # row the latest colour came again, then the last four events, at two bits each.
@@ -50,17 +69,33 @@ def new_slots(table_bits: int) -> Array:
 
 
 @helper
+def _terms(colours: Lanes, group: Int) -> Lanes:
+    """What a group of NEIGHBOURS adds to the hashes."""
+    terms = load(_MULTIPLIERS, group * LANES, LANES) * colours
+    return terms ^ (terms >> 15)
+
+
+@helper
 def recall(table: Array, canvas: Canvas, position: Int) -> Recall:
-    sums = broadcast(np.int32(1), LANES)
-    for index in range(len(_MULTIPLIERS)):
-        colour = canvas.colours[np.uint64(position - canvas.distances[index])]
-        terms = load(_MULTIPLIERS, index * LANES, LANES) * colour
-        sums += terms ^ (terms >> 15)
-    hashes = joined(lane_numbers(), sums)
+    near = _terms(neighbours(canvas, position, 0), np.int64(0))
+    far = _terms(neighbours(canvas, position, 1), np.int64(1))
+    outer = _terms(neighbours(canvas, position, 2), np.int64(2))
+    nearest, further = running_sums(near), running_sums(far)
+    sums = (
+        total(near + far + outer),
+        nearest[7] + further[3],
+        nearest[5],
+        nearest[3],
+        near[WEST] + near[WEST_WEST] + far[THIRD_WEST - LANES] + outer[FOURTH_WEST - 2 * LANES],
+        nearest[1],
+        near[NORTH],
+        near[WEST],
+    )
+    hashes = joined(lane_numbers(), lanes_like(near, sums) + 1)
     slots = (hashes * _SLOT_SIZE) & (table.size - 1)
-    tags = gather(table, slots + _TAG)
+    tags = gather(table, _TAG, slots)
     history = select((tags >> 16) == (hashes >> 16), tags & 0xFFFF, 0)
-    latest, earlier = gather(table, slots + _LATEST), gather(table, slots + _EARLIER)
+    latest, earlier = gather(table, _LATEST, slots), gather(table, _EARLIER, slots)
     return Recall(hashes, slots, history, latest, earlier)
 
 
@@ -82,9 +117,7 @@ def remember(table: Array, memory: Recall, position: Int, colour: Int) -> None:
     streak = select(again, minimum((memory.history >> 8) + 1, 255), 0)
     tags = ((memory.hashes >> 16) << 16) | (streak << 8) | ((memory.history << 2) & 255) | event
     earlier = select(again, memory.earlier, select(known, memory.latest, colour))
-    for lane in range(LANES):
-        slot = memory.slots[lane]
-        table[np.uint32(slot + _TAG)] = tags[lane]
-        table[np.uint32(slot + _LATEST)] = colour
-        table[np.uint32(slot + _EARLIER)] = earlier[lane]
-        table[np.uint32(slot + _POSITION)] = position
+    scatter(table, _TAG, memory.slots, tags)
+    scatter(table, _LATEST, memory.slots, broadcast(np.int32(colour), LANES))
+    scatter(table, _EARLIER, memory.slots, earlier)
+    scatter(table, _POSITION, memory.slots, broadcast(np.int32(position), LANES))

@@ -8,8 +8,10 @@ from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import (
     Lanes,
     absolute,
+    bit_mask,
     broadcast,
     convert,
+    lanes_like,
     load,
     maximum,
     minimum,
@@ -29,7 +31,10 @@ from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.records import Record, new_table
 from lic_lic.models.graphics.regression import fitted_value, new_fits, refit
 from lic_lic.models.graphics.scene import Scene
-from lic_lic.models.graphics.vectors import LANES, bit_mask, lane_numbers, lanes_like
+from lic_lic.models.graphics.vectors import (
+    LANES,
+    lane_numbers,
+)
 
 #: The lanes of four predictions. PLANE is west + north - north-west.
 FITTED, BLENDED, PLANE, FROM_WEST, FROM_NORTH = range(5)
@@ -176,7 +181,8 @@ def learn_sample(
 
     shifts = sample - made.unshifted
     variances = made.spreads * made.spreads + shifts * shifts * _OUTLIER_DAMPING + _IMPORTANCE_FLOOR
-    refit(predictor.fits, made.fit, shifts[FITTED], np.float32(1) / variances[FITTED], refits)
+    if refits:
+        refit(predictor.fits, made.fit, shifts[FITTED], np.float32(1) / variances[FITTED], refits)
 
     # The fit has the earlier channels among its inputs, and alpha does not follow the colour.
     shifts = select(lane_numbers() > (FITTED if channel + 1 < _ALPHA else LANES), shifts, 0)

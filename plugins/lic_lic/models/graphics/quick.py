@@ -7,7 +7,8 @@ from lic_lic.models.graphics import payload
 from lic_lic.models.graphics.effort import Effort
 
 _EFFORT = Effort(
-    shortcut_risk=0.03,
+    shortcut_risk=0.04,
+    habit_risk=0.15,
     offers=4,
     offer_groups=2,
     predictions=4,
@@ -15,7 +16,7 @@ _EFFORT = Effort(
     regressor_groups=2,
     refits=2,
     hurries=True,
-    table_bits=19,
+    table_bits=18,
 )
 
 

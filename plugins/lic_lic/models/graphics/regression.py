@@ -7,9 +7,18 @@ sample a few weights, in turn, move to where the gradient along them is zero (Ga
 import numpy as np
 
 from lic_formats.toolkit.jit import Float, Int, helper
-from lic_formats.toolkit.lanes import broadcast, load, maximum, minimum, store, total
+from lic_formats.toolkit.lanes import (
+    broadcast,
+    load,
+    maximum,
+    minimum,
+    store,
+    total,
+)
 from lic_lic.models.graphics.records import Record, new_record
-from lic_lic.models.graphics.vectors import LANES
+from lic_lic.models.graphics.vectors import (
+    LANES,
+)
 
 _DECAY = 0.995
 _DAMPING = 0.05

@@ -6,7 +6,9 @@ import numpy as np
 
 from lic_formats.toolkit.arithmetic import Coder, exhausted
 from lic_formats.toolkit.jit import Array, kernel
-from lic_formats.toolkit.lanes import load
+from lic_formats.toolkit.lanes import (
+    load,
+)
 from lic_lic.models.graphics.canvas import WHOLE_WINDOW, Canvas, likeness
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.matches import LONGEST_RUN, Match, better_match
@@ -22,15 +24,16 @@ from lic_lic.models.graphics.scene import (
     scene_at,
 )
 from lic_lic.models.graphics.shortcuts import (
+    SITUATIONS,
     confirm,
     flat_span,
-    new_tallies,
     obvious_guess,
-    risk_of,
-    tally,
 )
 from lic_lic.models.graphics.spelling import Speller, new_speller, spell_colour
-from lic_lic.models.graphics.vectors import LANES
+from lic_lic.models.graphics.tallies import new_tallies, risk_of, tally
+from lic_lic.models.graphics.vectors import (
+    LANES,
+)
 
 # The columns of a wider tile share their notes.
 _COLUMNS = 1 << 14
@@ -57,7 +60,11 @@ def new_model(
     columns[_DISTANCE] = 1
     speller = new_speller(depths, spacing, stride, table_bits, effort)
     return Model(
-        columns, new_tallies(), new_slots(table_bits), new_offers(table_bits, effort), speller
+        columns,
+        new_tallies(SITUATIONS),
+        new_slots(table_bits),
+        new_offers(table_bits, effort),
+        speller,
     )
 
 
@@ -81,7 +88,7 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
             match, agreement = better_match(canvas, position, match, agreement, inherited)
 
         guess = obvious_guess(canvas, position, match, agreement, outcomes & ANY_FAILURE != 0)
-        risk = risk_of(model.tallies, guess)
+        risk = risk_of(model.tallies, guess.situation)
         shortcut = risk < effort.shortcut_risk
         span, confirmed, passed = 1, 0, 0
         if shortcut:
@@ -96,7 +103,8 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
             # Go on with the pixel that failed, or with the span's last.
             passed = min(confirmed, span - 1)
             if passed:
-                columns[_OUTCOME, column : column + np.uint64(passed)] = OBVIOUS
+                for skipped in range(column, column + np.uint64(passed)):
+                    columns[_OUTCOME, skipped] = OBVIOUS
                 position, x, column = position + passed, x + passed, column + np.uint64(passed)
                 outcomes = north = 0
 
@@ -131,7 +139,7 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
             remember(model.slots, memory, position, colour)
             colours[np.uint64(position)] = colour
 
-        tally(model.tallies, guess, passed + 1, colour != guess.colour)
+        tally(model.tallies, guess.situation, passed + 1, colour != guess.colour)
         right = colour == colours[np.uint64(position - match.distance)]
         run = min(match.run + np.int64(not guess.plain), LONGEST_RUN) if right else 0
         match = Match(match.distance, run)

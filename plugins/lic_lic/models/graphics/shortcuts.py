@@ -9,24 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.arithmetic import CERTAIN, Coder, code_bit
-from lic_formats.toolkit.jit import Array, Float, Int, helper
-from lic_formats.toolkit.lanes import load
+from lic_formats.toolkit.arithmetic import Coder, code_bit, code_bits
+from lic_formats.toolkit.jit import Float, Int, helper
+from lic_formats.toolkit.lanes import (
+    bit_mask,
+    broadcast,
+    first_one,
+    load,
+    store,
+)
+from lic_formats.toolkit.symbols import bit_length
 from lic_lic.models.graphics.canvas import NEAREST_12, WHOLE_WINDOW, Canvas, window_row
 from lic_lic.models.graphics.matches import LONGEST_RUN, Match
-from lic_lic.models.graphics.vectors import LANES, bit_length, bit_mask, first_one
+from lic_lic.models.graphics.tallies import chance_of
+from lic_lic.models.graphics.vectors import (
+    LANES,
+)
 
 _RUN_STEPS = LONGEST_RUN.bit_length() + 1
-_SITUATIONS = 8 * 3 * 2 * _RUN_STEPS * 2
-_FAILURES, _TRIALS = range(2)
-_FIRST_FAILURES = 0.3
-# Past either limit, a tally forgets a quarter.
-_MOST_FAILURES = 12.0
-_MOST_TRIALS = 1e6
+SITUATIONS = 8 * 3 * 2 * _RUN_STEPS * 2
 _TRUSTED_RUN = 16
 # The bits of a `likeness` that stand for two rows.
 _TWO_ROWS = 0xFFFF
 _LONGEST_SPAN = 256
+_LANE_BITS = 3
 
 
 class Guess(NamedTuple):
@@ -38,12 +44,6 @@ class Guess(NamedTuple):
     plain: bool
     #: Whether this row and the one above are of one colour each, so the guess may hold for long.
     flat: bool
-
-
-def new_tallies() -> Array:
-    tallies = np.empty((_SITUATIONS, 2), np.float32)
-    tallies[:] = _FIRST_FAILURES, 1
-    return tallies
 
 
 @helper
@@ -89,34 +89,27 @@ def flat_span(canvas: Canvas, position: Int, match: Match, limit: Int) -> Int:
 
 
 @helper
-def risk_of(tallies: Array, guess: Guess) -> Float:
-    at = np.uint64(guess.situation)
-    return tallies[at, _FAILURES] / tallies[at, _TRIALS]
-
-
-@helper
 def confirm(
     coder: Coder, canvas: Canvas, position: Int, span: Int, colour: Int, risk: Float
 ) -> Int:
-    """Code whether each pixel of a span has the colour, until one has not. Return how many have."""
-    chance = np.int64(risk * np.float32(CERTAIN)) + 1
-    confirmed = 0
+    """Code how many pixels of a span have the colour before one has not, and return that."""
+    colours, confirmed = canvas.colours, 0
     while confirmed < span:
-        at = np.uint64(position + confirmed)
-        if code_bit(coder, canvas.colours[at] != colour, chance):
-            break
-        canvas.colours[at] = colour
-        confirmed += 1
+        at = position + confirmed
+        # One decision serves eight pixels, and if it fails the first wrong one is named.
+        whole = confirmed + LANES <= span
+        if whole:
+            wrong = bit_mask(load(colours, at, LANES) != colour)
+        else:
+            wrong = np.int64(colours[np.uint64(at)] != colour)
+        if code_bit(coder, wrong != 0, chance_of(risk * np.float32(LANES if whole else 1))):
+            right = code_bits(coder, first_one(wrong), _LANE_BITS) if whole else 0
+            for index in range(at, at + right):
+                colours[np.uint64(index)] = colour
+            return confirmed + right
+        if whole:
+            store(colours, at, broadcast(np.int32(colour), LANES))
+        else:
+            colours[np.uint64(at)] = colour
+        confirmed += LANES if whole else 1
     return confirmed
-
-
-@helper
-def tally(tallies: Array, guess: Guess, trials: Int, failed: bool) -> None:
-    at = np.uint64(guess.situation)
-    failures, seen = (
-        tallies[at, _FAILURES] + np.float32(failed),
-        tallies[at, _TRIALS] + np.float32(trials),
-    )
-    if failures > _MOST_FAILURES or seen > _MOST_TRIALS:
-        failures, seen = failures * np.float32(0.75), seen * np.float32(0.75)
-    tallies[at, _FAILURES], tallies[at, _TRIALS] = failures, seen

@@ -8,11 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.arithmetic import Coder
+from lic_formats.toolkit.arithmetic import Coder, code_bit
 from lic_formats.toolkit.jit import Array, Int, helper
-from lic_formats.toolkit.lanes import Lanes, convert, load, minimum, select, store
+from lic_formats.toolkit.lanes import (
+    Lanes,
+    bit_mask,
+    convert,
+    lanes_like,
+    minimum,
+    select,
+    store,
+)
 from lic_formats.toolkit.predictors import wrap
-from lic_formats.toolkit.symbols import code_residual, number_models
+from lic_formats.toolkit.symbols import bit_length, code_residual, number_models
 from lic_lic.models.graphics.canvas import (
     NORTH,
     NORTH_EAST,
@@ -30,6 +38,7 @@ from lic_lic.models.graphics.digits import (
     new_panel,
 )
 from lic_lic.models.graphics.effort import Effort
+from lic_lic.models.graphics.habits import HABIT_SITUATIONS, form_habit, habit_of
 from lic_lic.models.graphics.orders import ORDER_2, ORDER_4, Recall
 from lic_lic.models.graphics.predictions import (
     BLENDED,
@@ -47,15 +56,14 @@ from lic_lic.models.graphics.predictions import (
     no_clues,
     samples_of,
 )
+from lic_lic.models.graphics.records import new_table
 from lic_lic.models.graphics.scene import ALL_SPELLED, Scene
+from lic_lic.models.graphics.tallies import chance_of, new_tallies, risk_of, tally
 from lic_lic.models.graphics.vectors import (
     LANES,
-    bit_length,
-    bit_mask,
     half_octaves,
     joined,
     lane_numbers,
-    lanes_like,
 )
 
 _SPREAD_STEPS = 32
@@ -68,6 +76,8 @@ class Speller(NamedTuple):
     panel: Panel
     #: The models for samples that are coded in a hurry.
     residuals: Array
+    habits: Array
+    tallies: Array
     last_colour: Array
 
 
@@ -78,6 +88,8 @@ def new_speller(
         new_predictor(depths, spacing, stride, effort),
         new_panel(table_bits + effort.contexts // 16 - 2, effort),
         number_models(MOST_CHANNELS * _SPREAD_STEPS, spacing),
+        new_table(1 << table_bits - 2, np.int32),
+        new_tallies(HABIT_SITUATIONS),
         np.zeros(1, np.int32),
     )
 
@@ -105,7 +117,18 @@ def spell_colour(
         wanted = actual >> first_bit & top
         made = forecast(predictor, scene, channel, clues, last_colour, hurried)
         steps = minimum(half_octaves(made.spreads * 8), _SPREAD_STEPS - 1)
-        if hurried:
+        rival_samples = samples_of(predictor, refused, channel)
+        rounded = convert(made.values + 0.5, np.int32)
+        habit = habit_of(speller.habits, channel, colour, rounded, surprise)
+        contested = rivals & bit_mask(rival_samples == habit.sample)
+        habit_situation = habit.situation + (contested != 0)
+        risk = risk_of(speller.tallies, habit_situation)
+        habitual = risk < effort.habit_risk and not code_bit(
+            coder, wanted != habit.sample, chance_of(risk)
+        )
+        if habitual:
+            sample, rivals = habit.sample & top, contested
+        elif hurried:
             guess = np.int64(made.values[FITTED] + np.float32(0.5))
             residual = wrap(wanted - guess, predictor.spacing)
             context = channel * _SPREAD_STEPS + steps[FITTED]
@@ -116,7 +139,7 @@ def spell_colour(
             )
             situation = is_busy(scene) + 2 * surprise + 8 * (scene.outcomes == ALL_SPELLED)
             situation += 16 * min(max(steps[FITTED] - 2, 0) >> 2, 3)
-            rival_samples, sample = samples_of(predictor, refused, channel), 0
+            sample = 0
             for place in range((bit_length(top) - 1) // DIGIT_BITS, -1, -1):
                 shift = place * DIGIT_BITS
                 hashes = joined(main, sample * 4 + place)
@@ -137,7 +160,10 @@ def spell_colour(
                 digit = code_digit(coder, speller.panel, question, wanted >> shift & DIGITS - 1)
                 sample |= digit << shift & top
                 rivals &= bit_mask(rival_samples >> shift == sample >> shift)
-        clues = learn_sample(predictor, scene, channel, clues, made, sample, effort.refits)
+        tally(speller.tallies, habit_situation, np.int64(1), sample != habit.sample)
+        form_habit(speller.habits, habit, sample)
+        refits = 0 if habitual or scene.column & effort.hurries else effort.refits
+        clues = learn_sample(predictor, scene, channel, clues, made, sample, refits)
         surprise = 1 + min(np.int64(abs(clues.misses[FITTED]) / made.spreads[FITTED]), 2)
         colour |= sample << first_bit
     speller.last_colour[0] = colour

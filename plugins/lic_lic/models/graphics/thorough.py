@@ -8,6 +8,7 @@ from lic_lic.models.graphics.effort import Effort
 
 _EFFORT = Effort(
     shortcut_risk=0.001,
+    habit_risk=0.002,
     offers=8,
     offer_groups=4,
     predictions=8,
