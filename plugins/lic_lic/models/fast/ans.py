@@ -162,7 +162,13 @@ def _flush(data: Array, position: Int, waiting: _Waiting) -> tuple[Int, _Waiting
 
 @kernel
 def _read(
-    residuals: Array, lines: Lines, scratch: Array, entries: Array, data: Array, start: Int, end: Int
+    residuals: Array,
+    lines: Lines,
+    scratch: Array,
+    entries: Array,
+    data: Array,
+    start: Int,
+    end: Int,
 ) -> bool:
     """Decode from bit `start` on, and tell whether that led to bit `end` and the first states."""
     bits, mask = _peek(data, start), STATES - 1

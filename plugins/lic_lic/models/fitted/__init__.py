@@ -30,15 +30,16 @@ from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array
 from lic_lic.models.fitted import layout
+from lic_lic.models.fitted.coding import Coders
 from lic_lic.models.fitted.fitting import LARGEST_WEIGHT, fit
 from lic_lic.models.fitted.neighbours import ORDERS, fitted_taps
 from lic_lic.models.fitted.wavefront import code_planes
 
 __all__ = ["decode", "encode"]
 
-_SLOWEST_PACE = 15
+_HIGHEST_PACE = 1 << 16
 # A grey pixel has time for more learning than a colour one.
-_GREY_PACE, _COLOUR_PACE = 0, 2
+_GREY_PACE, _COLOUR_PACE = 1024, 128
 # The tile sizes from which the next order earns its longer header.
 _PIXELS_FOR_ORDER = (2_500, 40_000)
 # Room for the few bytes that a tiny tile costs in any case.
@@ -50,7 +51,7 @@ def encode(tile: Array) -> bytes:
     order_index = sum(planes[0].size >= pixels for pixels in _PIXELS_FOR_ORDER)
     order = ORDERS[order_index]
     pace = _GREY_PACE if len(planes) < 3 else _COLOUR_PACE
-    fields = [order_index, pace]
+    fields = [order_index, pace - 1]
     spans, weights = [], []
     for channel, plane in enumerate(planes):
         lowest = int(plane.min())
@@ -58,15 +59,17 @@ def encode(tile: Array) -> bytes:
         spans.append(int(plane.max()))
         weights.append(fit(planes, channel, order))
         fields += [lowest, spans[-1], *map(_unsigned, weights[-1])]
-    coder = arithmetic.encoder(tile.nbytes + _SPARE_BYTES)
-    code_planes(coder, planes, spans, order, weights, pace)
-    return b"".join(map(number, fields)) + arithmetic.finish(coder)
+    capacity = tile.nbytes + _SPARE_BYTES
+    coders = Coders(arithmetic.encoder(capacity), arithmetic.encoder(capacity))
+    code_planes(coders, planes, spans, order, weights, pace)
+    even, odd = map(arithmetic.finish, coders)
+    return b"".join(map(number, [*fields, len(even)])) + even + odd
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     reader = FieldReader(payload)
     order = ORDERS[reader.number(len(ORDERS) - 1, "the order")]
-    pace = reader.number(_SLOWEST_PACE, "the pace")
+    pace = reader.number(_HIGHEST_PACE, "the pace") + 1
     largest = int(np.iinfo(dtype).max)
     lowest, spans, weights = [], [], []
     for channel in range(shape[2]):
@@ -75,10 +78,15 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
         limit = 2 * LARGEST_WEIGHT * order.unit
         taps = fitted_taps(channel, order)
         weights.append([_signed(reader.number(limit, "a weight")) for _ in taps])
-    coder = arithmetic.decoder(reader.rest())
+    split = reader.number(len(payload), "the first coder's length")
+    samples = reader.rest()
+    if split > len(samples):
+        raise PayloadError("the payload ends within its first coder's bytes")
+    coders = Coders(arithmetic.decoder(samples[:split]), arithmetic.decoder(samples[split:]))
     planes = layout.blank_planes(shape)
-    code_planes(coder, planes, spans, order, weights, pace)
-    arithmetic.check_end(coder)
+    code_planes(coders, planes, spans, order, weights, pace)
+    for coder in coders:
+        arithmetic.check_end(coder)
     for plane, offset, span in zip(planes, lowest, spans, strict=True):
         if plane.max() > span:
             raise PayloadError("the payload holds a sample outside the range that it states")

@@ -12,8 +12,8 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import Lanes, load, maximum, select, square_root, store
-from lic_lic.models.fitted.floats import clamped, rough_exp2, rough_log2, snapped
 from lic_lic.models.fitted.neighbours import BATCH
+from lic_lic.models.fitted.vectors import clamped, rough_exp2, rough_log2, snapped
 
 #: Predictions are multiples of this.
 MEAN_GRID = 2.0**-8
@@ -57,11 +57,23 @@ def _steepened(level: Lanes) -> Lanes:
 
 
 @helper
-def cumulative(bounded: Lanes | Float, heavy_share: Float) -> Lanes | Float:
-    """The distribution function, from -1 to 1, at u = `bounded`. For vectors and for scalars."""
-    heavy = _steepened(bounded)
-    light = _steepened(heavy)
-    return light + (heavy - light) * heavy_share
+def doubled_heavy(bounded: Lanes) -> Lanes:
+    """2 s(u)."""
+    return bounded * (3 - bounded * bounded)
+
+
+@helper
+def mixture(heavy_share: Lanes | Float) -> tuple[Lanes | Float, Lanes | Float]:
+    """The mixture's linear and cubic coefficients, as a polynomial in `doubled_heavy`."""
+    return (3 - heavy_share) * 0.25, (heavy_share - 1) * 0.0625
+
+
+@helper
+def cumulative(bounded: Lanes, heavy_share: Float) -> Lanes:
+    """The distribution function, from -1 to 1, at u = `bounded`."""
+    heavy = doubled_heavy(bounded)
+    linear, cubic = mixture(heavy_share)
+    return heavy * (linear + heavy * heavy * cubic)
 
 
 @helper

@@ -10,16 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
-from lic_formats.toolkit.lanes import convert, load, store, total
-from lic_lic.models.fitted.floats import rough_log2
+from lic_formats.toolkit.lanes import Lanes, broadcast, convert, load, store, total
 from lic_lic.models.fitted.neighbours import BATCH
-
-#: The coder picks among this many bins, whose shares add up to 2**SHARE_BITS.
-BINS = 16
-SHARE_BITS = 20
-#: Every bin has this share on top of its chance, which is more than rounding can take away.
-LEAST_SHARE = 4
-SHARED = (1 << SHARE_BITS) - BINS * LEAST_SHARE
+from lic_lic.models.fitted.vectors import aligned_zeros, item, rough_log2
+from lic_lic.models.fitted.windows import (
+    BINS,
+    CHOSEN,
+    FIRST,
+    LEAST_SHARE,
+    SHARE_BITS,
+    SHARED,
+    WIDTH,
+    Windows,
+    shares_of,
+)
 
 _COUNTS_PER_PIXEL = 4
 _MOST_COUNTS = 1 << 20
@@ -28,24 +32,25 @@ _HASH_FACTOR = 0x2545F491
 _FIRST_DOUBT, _LEAST_DOUBT, _MOST_DOUBT = 2.0, 0.02, 200.0
 _DOUBT_RATE = 0.02
 # A channel is judged each time it has had this many samples.
-_TRIAL = 8192
-_WORTHWHILE = 0.02  # bits a sample
-_REST = 15  # trials
+_TRIAL = 4096
+_WORTHWHILE = 0.04  # bits a sample
+_REST = 24  # trials
 
 # The outer bins stand for many values, so they are neither counted nor scaled.
 _INNER = np.array([0] + [1] * (BINS - 2) + [0], np.float32)
 
 _SEEN, _EXPECTED = range(2)
 _DOUBT, _SAVED, _CLOCK = range(3)
-_FACTORS, _PULLS = range(2)
 
 
 class Memory(NamedTuple):
     counts: Array  # [seen or expected, hash of the earlier channels + value]
     accounts: Array  # [channel, field]. The clock is negative during a rest.
-    keys: Array  # [sample]: the hash, for the current batch
-    work: Array  # from `reshape` to `note`
-    sizes: Array
+    # What `reshape` leaves for `note`, by sample:
+    places: Array  # where the window starts in the counts
+    factors: Array  # [sample, bin]: by how much the chance grew
+    pulls: Array  # [sample, bin]: the derivative of that, in logarithms, by the doubt
+    sums: Array  # [sample, zeros and then bins]: room to add up shares
 
 
 def new_memory(channels: int, pixels: int) -> Memory:
@@ -53,9 +58,10 @@ def new_memory(channels: int, pixels: int) -> Memory:
     return Memory(
         counts=np.zeros((2, size + BINS), np.float32),
         accounts=np.array([[_FIRST_DOUBT, 0, 0]] * channels, np.float64),
-        keys=np.zeros(BATCH, np.int64),
-        work=np.zeros((2, BINS), np.float32),
-        sizes=np.zeros(BINS, np.int32),
+        places=aligned_zeros((BATCH,), np.int32),
+        factors=aligned_zeros((BATCH, BINS)),
+        pulls=aligned_zeros((BATCH, BINS)),
+        sums=aligned_zeros((BATCH, 2 * BINS), np.int32),
     )
 
 
@@ -71,50 +77,76 @@ def is_awake(colours: Memory, channel: Int, count: Int) -> bool:
 
 
 @helper
-def set_keys(colours: Memory, planes: Array, channel: Int, at: Int, step: Int, count: Int) -> None:
-    """Hash the earlier channels of `count` pixels, which lie `step` apart from `at` on."""
+def locate(colours: Memory, windows: Windows, history: Array, earlier: Array, top: Int) -> None:
+    """Find a batch's windows in the counts. `earlier` says where its earlier channels are."""
+    key = broadcast(np.int32(len(earlier)), BATCH)
+    for index in range(len(earlier)):
+        values = convert(load(history, earlier[index] + top, BATCH), np.int32)
+        key = ((key << 8) + values) * _HASH_FACTOR >> 11
+    first = load(windows.wholes, FIRST * BATCH, BATCH)
+    store(colours.places, 0, (key + first) & (colours.counts.shape[1] - BINS - 1))
+
+
+@helper
+def reshape(colours: Memory, windows: Windows, channel: Int, count: Int) -> float:
+    """Scale the windows' shares, and count their values as expected. Returns the expected pull."""
+    seen_counts, expected_counts = colours.counts[_SEEN], colours.counts[_EXPECTED]
+    shares, doubt = windows.shares, colours.accounts[channel, _DOUBT]
     for sample in range(count):
-        key = channel
-        for earlier in range(channel):
-            value = load(planes[earlier], at + sample * step, 1)[0]
-            key = ((key + value + 1) * _HASH_FACTOR >> 8) & 0xFFFFFF
-        colours.keys[sample] = key
+        place = item(colours.places, sample)
+        counted = _counted(windows, sample)
+        seen = load(seen_counts, place, BINS) * counted + doubt
+        expected = load(expected_counts, place, BINS) * counted + doubt
+        per_both = 1 / (seen * expected)
+        store(colours.factors, sample * BINS, seen * seen * per_both)
+        store(colours.pulls, sample * BINS, (expected - seen) * per_both)
+    expected_pull = broadcast(np.float32(0), BINS)
+    for sample in range(count):
+        place, at = item(colours.places, sample), shares_of(sample)
+        counted = _counted(windows, sample)
+        sizes = convert(load(shares, at + 1, BINS) - load(shares, at, BINS), np.float32)
+        factors = load(colours.factors, sample * BINS, BINS)
+        per_whole = np.float32(1) / total(sizes * factors)
+        expected = load(expected_counts, place, BINS) + sizes * counted * per_whole
+        store(expected_counts, place, expected)
+        chances = sizes * factors * per_whole
+        expected_pull += chances * load(colours.pulls, sample * BINS, BINS)
+        store(colours.factors, sample * BINS, factors * per_whole)
+        store(colours.sums, at + BINS, convert(chances * SHARED, np.int32) + LEAST_SHARE)
+    _accumulate(colours.sums, shares, count)
+    return total(expected_pull)
 
 
 @helper
-def _place(colours: Memory, lane: Int, first: Int) -> Int:
-    return (colours.keys[lane] + first) & (colours.counts.shape[1] - BINS - 1)
+def _counted(windows: Windows, sample: Int) -> Lanes:
+    """1 for each bin that is a single value, and 0 for the others."""
+    return load(_INNER, 0, BINS) * np.float32(item(windows.wholes, WIDTH * BATCH + sample) == 1)
 
 
 @helper
-def reshape(colours: Memory, channel: Int, lane: Int, first: Int, shares: Array) -> None:
-    """Scale the shares of the values from `first` on, and count them as expected."""
-    at, inner = _place(colours, lane, first), load(_INNER, 0, BINS)
-    doubt = colours.accounts[channel, _DOUBT]
-    seen = load(colours.counts[_SEEN], at, BINS) * inner + doubt
-    expected = load(colours.counts[_EXPECTED], at, BINS)
-    per_expected = 1 / (expected * inner + doubt)
-    chances = convert(load(shares, 1, BINS) - load(shares, 0, BINS), np.float32)
-    factors = seen * per_expected
-    per_whole = np.float32(1) / total(chances * factors)
-    store(colours.counts[_EXPECTED], at, expected + chances * per_whole * inner)
-    scaled = chances * factors * per_whole
-    # How the logarithm of each value's chance moves with the logarithm of the doubt.
-    pulls = (1 / seen - per_expected) * doubt
-    store(colours.work, _PULLS * BINS, pulls - total(pulls * scaled))
-    store(colours.work, _FACTORS * BINS, rough_log2(factors * (per_whole * (1 << SHARE_BITS))))
-    store(colours.sizes, 0, convert(scaled * SHARED, np.int32) + LEAST_SHARE)
-    start = 0
-    for index in range(1, BINS):
-        start += colours.sizes[index - 1]
-        shares[index] = start
+def _accumulate(sums: Array, shares: Array, count: Int) -> None:
+    """Turn the sizes in `sums` into the starts in `shares`, in steps that double."""
+    for shift in (1, 2, 4):
+        for sample in range(count):
+            at = shares_of(sample) + BINS
+            store(sums, at, load(sums, at, BINS) + load(sums, at - shift, BINS))
+    for sample in range(count):
+        at = shares_of(sample) + BINS - 1
+        store(shares, shares_of(sample), load(sums, at, BINS) + load(sums, at - 8, BINS))
 
 
 @helper
-def note(colours: Memory, channel: Int, lane: Int, first: Int, chosen: Int) -> None:
-    """Learn from the bin that came after `reshape`."""
-    colours.counts[_SEEN, _place(colours, lane, first) + chosen] += _INNER[chosen]
-    account = colours.accounts[channel]
-    doubt = account[_DOUBT] * (1 + _DOUBT_RATE * colours.work[_PULLS, chosen])
+def note(colours: Memory, windows: Windows, channel: Int, count: Int, expected_pull: float) -> None:
+    """Learn from the bins that came after `reshape`."""
+    seen_counts, account = colours.counts[_SEEN], colours.accounts[channel]
+    pull, saved = -np.float64(expected_pull), 0.0
+    for sample in range(count):
+        if item(windows.wholes, WIDTH * BATCH + sample) == 1:
+            chosen = np.uint64(item(windows.wholes, CHOSEN * BATCH + sample))
+            seen_counts[np.uint64(colours.places[sample]) + chosen] += _INNER[chosen]
+            at = sample * BINS + np.int64(chosen)
+            pull += item(colours.pulls, at)
+            saved += rough_log2(load(colours.factors, at, 1))[0] + SHARE_BITS
+    doubt = account[_DOUBT] * (1 + _DOUBT_RATE * pull * account[_DOUBT])
     account[_DOUBT] = min(max(doubt, _LEAST_DOUBT), _MOST_DOUBT)
-    account[_SAVED] += colours.work[_FACTORS, chosen]
+    account[_SAVED] += saved

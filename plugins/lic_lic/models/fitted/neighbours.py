@@ -80,6 +80,22 @@ def fitted_taps(channel: int, order: Order) -> tuple[tuple[Place, Place], ...]:
     return tuple(taps)
 
 
+@functools.cache
+def _fitted_places(channel: int, order: Order) -> tuple[Place, ...]:
+    """Each sample that `fitted_taps` mentions, and zeros to make their number even."""
+    places = dict.fromkeys(place for tap in fitted_taps(channel, order) for place in tap)
+    return (*places, *[Place(_ZERO)] * (len(places) % 2))
+
+
+def place_weights(channel: int, order: Order, weights: list[int]) -> list[float]:
+    """The fitted predictor as a weight for each sample, which halves what it has to load."""
+    sums = dict.fromkeys(_fitted_places(channel, order), 0) | {west(channel): order.unit}
+    for (place, reference), weight in zip(fitted_taps(channel, order), weights, strict=True):
+        sums[place] += weight
+        sums[reference] -= weight
+    return [weight / order.unit for weight in sums.values()]
+
+
 def _tracked(channel: int) -> list[Place]:
     """The inputs of the tracking filter."""
     places = _places(RESIDUAL, channel, _BEHIND[: 6 if channel else 12])
@@ -114,10 +130,10 @@ def _slopes(channel: int) -> list[tuple[Place, Place]]:
     return slopes
 
 
-# The parts of a channel's list of places. It opens with the west sample, the guess and the first of
-# the sample's own lines.
-WEST, GUESS, OWN = range(3)
-TAPS, TRACKED, GROUPS, SLOPES, END = range(5)
+# The parts of a channel's list of places. It opens with the guess and the first of the sample's own
+# lines.
+GUESS, OWN = range(2)
+TAPS, TRACKED, GROUPS, SLOPES, EARLIER, END = range(6)
 
 
 class Addresses(NamedTuple):
@@ -144,11 +160,12 @@ def _lines(channels: int, order: Order) -> tuple[Array, Array, Array]:
     lists, starts = [], []
     for channel in range(channels):
         parts = (
-            [west(channel), Place(_GUESS), Place(VALUE, channel)],
-            [place for tap in fitted_taps(channel, order) for place in tap],
+            [Place(_GUESS), Place(VALUE, channel)],
+            list(_fitted_places(channel, order)),
             _tracked(channel),
             _groups(channel),
             [place for slope in _slopes(channel) for place in slope],
+            [Place(VALUE, earlier) for earlier in range(channel)],
         )
         lists.append([place for part in parts for place in part])
         starts.append(np.cumsum([len(part) for part in parts]))

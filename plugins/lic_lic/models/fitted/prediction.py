@@ -8,8 +8,8 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
 from lic_formats.toolkit.lanes import Lanes, absolute, broadcast, load, store
-from lic_lic.models.fitted.floats import clamped, rough_log2, snapped
 from lic_lic.models.fitted.neighbours import BATCH, GROUP
+from lic_lic.models.fitted.vectors import clamped, item, rough_log2, snapped
 
 _TRACKING_RATE = 0.5
 _TRACKING_LEAK = 0.99
@@ -22,18 +22,19 @@ _LARGEST_INPUT = 3
 
 
 @helper
-def fitted_change(history: Array, places: Array, top: Int, weights: Array) -> Lanes:
-    """How far from the west sample the fitted predictor expects a sample."""
-    change = broadcast(np.float32(0), BATCH)
-    for tap in range(len(places) // 2):
-        change += _difference(history, places, top, tap) * weights[tap]
-    return change
+def fitted_value(history: Array, places: Array, top: Int, weights: Array) -> Lanes:
+    """The weighted sum of an even number of neighbours."""
+    # Two sums, so that an addition need not wait for the one before.
+    even = odd = broadcast(np.float32(0), BATCH)
+    for tap in range(0, len(places), 2):
+        even += _neighbours(history, places, top, tap) * item(weights, tap)
+        odd += _neighbours(history, places, top, tap + 1) * item(weights, tap + 1)
+    return even + odd
 
 
 @helper
-def _difference(history: Array, places: Array, top: Int, pair: Int) -> Lanes:
-    first, second = places[np.uint64(2 * pair)], places[np.uint64(2 * pair + 1)]
-    return load(history, first + top, BATCH) - load(history, second + top, BATCH)
+def _neighbours(history: Array, places: Array, top: Int, index: Int) -> Lanes:
+    return load(history, item(places, index) + top, BATCH)
 
 
 @helper
@@ -45,7 +46,7 @@ def tracked_change(history: Array, places: Array, top: Int, filters: Array) -> t
     """
     change, energy = broadcast(np.float32(0), BATCH), broadcast(np.float32(_LEAST_ENERGY), BATCH)
     for index in range(len(places)):
-        residual = load(history, places[index] + top, BATCH)
+        residual = _neighbours(history, places, top, index)
         change += _inherited(filters, index, top) * residual
         energy += residual * residual
     return change, energy
@@ -62,7 +63,7 @@ def track(history: Array, places: Array, top: Int, filters: Array, miss: Lanes) 
     """Adapt the tracking filters. `miss` is their error over the energy."""
     step = miss * _TRACKING_RATE
     for index in range(len(places)):
-        moved = _inherited(filters, index, top) + step * load(history, places[index] + top, BATCH)
+        moved = _inherited(filters, index, top) + step * _neighbours(history, places, top, index)
         store(filters, index * filters.shape[1] + top + 1, snapped(moved, _TRACKING_GRID))
 
 
@@ -73,7 +74,7 @@ def describe_errors(history: Array, places: Array, top: Int, inputs: Array) -> L
     for group in range(len(places) // GROUP):
         size = broadcast(np.float32(GROUP * _LEAST_ERROR), BATCH)
         for member in range(GROUP):
-            size += absolute(load(history, places[np.uint64(group * GROUP + member)] + top, BATCH))
+            size += absolute(_neighbours(history, places, top, group * GROUP + member))
         if group < _SCALE_GROUPS:
             usual_error += size * (1 / (GROUP * _SCALE_GROUPS))
         store(inputs, group * BATCH, size)
@@ -86,8 +87,9 @@ def describe_errors(history: Array, places: Array, top: Int, inputs: Array) -> L
 @helper
 def describe_slopes(history: Array, places: Array, top: Int, inputs: Array, unit: Lanes) -> None:
     for pair in range(len(places) // 2):
-        slope = _difference(history, places, top, pair) * unit
-        store(inputs, pair * BATCH, clamped(slope, -_LARGEST_INPUT, _LARGEST_INPUT))
+        slope = _neighbours(history, places, top, 2 * pair)
+        slope -= _neighbours(history, places, top, 2 * pair + 1)
+        store(inputs, pair * BATCH, clamped(slope * unit, -_LARGEST_INPUT, _LARGEST_INPUT))
 
 
 #: How many inputs `describe_guess` writes.

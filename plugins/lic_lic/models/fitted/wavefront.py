@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.arithmetic import Coder, exhausted
+from lic_formats.toolkit.arithmetic import exhausted, is_decoding
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import broadcast, convert, load, select, store
-from lic_lic.models.fitted import coding, distribution, memory, neighbours, prediction
+from lic_lic.models.fitted import coding, distribution, memory, neighbours, prediction, windows
+from lic_lic.models.fitted.coding import Coders
 from lic_lic.models.fitted.distribution import MEAN_GRID
-from lic_lic.models.fitted.floats import clamped, snapped
 from lic_lic.models.fitted.neighbours import (
     BATCH,
+    EARLIER,
     END,
     ERROR,
     GROUP,
@@ -28,12 +29,10 @@ from lic_lic.models.fitted.neighbours import (
     TAPS,
     TRACKED,
     VALUE,
-    WEST,
 )
 from lic_lic.models.fitted.network import Network, evaluate, learn, new_network
+from lic_lic.models.fitted.vectors import aligned_zeros, clamped, item, snapped
 
-# The network learns from each of a channel's first batches, whatever the pace.
-_SETTLING_BATCHES = 2048
 # About the mean size of an error, in units of its distribution's scale.
 _SPREAD_PER_SCALE = 0.3
 
@@ -48,14 +47,15 @@ class _Model(NamedTuple):
     addresses: neighbours.Addresses
     filters: Array  # [channel, input, 1 + row]
     network: Network
-    windows: coding.Windows
+    windows: windows.Windows
     colours: memory.Memory
     values: Array  # of the current batch
-    batches: Array  # [channel]: how many are done
+    lessons: Array  # [channel]: how many the network has had
+    waits: Array  # [channel]: the batches until the next one
 
 
 def code_planes(
-    coder: Coder,
+    coders: Coders,
     planes: Array,
     spans: list[int],
     order: neighbours.Order,
@@ -65,28 +65,30 @@ def code_planes(
     """Write the planes, or read into them. A channel's samples run from 0 to its span."""
     channels, rows, columns = planes.shape
     addresses = neighbours.addresses(channels, rows, order)
-    real_weights = np.zeros((channels, len(weights[-1])), np.float32)
-    for row, stored in zip(real_weights, weights, strict=True):
-        row[: len(stored)] = stored
+    real_weights = np.zeros((channels, addresses.parts[-1, TRACKED]), np.float32)
+    for channel, stored in enumerate(weights):
+        by_place = neighbours.place_weights(channel, order, stored)
+        real_weights[channel, : len(by_place)] = by_place
     tracked = (addresses.parts[:, GROUPS] - addresses.parts[:, TRACKED]).max()
     model = _Model(
-        highest=np.maximum(spans, memory.BINS - 1, dtype=np.int64),
-        weights=real_weights / order.unit,
+        highest=np.maximum(spans, windows.BINS - 1, dtype=np.int64),
+        weights=real_weights,
         pace=pace,
         history=np.zeros(neighbours.history_shape(channels, rows), np.float32),
         addresses=addresses,
         filters=np.zeros((channels, tracked, 1 + rows + BATCH), np.float32),
         network=new_network(channels),
-        windows=coding.new_windows(),
+        windows=windows.new_windows(),
         colours=memory.new_memory(channels, rows * columns),
-        values=np.zeros(BATCH, np.int32),
-        batches=np.zeros(channels, np.int64),
+        values=aligned_zeros((BATCH,), np.int32),
+        lessons=np.zeros(channels, np.int64),
+        waits=np.zeros(channels, np.int64),
     )
-    _scan(coder, planes, model)
+    _scan(coders, planes, model)
 
 
 @kernel
-def _scan(coder: Coder, planes: Array, model: _Model) -> None:
+def _scan(coders: Coders, planes: Array, model: _Model) -> None:
     channels, rows, columns = planes.shape
     for leading in range(columns + SKEW * (rows - 1) + channels - 1):
         for channel in range(channels):
@@ -98,9 +100,9 @@ def _scan(coder: Coder, planes: Array, model: _Model) -> None:
             places = model.addresses.places[channel, diagonal % RING]
             for top in range(first, end, BATCH):
                 at = top * columns + diagonal - SKEW * top
-                _code_batch(coder, planes, model, channel, places, top, at, min(BATCH, end - top))
+                _code_batch(coders, planes, model, channel, places, top, at, min(BATCH, end - top))
             _extend(model.history, places[OWN], model.addresses.line, first, end)
-        if exhausted(coder):
+        if exhausted(coders.even) or exhausted(coders.odd):
             return
 
 
@@ -115,7 +117,7 @@ def _extend(history: Array, own: Int, line: Int, first: Int, end: Int) -> None:
 
 @helper
 def _code_batch(
-    coder: Coder,
+    coders: Coders,
     planes: Array,
     model: _Model,
     channel: Int,
@@ -128,10 +130,10 @@ def _code_batch(
     history, network, highest = model.history, model.network, model.highest[channel]
     parts, filters = model.addresses.parts[channel], model.filters[channel]
     taps, tracked = places[parts[TAPS] : parts[TRACKED]], places[parts[TRACKED] : parts[GROUPS]]
-    groups, slopes = places[parts[GROUPS] : parts[SLOPES]], places[parts[SLOPES] : parts[END]]
+    groups, slopes = places[parts[GROUPS] : parts[SLOPES]], places[parts[SLOPES] : parts[EARLIER]]
 
-    change = prediction.fitted_change(history, taps, top, model.weights[channel])
-    fitted = clamped(load(history, places[WEST] + top, BATCH) + change, 0, highest)
+    fitted = prediction.fitted_value(history, taps, top, model.weights[channel])
+    fitted = clamped(fitted, 0, highest)
     correction, energy = prediction.tracked_change(history, tracked, top, filters)
     guess = snapped(clamped(fitted + correction, 0, highest), MEAN_GRID)
     store(history, places[GUESS] + top, guess)
@@ -143,21 +145,28 @@ def _code_batch(
     used += len(groups) // GROUP
     prediction.describe_slopes(history, slopes, top, inputs[used:], unit)
     used += len(slopes) // 2
+    store(inputs, used * BATCH, 0 * unit)
+    used += used & 1
     evaluate(network, channel, used)
     expected = distribution.forecast(network.outputs, guess, usual_error, highest)
 
     plane, step = planes[channel], planes.shape[2] - SKEW
-    for sample in range(count):
-        model.values[sample] = load(plane, at + sample * step, 1)[0]
-    remembering = memory.is_awake(model.colours, channel, count)
+    if not is_decoding(coders.even):
+        for sample in range(count):
+            model.values[sample] = item(plane, at + sample * step)
+    windows.place_windows(model.windows, expected, highest)
+    windows.share_out(model.windows, count)
+    remembering, pull = memory.is_awake(model.colours, channel, count), 0.0
     if remembering:
-        memory.set_keys(model.colours, planes, channel, at, step, count)
-    coding.place_windows(model.windows, expected, highest)
-    coding.code_batch(
-        coder, model.windows, model.colours, channel, remembering, model.values, count, highest
-    )
-    for sample in range(count):
-        store(plane, at + sample * step, convert(load(model.values, sample, 1), np.uint16))
+        earlier = places[parts[EARLIER] : parts[END]]
+        memory.locate(model.colours, model.windows, history, earlier, top)
+        pull = memory.reshape(model.colours, model.windows, channel, count)
+    coding.code_batch(coders, model.windows, model.values, count, highest)
+    if remembering:
+        memory.note(model.colours, model.windows, channel, count, pull)
+    if is_decoding(coders.even):
+        for sample in range(count):
+            store(plane, at + sample * step, convert(load(model.values, sample, 1), np.uint16))
 
     values = convert(load(model.values, 0, BATCH), np.float32)
     present = load(_LANES, 0, BATCH) < count
@@ -169,9 +178,10 @@ def _code_batch(
     miss = select(present, (values - fitted - correction) / energy, 0)
     prediction.track(history, tracked, top, filters, miss)
 
-    batch = model.batches[channel]
-    model.batches[channel] = batch + 1
-    if batch < _SETTLING_BATCHES or batch % (model.pace + 1) == 0:
-        outputs = network.outputs
+    model.waits[channel] -= 1
+    if model.waits[channel] < 0:
+        outputs, lesson = network.outputs, model.lessons[channel]
         distribution.store_gradient(outputs, expected, values, usual_error, highest, present)
-        learn(network, channel, used, batch)
+        learn(network, channel, used, lesson)
+        model.lessons[channel] = lesson + 1
+        model.waits[channel] = lesson // model.pace

@@ -1,12 +1,30 @@
-"""Arithmetic on vectors of float32 that gives the same bits on every processor."""
+"""Small tools for vectors of float32. They give the same bits on every processor."""
+
+import math
+from typing import Any
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Float, helper
-from lic_formats.toolkit.lanes import Lanes, convert, maximum, minimum, reinterpret
+from lic_formats.toolkit.jit import Array, Float, Int, helper
+from lic_formats.toolkit.lanes import Lanes, convert, load, maximum, minimum, reinterpret
 
 _MANTISSA = 1 << 23
 _EXPONENT_BIAS = 127
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
+    """An array that starts on a cache line, so that whole vectors do not straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -room.__array_interface__["data"][0] % _CACHE_LINE
+    return room[start : start + size].view(dtype).reshape(shape)
+
+
+@helper
+def item(array: Array, index: Int) -> Any:
+    """``array.flat[index]``, without the cost of strides and negative indices."""
+    return load(array, index, 1)[0]
 
 
 @helper
