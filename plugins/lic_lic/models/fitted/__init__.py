@@ -10,10 +10,11 @@ whose samples do not depend on each other, so all but the arithmetic coder runs 
 Field     Content (numbers are LEB128)
 ========  ========================================================================================
 order     number: which of `neighbours.ORDERS` the fitted predictors have
-pace      number: once the network has settled, it learns from one batch in `pace` + 1
+pace      number, less one: the network skips one more batch after each `pace` lessons
 channels  for each, green first: numbers for its lowest sample and its highest less its lowest,
           then its predictor's weights (0, -1, 1, -2, ... are written as 0, 1, 2, 3, ...)
-samples   the arithmetic coder's bytes
+split     number: the length of the first of two arithmetic coders' bytes
+samples   the bytes of the first coder, then of the second
 ========  ========================================================================================
 
 >>> tile = np.arange(600, dtype=np.uint16).reshape(10, 20, 3)
@@ -39,7 +40,7 @@ __all__ = ["decode", "encode"]
 
 _HIGHEST_PACE = 1 << 16
 # A grey pixel has time for more learning than a colour one.
-_GREY_PACE, _COLOUR_PACE = 1024, 128
+_GREY_PACE, _COLOUR_PACE = 4096, 1024
 # The tile sizes from which the next order earns its longer header.
 _PIXELS_FOR_ORDER = (2_500, 40_000)
 # Room for the few bytes that a tiny tile costs in any case.

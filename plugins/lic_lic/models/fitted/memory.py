@@ -32,9 +32,9 @@ _HASH_FACTOR = 0x2545F491
 _FIRST_DOUBT, _LEAST_DOUBT, _MOST_DOUBT = 2.0, 0.02, 200.0
 _DOUBT_RATE = 0.02
 # A channel is judged each time it has had this many samples.
-_TRIAL = 4096
-_WORTHWHILE = 0.04  # bits a sample
-_REST = 24  # trials
+_TRIAL = 8192
+_WORTHWHILE = 0.02  # bits a sample
+_REST = 15  # trials
 
 # The outer bins stand for many values, so they are neither counted nor scaled.
 _INNER = np.array([0] + [1] * (BINS - 2) + [0], np.float32)

@@ -145,7 +145,7 @@ def _code_batch(
     used += len(groups) // GROUP
     prediction.describe_slopes(history, slopes, top, inputs[used:], unit)
     used += len(slopes) // 2
-    store(inputs, used * BATCH, 0 * unit)
+    store(inputs, used * BATCH, 0 * unit)  # The network takes its inputs in pairs.
     used += used & 1
     evaluate(network, channel, used)
     expected = distribution.forecast(network.outputs, guess, usual_error, highest)
