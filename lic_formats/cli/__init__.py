@@ -1,1 +1,44 @@
-"""The `lic` command."""
+"""The `lic` command. Each subcommand has a module; this one turns every failure into one line."""
+
+import os
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from lic_formats.cli import bench, convert, demo, formats, info, verify, warmup
+from lic_formats.cli.conversion.job import explain
+from lic_formats.cli.terminal import complain
+from lic_formats.errors import LicError, UsageError
+
+_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+
+
+@click.group(
+    commands=[
+        *(bench.bench, convert.convert, demo.demo, formats.formats),
+        *(info.info, verify.verify, warmup.warmup),
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="lic-formats")
+def lic() -> None:
+    """Convert, check and compare lossless images."""
+
+
+def main() -> NoReturn:
+    warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+    try:
+        status = lic.main(sys.argv[1:] or ["--help"], "lic", standalone_mode=False)
+    except click.Abort:
+        complain("interrupted")
+        sys.stdout.flush()
+        os._exit(_INTERRUPTED)  # A normal exit would wait for the tiles that threads have begun.
+    except click.ClickException as error:
+        complain("error: " + " ".join(error.format_message().split()))
+        status = error.exit_code
+    except (LicError, OSError, MemoryError) as error:
+        complain(f"error: {explain(error)}")
+        status = _MISUSED if isinstance(error, UsageError) else _FAILED
+    sys.exit(status)

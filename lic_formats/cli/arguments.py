@@ -1,0 +1,64 @@
+"""What several subcommands take: options as text, thread counts, and folders."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+
+import click
+
+from lic_formats.errors import UsageError
+from lic_formats.plugin import Option, OptionValue
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+threads_option = click.option(
+    "--threads", "-j", type=click.IntRange(1), metavar="N", help="Default: one for each core."
+)
+
+
+def assignments(texts: Iterable[str]) -> dict[str, str]:
+    """
+    >>> assignments(["run-lengths = yes"])
+    {'run_lengths': 'yes'}
+    """
+    found = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals:
+            raise UsageError(f"an option is given as NAME=VALUE, not as {text!r}")
+        if name in found:
+            raise UsageError(f"the option {name!r} is given twice")
+        found[name] = value.strip()
+    return found
+
+
+def typed(option: Option, text: str) -> OptionValue:
+    """Read text as an option's value, or raise UsageError."""
+    value: object = text
+    if isinstance(option.default, str):
+        value = next((it for it in option.choices if str(it).lower() == text.lower()), text)
+    if text not in option.choices and not isinstance(option.default, str):
+        with contextlib.suppress(click.BadParameter):
+            value = click.types.convert_type(type(option.default))(text)
+    return option.checked(value)
+
+
+def every_value(option: Option) -> tuple[OptionValue, ...]:
+    """The values of an option, or none if they are not few."""
+    return (False, True) if isinstance(option.default, bool) else option.choices
+
+
+def listed(texts: Iterable[str]) -> list[str]:
+    """The items of a repeated option, which may also be joined with commas."""
+    return [*dict.fromkeys(it.strip() for text in texts for it in text.split(",") if it.strip())]
+
+
+def files_under(
+    path: str, is_wanted: Callable[[str], bool], unreadable: Callable[[OSError], None]
+) -> Iterator[str]:
+    """A file itself, or the wanted files of a folder tree in order."""
+    if not os.path.isdir(path):
+        yield path
+    for folder, folders, names in os.walk(path, onerror=unreadable) if os.path.isdir(path) else ():
+        folders.sort()
+        yield from filter(is_wanted, (os.path.join(folder, name) for name in sorted(names)))

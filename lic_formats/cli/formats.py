@@ -1,0 +1,42 @@
+"""`lic formats`: what is installed."""
+
+from dataclasses import asdict
+
+import click
+
+from lic_formats import registry
+from lic_formats.cli import arguments
+from lic_formats.cli.terminal import say, say_json
+from lic_formats.plugin import Option
+
+
+@click.command(short_help="List the installed formats and their options.")
+@arguments.json_flag
+def formats(as_json: bool) -> None:
+    """List each installed format, the package that provides it, and its options."""
+    installed = [it for _, it in sorted(registry.installed().items())]
+    if as_json:
+        say_json(
+            [
+                {
+                    "name": it.format.name,
+                    "summary": it.format.summary,
+                    "extensions": it.format.extensions,
+                    "package": it.package,
+                    "options": [asdict(option) for option in it.format.options],
+                }
+                for it in installed
+            ]
+        )
+        return
+    for it in installed:
+        say(f"{' '.join(it.format.extensions):7} {it.format.summary} [{it.package}]")
+        for option in it.format.options:
+            say(f"        {option.name}={option.default}: {option.summary}{_range(option)}")
+
+
+def _range(option: Option) -> str:
+    bounds = {"from": option.minimum, "to": option.maximum}
+    limits = " ".join(f"{word} {it}" for word, it in bounds.items() if it is not None)
+    allowed = ", ".join(map(str, option.choices)) or limits
+    return f" ({allowed})" if allowed else ""

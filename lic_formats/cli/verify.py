@@ -1,0 +1,78 @@
+"""`lic verify`: decodes every tile of files, and names those that fail."""
+
+import contextlib
+import os
+from typing import Any
+
+import click
+
+from lic_formats import registry
+from lic_formats.cli import arguments
+from lic_formats.cli.conversion.job import explain
+from lic_formats.cli.terminal import progress, say, say_json
+from lic_formats.container.reader import Reader
+from lic_formats.container.signature import is_ours
+from lic_formats.errors import LicError, UsageError
+from lic_formats.files import is_partial, opened
+
+
+@click.command(short_help="Check that files decode to the pixels that were saved.")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@arguments.threads_option
+@arguments.json_flag
+def verify(paths: tuple[str, ...], threads: int | None, as_json: bool) -> int:
+    """Decode each file, and each of our files in a folder, and compare all checksums.
+
+    The exit status is 1 if any is damaged or cannot be read.
+    """
+    unreadable: list[OSError] = []
+    files = [
+        it for path in paths for it in arguments.files_under(path, _is_ours, unreadable.append)
+    ]
+    if not files and not unreadable:
+        raise UsageError(f"there is no file of our formats in {', '.join(paths)}")
+    verdicts = [_verdict(it.filename, explain(it, it.filename), []) for it in unreadable]
+    with progress(len(files)) as show:
+        for done, path in enumerate(files):
+            show(done, path)
+            verdicts.append(_check(path, threads))
+    failed = [it for it in verdicts if not it["ok"]]
+    if as_json:
+        say_json(verdicts)
+    else:
+        for verdict in failed:
+            for problem in verdict["error"], *(it["error"] for it in verdict["damaged_tiles"]):
+                if problem:
+                    say(f"{verdict['path']}: {problem}")
+        say(f"{len(verdicts) - len(failed):,} ok, {len(failed):,} failed")
+    return int(bool(failed))
+
+
+def _is_ours(path: str) -> bool:
+    """By its name, since damage may have hit the signature, or else by its first bytes."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        return False
+    if registry.by_extension(os.path.splitext(path)[1]):
+        return True
+    with contextlib.suppress(OSError), open(path, "rb") as stream:
+        start = stream.read(16)
+        return len(start) == 16 and is_ours(start) and not is_partial(os.path.basename(path))
+    return False
+
+
+def _check(path: str, threads: int | None) -> dict[str, Any]:
+    tiles: list[dict[str, Any]] = []
+    try:
+        with opened(path) as stream:
+            reader = Reader(stream, repair=True)
+            for place, error in reader.damage(threads=threads):
+                tiles.append(place._asdict() | {"error": str(error)})
+            reader.check_length()
+    except (LicError, OSError) as error:
+        return _verdict(path, explain(error, path), tiles)
+    flipped = "a bit of the header is flipped; `lic convert --salvage` repairs it"
+    return _verdict(path, flipped if reader.repaired else None, tiles)
+
+
+def _verdict(path: str, error: str | None, tiles: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"path": path, "ok": not (error or tiles), "error": error, "damaged_tiles": tiles}
