@@ -27,7 +27,7 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
         yield io.BytesIO(source)
     else:
         try:
-            stream_on_bytes = io.BytesIO(memoryview(source))  # type: ignore[arg-type]
+            stream_on_bytes = io.BytesIO(memoryview(source))
         except (TypeError, BufferError):
             raise UsageError(
                 f"expected a path, bytes or a binary stream, not {type(source).__name__}"

@@ -108,7 +108,7 @@ def _png_decode(data: bytes, threads: int) -> Array:
     return _pillow_decode(data, threads)
 
 
-def _webp(label: str, **options: int) -> Contender:
+def _webp(label: str, **options: Any) -> Contender:
     return Contender(
         label,
         partial(_pillow_encode, "WEBP", lossless=True, exact=True, **options),

@@ -110,7 +110,7 @@ def _warmed_up(job: Job) -> tuple[Contender, Array]:
 
 
 def _row(pattern: Array, y: int, width: int) -> Array:
-    return pattern[y % len(pattern)].take(np.arange(width), axis=0, mode="wrap")
+    return np.asarray(pattern[y % len(pattern)].take(np.arange(width), axis=0, mode="wrap"))
 
 
 def _memory(field: str) -> int | None:

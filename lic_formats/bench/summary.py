@@ -1,5 +1,6 @@
 """The figures of each format on each set of images."""
 
+import contextlib
 import os
 import platform
 import statistics
@@ -13,8 +14,8 @@ from lic_formats.bench.measuring import Result
 
 HEADINGS = ("Format", "Images", "bpp", "Ratio", "Saving", "Of best peer", "Encode", "Decode")
 LEGEND = (
-    "bpp: mean bits per pixel. Ratio, saving: against the raw samples. Of best peer: geometric mean "
-    "of the size over each image's smallest peer. Encode, decode: megapixels a second."
+    "bpp: mean bits per pixel. Ratio, saving: against the raw samples. Of best peer: geometric "
+    "mean of the size over each image's smallest peer. Encode, decode: megapixels a second."
 )
 
 _PACKAGES = ("lic-formats", "numba", "pillow", "imagecodecs")
@@ -99,7 +100,8 @@ def conditions(threads: int) -> dict[str, str]:
     found = {"processor": _processor(), "cores": str(os.cpu_count()), "threads": str(threads)}
     found |= {"system": platform.system(), "python": platform.python_version()}
     for name in _PACKAGES:
-        found |= {name: it.version for it in metadata.distributions(name=name)}
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
     return found
 
 

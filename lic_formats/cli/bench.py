@@ -153,7 +153,9 @@ def _run(files: list[_File], entries: list[Entry], grey: bool, **how: int) -> li
                 continue
             for done, entry in enumerate(entries, number * len(entries)):
                 show(done, f"{file.name}: {entry.contender.label}")
-                results.append(result := measure(entry.contender, image, *file[:2], **how))
+                results.append(
+                    result := measure(entry.contender, image, file.set, file.name, **how)
+                )
                 if result.error:
                     complain(f"{file.path}: {result.format} failed: {result.error}")
     return results

@@ -64,11 +64,14 @@ def _as_json(value: Any) -> Any:
 
 
 def _print(description: dict[str, Any]) -> None:
-    fields = description | {"shape": " x ".join(map(str, description["shape"]))}
+    fields: dict[str, Any] = {**description, "shape": " x ".join(map(str, description["shape"]))}
     say(fields.pop("path"))
     metadata = fields.pop("metadata")
-    for name, value in [*fields.items(), *metadata.items()]:
+    for name, value in fields.items():
         if value is not None:
-            text = str(value)
-            shown = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
-            say(f"  {name:15} {shown}")
+            say(f"  {name:15} {value}")
+    if metadata:
+        say("  metadata")
+    for name, value in metadata.items():
+        text = str(value)
+        say(f"    {name:13} {text[:_LONGEST_VALUE]}{'...' * (len(text) > _LONGEST_VALUE)}")

@@ -62,4 +62,4 @@ def _hashed(values: NDArray[Any], seed: int) -> NDArray[Any]:
     for multiplier in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
         mixed *= np.uint64(multiplier)
         mixed ^= mixed >> np.uint64(32)
-    return (mixed >> np.uint64(33)).astype(np.int64)
+    return np.asarray(mixed >> np.uint64(33), np.int64)

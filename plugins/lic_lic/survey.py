@@ -59,7 +59,7 @@ def error_bits(planes: Array) -> Array:
     error = here - np.maximum(guess, np.minimum(west, north))
     # A float32's bits are nearly its logarithm, and unlike libm's the same on every machine.
     logarithms: Array = (2 * np.abs(error) + 1).view(np.int32) - (127 << _FRACTION_BITS)
-    return logarithms / 2**_FRACTION_BITS
+    return np.asarray(logarithms / 2**_FRACTION_BITS)
 
 
 def traits(sample: Array) -> Traits:

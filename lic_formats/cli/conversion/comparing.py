@@ -64,10 +64,8 @@ def differences(source: Iterable[Page], result: Iterable[Page]) -> Remarks:
 def _pixel_loss(source: Page, result: Page, remarks: Remarks) -> str | None:
     loss = _colour_loss(source, result)
     # Readers of TIFF apply the orientation as they load.
-    if loss and _orientation(source) != _orientation(result) == 1:
-        if not _colour_loss(source.upright(), result):
-            loss = None
-    if loss:
+    is_turned = _orientation(source) != _orientation(result) == 1
+    if loss and (not is_turned or _colour_loss(source.upright(), result)):
         return loss
     if source.frame.palette and not _same_indices(source, result):
         remarks.note("the colours are kept, but not the palette and its indices")

@@ -17,8 +17,13 @@ from lic_formats.images.pillow import assemble, pillow_picture
 _SPECIAL_MODES = ("CMYK", "YCbCr", "LAB", "HSV", "La", "RGBa", "RGBX")
 #: For each EXIF orientation, what makes an image upright: transpose, then step rows and columns.
 _TURNS = {
-    **{2: (False, 1, -1), 3: (False, -1, -1), 4: (False, -1, 1)},
-    **{5: (True, 1, 1), 6: (True, 1, -1), 7: (True, -1, -1), 8: (True, -1, 1)},
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
 }
 
 

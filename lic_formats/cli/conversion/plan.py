@@ -36,7 +36,8 @@ class Tree:
         # Folders whose names differ only in letter case are one on many disks, so go together.
         waiting = [[self._top]]
         while waiting:
-            files, folders = defaultdict(list), defaultdict(list)
+            files: dict[str, list[Pair]] = defaultdict(list)
+            folders: dict[str, list[Pair]] = defaultdict(list)
             for folder in waiting.pop():
                 for found, is_folder in self._entries(folder):
                     if isinstance(found, Outcome):

@@ -24,7 +24,7 @@ class ClusterError(LicError):
 
 
 class Pool(NamedTuple):
-    """`submit` returns a future. `room` tells how many to have waiting, or raises if none can end."""
+    """`submit` returns a future. `room` tells how many may wait, or raises if none can end."""
 
     submit: Callable[[Pair, Settings], Any]
     room: Callable[[], int]

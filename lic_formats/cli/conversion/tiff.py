@@ -193,7 +193,7 @@ def _write_with_pillow(pages: Sequence[Page], compress: bool) -> bytes:
             # Only Pillow's own writer, which does not compress, can write directories of tags.
             if compress and not {ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo} & tags.keys():
                 keywords["compression"] = "tiff_adobe_deflate"
-            page.image().save(file, "TIFF", exif=tags.tobytes(), **keywords)  # type: ignore[arg-type]
+            page.image().save(file, "TIFF", exif=tags.tobytes(), **keywords)
             file.newFrame()
     return stream.getvalue()
 

@@ -32,13 +32,13 @@ from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array
 from lic_lic.models.adaptive.clues import new_memory
 from lic_lic.models.adaptive.distribution import WINDOW
-from lic_lic.models.adaptive.floats import aligned_zeros
 from lic_lic.models.adaptive.history import WIDEST, new_history
 from lic_lic.models.adaptive.network import new_networks
 from lic_lic.models.adaptive.palette import COLOUR_CHANNELS, new_palette
 from lic_lic.models.adaptive.pixels import code_strip
 from lic_lic.models.adaptive.regression import new_regressions
 from lic_lic.models.adaptive.surroundings import new_surroundings
+from lic_lic.models.records import aligned_zeros
 
 __all__ = ["decode", "encode"]
 

@@ -33,17 +33,9 @@ from lic_lic.models.adaptive.distribution import (
     TALLY_CLUES,
     VALUE_VOTES_CLUE,
 )
-from lic_lic.models.adaptive.floats import (
-    COUNTING,
-    LANES,
-    Record,
-    aligned_zeros,
-    floats,
-    flushed,
-    log2,
-    record,
-)
+from lic_lic.models.adaptive.floats import COUNTING, LANES, flushed, log2
 from lic_lic.models.adaptive.history import NEARNESS, NEIGHBOURS, PIXEL
+from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 _TALLIES = 3
 _FOLLOWED_NEIGHBOURS = 8

@@ -18,17 +18,9 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
-from lic_lic.models.adaptive.floats import (
-    COUNTING,
-    LANES,
-    Record,
-    exp2,
-    floats,
-    flushed,
-    record,
-    tamed,
-)
+from lic_lic.models.adaptive.floats import COUNTING, LANES, exp2, flushed, tamed
 from lic_lic.models.adaptive.network import WIDTH
+from lic_lic.models.records import Record, floats, record
 
 MOST_BINS = 128
 CLUES = 10

@@ -8,7 +8,7 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import load, store
-from lic_lic.models.adaptive.floats import Record, aligned_zeros, floats, record
+from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 WIDEST = 4096
 #: How far the neighbours reach.

@@ -9,15 +9,8 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import Lanes, broadcast, load, maximum, select, store
-from lic_lic.models.adaptive.floats import (
-    Record,
-    aligned_zeros,
-    floats,
-    flushed,
-    inverse_root,
-    record,
-    tamed,
-)
+from lic_lic.models.adaptive.floats import flushed, inverse_root, tamed
+from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 INPUTS = 68
 WIDTH = 32

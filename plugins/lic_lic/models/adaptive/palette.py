@@ -20,16 +20,8 @@ from lic_formats.toolkit.lanes import (
     total,
 )
 from lic_lic.models.adaptive.distribution import MOST_BINS, PALETTE_CLUE
-from lic_lic.models.adaptive.floats import (
-    COUNTING,
-    LANES,
-    Record,
-    aligned_zeros,
-    floats,
-    flushed,
-    log2,
-    record,
-)
+from lic_lic.models.adaptive.floats import COUNTING, LANES, flushed, log2
+from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 #: How many channels make a colour. Alpha has no part in it.
 COLOUR_CHANNELS = 3

@@ -15,16 +15,9 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Float, Int, helper, routine
 from lic_formats.toolkit.lanes import broadcast, load, store
-from lic_lic.models.adaptive.floats import (
-    LANES,
-    Record,
-    aligned_zeros,
-    floats,
-    flushed,
-    record,
-    tamed,
-)
+from lic_lic.models.adaptive.floats import LANES, flushed, tamed
 from lic_lic.models.adaptive.history import NEIGHBOURS, PIXEL, WEST
+from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 
 class _Design(NamedTuple):

@@ -18,17 +18,7 @@ from lic_formats.toolkit.lanes import (
     store,
 )
 from lic_lic.models.adaptive.distribution import TAPS
-from lic_lic.models.adaptive.floats import (
-    COUNTING,
-    LANES,
-    Record,
-    aligned_zeros,
-    floats,
-    flushed,
-    log2,
-    record,
-    tamed,
-)
+from lic_lic.models.adaptive.floats import COUNTING, LANES, flushed, log2, tamed
 from lic_lic.models.adaptive.history import (
     NEARNESS,
     NEIGHBOURS,
@@ -40,6 +30,7 @@ from lic_lic.models.adaptive.history import (
     WEST,
 )
 from lic_lic.models.adaptive.regression import PREDICTORS
+from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 # Where each kind of input starts.
 _ERRORS, _CONTRASTS, _SIZES, _POOLS, _OTHERS = 0, 16, 32, 40, 56

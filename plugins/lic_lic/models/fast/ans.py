@@ -78,8 +78,8 @@ def read(payload: bytes, residuals: Array, lines: Lines, frequencies: Array, gro
 
 def _sorted_symbols(frequencies: Array) -> Array:
     """For each row of frequencies, every symbol as often as it says."""
-    symbols = np.indices(frequencies.shape, np.uint16)[1]
-    return symbols.repeat(frequencies.ravel()).reshape(-1, STATES)
+    symbols: Array = np.indices(frequencies.shape, np.uint16)[1]
+    return np.asarray(symbols.repeat(frequencies.ravel()).reshape(-1, STATES))
 
 
 @kernel

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import Lanes, broadcast, convert, load, store, total
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.fitted.vectors import aligned_zeros, item, rough_log2
+from lic_lic.models.fitted.vectors import item, rough_log2
 from lic_lic.models.fitted.windows import (
     BINS,
     CHOSEN,
@@ -24,6 +24,7 @@ from lic_lic.models.fitted.windows import (
     Windows,
     shares_of,
 )
+from lic_lic.models.records import aligned_zeros
 
 _COUNTS_PER_PIXEL = 4
 _MOST_COUNTS = 1 << 20
@@ -88,7 +89,7 @@ def locate(colours: Memory, windows: Windows, history: Array, earlier: Array, to
 
 
 @helper
-def reshape(colours: Memory, windows: Windows, channel: Int, count: Int) -> float:
+def reshape(colours: Memory, windows: Windows, channel: Int, count: Int) -> Float:
     """Scale the windows' shares, and count their values as expected. Returns the expected pull."""
     seen_counts, expected_counts = colours.counts[_SEEN], colours.counts[_EXPECTED]
     shares, doubt = windows.shares, colours.accounts[channel, _DOUBT]

@@ -1,6 +1,5 @@
 """Small tools for vectors of float32. They give the same bits on every processor."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,6 @@ from lic_formats.toolkit.lanes import Lanes, convert, load, maximum, minimum, re
 
 _MANTISSA = 1 << 23
 _EXPONENT_BIAS = 127
-_CACHE_LINE = 64
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
-    """An array that starts on a cache line, so that whole vectors do not straddle two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -room.__array_interface__["data"][0] % _CACHE_LINE
-    return room[start : start + size].view(dtype).reshape(shape)
 
 
 @helper

@@ -31,7 +31,8 @@ from lic_lic.models.fitted.neighbours import (
     VALUE,
 )
 from lic_lic.models.fitted.network import Network, evaluate, learn, new_network
-from lic_lic.models.fitted.vectors import aligned_zeros, clamped, item, snapped
+from lic_lic.models.fitted.vectors import clamped, item, snapped
+from lic_lic.models.records import aligned_zeros
 
 # About the mean size of an error, in units of its distribution's scale.
 _SPREAD_PER_SCALE = 0.3

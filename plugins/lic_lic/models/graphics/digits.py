@@ -31,13 +31,13 @@ from lic_formats.toolkit.lanes import (
 )
 from lic_formats.toolkit.symbols import bit_length
 from lic_lic.models.graphics.effort import Effort
-from lic_lic.models.graphics.records import Record, new_record, new_table
 from lic_lic.models.graphics.vectors import (
     LANES,
     lane_numbers,
     rough_exp2,
     rough_log2,
 )
+from lic_lic.models.records import Record, aligned_zeros, new_record
 
 DIGIT_BITS = 4
 DIGITS = 1 << DIGIT_BITS
@@ -118,7 +118,9 @@ def new_panel(table_bits: int, effort: Effort) -> Panel:
     experts.weights[effort.predictions : count] = _FIRST_CONTEXTS / effort.contexts
     experts.squared_slopes[:] = _FIRST_SLOPES
     return Panel(
-        experts, new_table(DIGITS << table_bits, np.int16), new_table(1 << table_bits, np.int32)
+        experts,
+        aligned_zeros(DIGITS << table_bits, np.int16),
+        aligned_zeros(1 << table_bits, np.int32),
     )
 
 

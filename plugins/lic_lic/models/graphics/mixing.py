@@ -24,12 +24,12 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
-from lic_lic.models.graphics.records import Record, new_record
 from lic_lic.models.graphics.vectors import (
     LANES,
     rough_exp2,
     rough_log2,
 )
+from lic_lic.models.records import Record, new_record
 
 #: The caller's sets are numbered from 1 to below this.
 WEIGHT_SETS = 256

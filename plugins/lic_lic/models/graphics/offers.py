@@ -31,7 +31,6 @@ from lic_lic.models.graphics.orders import (
     TELLING_ORDERS,
     Recall,
 )
-from lic_lic.models.graphics.records import Record, new_record, new_table
 from lic_lic.models.graphics.scene import ALL_SPELLED, Scene
 from lic_lic.models.graphics.vectors import (
     LANES,
@@ -39,6 +38,7 @@ from lic_lic.models.graphics.vectors import (
     joined,
     lane_numbers,
 )
+from lic_lic.models.records import Record, aligned_zeros, new_record
 
 # Where each part of the pool begins.
 _LATEST, _NEAR, _EARLIER, _MATCHED, _MIRRORED = 0, LANES, 2 * LANES, 3 * LANES, 3 * LANES + 1
@@ -73,7 +73,7 @@ def new_offers(table_bits: int, effort: Effort) -> Offers:
     weights[0] = _FIRST_WEIGHTS
     return Offers(
         new_mixer(weights),
-        new_table(effort.offer_groups // 2 << table_bits, np.int32),
+        aligned_zeros(effort.offer_groups // 2 << table_bits, np.int32),
         new_record(pool=(np.int32, _MIRRORED + 1), refused=(np.int32, LANES)),
     )
 

@@ -33,12 +33,12 @@ from lic_lic.models.graphics.canvas import (
     Canvas,
     neighbours,
 )
-from lic_lic.models.graphics.records import new_table
 from lic_lic.models.graphics.vectors import (
     LANES,
     joined,
     lane_numbers,
 )
+from lic_lic.models.records import aligned_zeros
 
 #: The orders, most telling first. A number is that of the nearest NEIGHBOURS that an order hashes.
 ORDER_24, ORDER_12, ORDER_6, ORDER_4, ORDER_ROW, ORDER_2, ORDER_NORTH, ORDER_WEST = range(LANES)
@@ -65,7 +65,7 @@ class Recall(NamedTuple):
 
 
 def new_slots(table_bits: int) -> Array:
-    return new_table(_SLOT_SIZE << table_bits, np.int32)
+    return aligned_zeros(_SLOT_SIZE << table_bits, np.int32)
 
 
 @helper

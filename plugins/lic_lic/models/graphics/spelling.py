@@ -56,7 +56,6 @@ from lic_lic.models.graphics.predictions import (
     no_clues,
     samples_of,
 )
-from lic_lic.models.graphics.records import new_table
 from lic_lic.models.graphics.scene import ALL_SPELLED, Scene
 from lic_lic.models.graphics.tallies import chance_of, new_tallies, risk_of, tally
 from lic_lic.models.graphics.vectors import (
@@ -65,6 +64,7 @@ from lic_lic.models.graphics.vectors import (
     joined,
     lane_numbers,
 )
+from lic_lic.models.records import aligned_zeros
 
 _SPREAD_STEPS = 32
 
@@ -88,7 +88,7 @@ def new_speller(
         new_predictor(depths, spacing, stride, effort),
         new_panel(table_bits + effort.contexts // 16 - 2, effort),
         number_models(MOST_CHANNELS * _SPREAD_STEPS, spacing),
-        new_table(1 << table_bits - 2, np.int32),
+        aligned_zeros(1 << table_bits - 2, np.int32),
         new_tallies(HABIT_SITUATIONS),
         np.zeros(1, np.int32),
     )
@@ -164,7 +164,7 @@ def spell_colour(
         form_habit(speller.habits, habit, sample)
         refits = 0 if habitual or scene.column & effort.hurries else effort.refits
         clues = learn_sample(predictor, scene, channel, clues, made, sample, refits)
-        surprise = 1 + min(np.int64(abs(clues.misses[FITTED]) / made.spreads[FITTED]), 2)
+        surprise = 1 + min(int(abs(clues.misses[FITTED]) / made.spreads[FITTED]), 2)
         colour |= sample << first_bit
     speller.last_colour[0] = colour
     return speller.last_colour[0]
