@@ -61,6 +61,10 @@ def _is_8_bit(image: Array) -> bool:
     return _is_plain(image, "u1")
 
 
+def _is_grey_or_colour(image: Array) -> bool:
+    return _is_plain(image) and _channels(image) != 2
+
+
 def _unsigned(image: Array) -> Array:
     """Signed samples less their minimum, which is a favour to the peers: it is not stored."""
     if image.dtype.kind == "i":
@@ -145,9 +149,9 @@ _USUAL = [
     Contender("png", _png_encode, _png_decode, True, _png_takes, _unsigned),
     _webp("webp"),
     _jpeg_xl(7),
-    _extra_peer("jpegls", "jpegls"),
+    _extra_peer("jpegls", "jpegls", takes=_is_grey_or_colour),
     _extra_peer("jpeg2000", "jpeg2k", threaded=True, reversible=True, planar=False),
-    _extra_peer("jpegxr", "jpegxr", level=1.0),
+    _extra_peer("jpegxr", "jpegxr", level=1.0, takes=_is_grey_or_colour),
     _extra_peer("qoi", "qoi", takes=_is_8_bit, prepare=_as_colour),
 ]
 _ON_REQUEST = [_webp("webp-max", method=6, quality=100), *map(_jpeg_xl, (1, 3, 9))]

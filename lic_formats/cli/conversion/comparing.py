@@ -23,6 +23,8 @@ INCIDENTAL_METADATA = frozenset(
         *("transparency", "exif", "XML:com.adobe.xmp", "Raw profile type exif", "orientation"),
     }
 )
+#: How the description of a loss ends if no viewer would show it.
+HIDDEN = "their hidden colour, under full transparency"
 _ANIMATION_METADATA = frozenset({"background", "duration", "loop"})
 _ROWS_AT_A_TIME = 256
 
@@ -95,7 +97,7 @@ def _colour_loss(source: Page, result: Page) -> str | None:
         return None
     count = f"{np.count_nonzero(differs):,} of {differs.size:,} pixels change"
     if has_alpha and not (one[differs][:, -1].any() or other[differs][:, -1].any()):
-        return f"{count} their hidden colour, under full transparency"
+        return f"{count} {HIDDEN}"
     return count if _samples(source) == _samples(result) else f"{change} and {count}"
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from lic_formats import registry
 from lic_formats.cli.conversion import writing
-from lic_formats.cli.conversion.comparing import differences, identical
+from lic_formats.cli.conversion.comparing import HIDDEN, differences, identical
 from lic_formats.cli.conversion.pages import Page, slices
 from lic_formats.cli.conversion.reading import NPY, Source
 from lic_formats.cli.conversion.remarks import Remarks, listening
@@ -249,9 +249,14 @@ def _foreign_file(pages: list[Page], settings: Settings) -> tuple[bytes, Remarks
                 remarks = Remarks([f"the result cannot be compared ({error})"])
             if not remarks.losses:
                 return data, remarks
-            nearest = nearest or (data, remarks)
+            if nearest is None or (_looks_alike(remarks) and not _looks_alike(nearest[1])):
+                nearest = data, remarks
     except UsageError:
         if nearest is None:
             raise
     assert nearest
     return nearest
+
+
+def _looks_alike(remarks: Remarks) -> bool:
+    return all(loss.endswith(HIDDEN) for loss in remarks.losses)

@@ -129,7 +129,7 @@ def _inflate(packed: bytes, size: int) -> bytes:
 def _parse(pixels: _Pixels, streams: _Streams, cache: Array, index: Array) -> None:
     """Take the best of four copies wherever one is long enough, and else a single colour."""
     size = pixels.size
-    at, again = pixels.start, size
+    at, again = pixels.start, np.int64(size)
     while at < pixels.stop:
         word = load_word(pixels.data, at)
         key = _scrambled(word) >> np.uint64(32 - _INDEX_BITS)
