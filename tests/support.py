@@ -23,7 +23,7 @@ def run_python(code, *arguments, python=sys.executable, **how):
     return run(python, "-c", textwrap.dedent(code), *arguments, **how)
 
 
-def run(*command, cwd=None, before=None, **environment):
+def run(*command, cwd=None, before=None, timeout=600, **environment):
     done = subprocess.run(
         list(map(str, command)),
         preexec_fn=before,
@@ -31,7 +31,7 @@ def run(*command, cwd=None, before=None, **environment):
         cwd=cwd or tempfile.gettempdir(),
         capture_output=True,
         text=True,
-        timeout=600,
+        timeout=timeout,
         check=False,
     )
     assert done.returncode == 0, done.stdout + done.stderr

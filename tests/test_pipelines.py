@@ -92,13 +92,14 @@ def test_there_and_back_is_as_good_as_saving_again(tmp_path, extension, mode, fr
     ]
     source, again, back = (tmp_path / f"{name}.{extension}" for name in ("a", "b", "c"))
     first.save(source, save_all=True, append_images=others, **options)
-    lossless = {key: options[key] for key in ("lossless", "exact") if key in options}
+    # Pillow takes these from the call, and never from `info`.
+    repeated = {key: options[key] for key in ("lossless", "exact", "dpi") if key in options}
     with Image.open(source) as image:
         image.save(tmp_path / "x.lic", save_all=True)
     for origin, target in (source, again), (tmp_path / "x.lic", back):
         with Image.open(origin) as image:
             image.load()
-            image.save(target, save_all=True, **lossless)
+            image.save(target, save_all=True, **repeated)
     with Image.open(source) as original, Image.open(tmp_path / "x.lic") as ours:
         assert all_about(ours) == all_about(original)
     with Image.open(again) as expected, Image.open(back) as found:

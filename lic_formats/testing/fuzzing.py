@@ -23,8 +23,11 @@ def fuzz_decoder(format: str, cases: int, *, seed: int = 0, **options: Any) -> i
     The payloads start from sample images encoded with `options`. Returns how many were refused.
     """
     installed = registry.by_name(format)
-    codec, rng = installed.codec, random.Random(seed)
-    originals = list(_originals(codec, installed.format.settings(options)))
+    return fuzz_codec(installed.codec, installed.format.settings(options), cases, seed)
+
+
+def fuzz_codec(codec: Codec, settings: dict[str, Any], cases: int, seed: int) -> int:
+    rng, originals = random.Random(seed), list(_originals(codec, settings))
     refused = 0
     for _ in range(cases):
         payload, shape, dtype = rng.choice(originals)

@@ -65,6 +65,10 @@ def differences(source: Iterable[Page], result: Iterable[Page]) -> Remarks:
 
 def _pixel_loss(source: Page, result: Page, remarks: Remarks) -> str | None:
     loss = _colour_loss(source, result)
+    # GIF has no colour under transparency. What Pillow shows there is left from earlier frames.
+    if loss and loss.endswith(HIDDEN) and source.frame.metadata.get("version") == b"GIF89a":
+        remarks.note(f"pixels change {HIDDEN}")
+        loss = None
     # Readers of TIFF apply the orientation as they load.
     is_turned = _orientation(source) != _orientation(result) == 1
     if loss and (not is_turned or _colour_loss(source.upright(), result)):

@@ -29,8 +29,6 @@ def write(pages: Sequence[Page]) -> bytes:
         else:
             hidden = np.zeros(frame.shape[:2], bool)
         image, keywords = _indexed(frame[..., :3], hidden, must_hide=not is_opaque)
-        if number and not is_opaque:
-            _clear_for(frames[number + 1 :], image, keywords.get("transparency"))
         parts += GifImagePlugin.getdata(
             image,
             include_color_table=True,
@@ -39,14 +37,6 @@ def write(pages: Sequence[Page]) -> bytes:
             **keywords,
         )
     return b"".join([*parts, b";"])
-
-
-def _clear_for(later: Sequence[NDArray[Any]], image: Image.Image, index: int | None) -> None:
-    """Pillow clears a frame to its transparent entry, which so is the next one's hidden colour."""
-    if later and index is not None and len(hidden := later[0][later[0][..., 3] == 0]):
-        palette = image.getpalette() or []
-        palette[3 * index : 3 * index + 3] = hidden[0, :3].tolist()
-        image.putpalette(palette)
 
 
 def _header(page: Page) -> bytes:

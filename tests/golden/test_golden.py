@@ -1,0 +1,49 @@
+import io
+import itertools
+
+import pytest
+
+import lic_formats
+from lic_formats import registry
+from lic_formats.container.reader import Reader
+from lic_lic.frame import Model, Step, describe
+from tests.golden import FILES, hashes, manifest
+from tests.golden.cases import cases
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(it, marks=pytest.mark.xdist_group(it.rpartition(".")[2])) for it in manifest()],
+)
+def test_a_golden_file_decodes_as_it_always_has(name):
+    assert hashes((FILES / name).read_bytes()) == manifest()[name]
+
+
+def test_every_format_version_option_and_feature_has_a_file():
+    on_disk = {path.relative_to(FILES).as_posix() for path in FILES.glob("*/*")}
+    assert cases().keys() <= manifest().keys() == on_disk, "run python -m tests.golden"
+    found = {(it.format, it.version) for it in (lic_formats.info(FILES / name) for name in on_disk)}
+    codecs = {name: registry.by_name(name).codec for name in lic_formats.formats()}
+    assert found == {
+        (name, version)
+        for name, codec in codecs.items()
+        for version in (codec.version, *codec.old_decoders)
+    }
+
+
+def test_every_model_and_step_of_lic_is_really_in_a_file():
+    found = set()
+    for path in (FILES / "lic").iterdir():
+        stream = io.BytesIO(path.read_bytes())
+        reader = Reader(stream)
+        stream.seek(
+            reader.length - sum(e.length for it in reader.header.frames for e in it.entries)
+        )
+        for frame, _, entries in reader.header.frames:
+            for entry in entries:
+                payload = stream.read(entry.length)
+                if not entry.is_raw:
+                    model, steps = describe(payload)
+                    found |= {model, *steps, (model, frame.channels or 1, frame.dtype.itemsize)}
+    layouts = itertools.product(set(Model) - {Model.STORED}, (1, 2, 3, 4), (1, 2))
+    assert found >= {*Model, *Step, *layouts}

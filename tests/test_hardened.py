@@ -1,0 +1,26 @@
+"""No stray access, crash, hang or foreign error, and the same pixels on a baseline processor."""
+
+import sys
+
+import pytest
+
+import lic_formats
+from tests.formats import FUZZ_CASES
+from tests.support import ROOT, run
+
+#: Formats that share kernels share a process.
+_RELATIVES = [["lic"], ["calic", "lcic", "bwic", "bwici", "blic", "blicx"]]
+_OTHERS = sorted(set(lic_formats.formats()).difference(*_RELATIVES))
+
+
+@pytest.mark.parametrize("names", [*_RELATIVES, _OTHERS], ids="-".join)
+def test_with_bounds_checks_on_a_generic_processor(names, tmp_path):
+    printed = run(
+        *(sys.executable, "-m", "tests.hardened", *names),
+        cwd=ROOT,
+        timeout=900 + FUZZ_CASES,
+        NUMBA_BOUNDSCHECK=1,
+        NUMBA_CPU_NAME="generic",
+        NUMBA_CACHE_DIR=tmp_path,
+    )
+    assert {line.split()[0] for line in printed.splitlines()} == set(names)
