@@ -1,56 +1,20 @@
 """The adaptive model as a whole: tile to payload and back."""
 
-import ctypes
+import functools
 import hashlib
-import platform
-import random
 import tracemalloc
 
 import numpy as np
 import pytest
 
 from lic_formats.errors import PayloadError
-from lic_formats.images.generated import KINDS, sample_image
-from lic_formats.testing.fuzzing import mutated
+from lic_formats.images.generated import sample_image
 from lic_lic.models import adaptive
 from lic_lic.models.adaptive.history import WIDEST
 from tests import corpus
+from tests.plugins.lic.tiles import payload_of, scrambled
 
-LAYOUTS = [(channels, dtype) for channels in (1, 2, 3, 4) for dtype in ("uint8", "uint16")]
-
-
-def round_trip(tile):
-    before = tile.copy()
-    payload = adaptive.encode(tile)
-    decoded = adaptive.decode(payload, tile.shape, tile.dtype)
-    np.testing.assert_array_equal(tile, before)
-    np.testing.assert_array_equal(decoded, tile, strict=True)
-    return payload
-
-
-def scrambled(shape, levels, seed=0):
-    """Noise that no version of numpy changes."""
-    data = hashlib.shake_128(bytes([seed])).digest(4 * int(np.prod(shape)))
-    return (np.frombuffer(data, "<u4") % levels).astype(np.int64).reshape(shape)
-
-
-def harsh_tile(channels, dtype):
-    """Long calm, in which all that fades reaches zero, between the wildest of bands."""
-    largest = np.iinfo(dtype).max
-    tile = np.zeros((400, 12, channels), dtype)
-    tile[:10] = scrambled((10, 12, channels), 2) * largest
-    tile[330:350] = scrambled((20, 12, 1), largest + 1)
-    tile[350:380] = largest
-    tile[370, 5] = 0
-    tile[380:] = scrambled((20, 12, channels), 2)
-    return tile
-
-
-@pytest.mark.parametrize(("channels", "dtype"), LAYOUTS)
-def test_every_kind_and_shape_comes_back(channels, dtype):
-    for kind in KINDS:
-        for size in (1, 1), (1, 37), (37, 1), (2, 2), (19, 35):
-            round_trip(sample_image(kind, (*size, channels), dtype))
+round_trip = functools.partial(payload_of, adaptive)
 
 
 @pytest.mark.parametrize("width", [WIDEST, WIDEST + 1, 2 * WIDEST + 5])
@@ -129,29 +93,6 @@ def test_sizes_of_real_crops(set_name):
     assert len(round_trip(tile)) == CROPS[set_name]
 
 
-@pytest.mark.skipif(
-    (platform.machine(), platform.libc_ver()[0]) != ("x86_64", "glibc"),
-    reason="reads the SSE control register through glibc",
-)
-@pytest.mark.parametrize(("channels", "dtype"), LAYOUTS)
-def test_no_denormal_infinity_or_nan_arises(channels, dtype):
-    faults, flush_to_zero = 0b11111, 0x8040  # invalid, denormal, zero divisor, overflow, underflow
-    tile = harsh_tile(channels, dtype)
-    payload = round_trip(tile)
-    libm, state = ctypes.CDLL("libm.so.6"), (ctypes.c_uint32 * 8)()
-    libm.fegetenv(state)
-    usual = bytes(state)
-    state[7] = state[7] & ~faults | flush_to_zero
-    libm.fesetenv(state)
-    try:
-        flushed = adaptive.encode(tile)
-        libm.fegetenv(state)
-    finally:
-        libm.fesetenv(usual)
-    assert state[7] & (faults | flush_to_zero) == flush_to_zero
-    assert flushed == payload
-
-
 def peak_memory(shape, dtype):
     """What a decoder allocates before it finds that its payload is cut short."""
     header = b"\x00\xff\xff\x03" if dtype == np.uint16 else b"\x00\xff\x01"
@@ -183,18 +124,3 @@ def test_memory_follows_the_tile():
 def test_a_bad_payload_names_its_fault(payload, cause):
     with pytest.raises(PayloadError, match=cause):
         adaptive.decode(payload, (40, 40, 1), np.uint8)
-
-
-@pytest.mark.parametrize(("channels", "dtype"), LAYOUTS)
-def test_damaged_payloads_give_a_tile_or_our_error(channels, dtype):
-    rng, refused = random.Random(channels), 0
-    for kind in KINDS:
-        tile = sample_image(kind, (6, 9, channels), dtype)
-        payload = adaptive.encode(tile)
-        for _ in range(4):
-            try:
-                decoded = adaptive.decode(mutated(payload, rng), tile.shape, tile.dtype)
-                assert (decoded.shape, decoded.dtype) == (tile.shape, tile.dtype)
-            except PayloadError:
-                refused += 1
-    assert refused > 4

@@ -1,0 +1,127 @@
+"""The fitted model: its stages against worked values, and what each is there to gain."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from lic_formats.errors import PayloadError
+from lic_formats.testing import sample_image
+from lic_formats.toolkit.jit import kernel
+from lic_formats.toolkit.lanes import load
+from lic_lic.models import fitted
+from lic_lic.models.fitted import layout, neighbours, windows
+from lic_lic.models.fitted.distribution import Forecast
+from lic_lic.models.fitted.fitting import fit
+from lic_lic.models.fitted.neighbours import BATCH, ORDERS, Place
+from tests import corpus
+from tests.plugins.lic.tiles import payload_of, scrambled
+
+pytestmark = pytest.mark.xdist_group("lic")
+
+round_trip = functools.partial(payload_of, fitted)
+
+
+def bpp(tile):
+    return corpus.bpp(len(round_trip(tile)), tile)
+
+
+@pytest.mark.parametrize(
+    ("size", "folded"), [((30, 40), (30, 40)), ((90, 10), (10, 90)), ((1, 10_000), (100, 100))]
+)
+def test_thin_tiles_are_folded(size, folded):
+    tile = sample_image("noise", (*size, 3))
+    planes = layout.to_planes(tile)
+    assert planes.shape == (3, *folded)
+    assert planes[:, 0, 0].tolist() == tile[0, 0, [1, 0, 2]].tolist()
+    np.testing.assert_array_equal(layout.to_tile(planes, tile.shape, tile.dtype), tile)
+
+
+@pytest.mark.parametrize("channel", range(4))
+def test_every_neighbour_lies_on_a_diagonal_that_is_known(channel):
+    pairs = [*neighbours.fitted_taps(channel, ORDERS[-1]), *neighbours._slopes(channel)]
+    places = [*sum(pairs, ()), *neighbours._tracked(channel), *neighbours._groups(channel)]
+    for kind, source, down, right in places:
+        ahead = neighbours.SKEW * down + right
+        assert kind < 0 or -neighbours.RING + 4 < ahead <= (-1 if source == channel else 1)
+        assert max(abs(down), abs(right)) <= neighbours.REACH
+
+
+def test_the_fit_finds_west_plus_north_less_north_west():
+    plane = scrambled((1, 80, 1), 9999) + scrambled((1, 1, 90), 9999, seed=1)
+    taps = [place for place, _ in neighbours.fitted_taps(0, ORDERS[0])]
+    weights = dict(zip(taps, fit(plane.astype(np.uint16), 0, ORDERS[0]), strict=True))
+    assert weights == {Place(0, 0, -1, 0): 32, Place(0, 0, -1, -1): -32, Place(0, 0, -1, 1): 0}
+
+
+@kernel
+def share_out(window, forecasts, highest):
+    mean, scale = load(forecasts, 0, BATCH), load(forecasts, BATCH, BATCH)
+    windows.place_windows(window, Forecast(mean, scale, load(forecasts, 2 * BATCH, BATCH)), highest)
+    windows.share_out(window, BATCH)
+
+
+def starts_of(forecasts, highest):
+    window = windows.new_windows()
+    share_out(window, np.asarray(forecasts, np.float32), highest)
+    return window.wholes, window.shares[:, : windows.BINS + 1]
+
+
+def test_the_heavy_component_is_students_distribution():
+    """With four degrees of freedom, 75%, 90% and 97.5% lie below t = 0.7407, 1.5332 and 2.7764."""
+    for t, below in (0.7407, 0.75), (1.5332, 0.9), (2.7764, 0.975):
+        # z is t / 2, so this scale puts the lower edge of the value 103 at t.
+        wholes, starts = starts_of(np.repeat([100, 2.5 / (t / 2), 1], BATCH), 255)
+        assert wholes[[windows.FIRST, windows.WIDTH], 0].tolist() == [93, 1]
+        assert starts[0, 10] / 2**windows.SHARE_BITS == pytest.approx(below, abs=1e-4)
+
+
+@pytest.mark.parametrize("highest", [15, 255, 65535])
+def test_every_bin_has_a_share_under_any_forecast(highest):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        means, scales = rng.uniform(-highest, 2 * highest, BATCH), 2 ** rng.uniform(-6, 18, BATCH)
+        wholes, starts = starts_of([*means, *scales, *rng.uniform(0.045, 1, BATCH)], highest)
+        assert np.diff(starts).min() >= 1
+        assert (wholes[windows.FIRST] + windows.BINS * wholes[windows.WIDTH]).max() <= highest + 1
+
+
+def test_noise_on_a_slope_costs_little_more_than_the_noise():
+    y, x, _ = np.indices((256, 256, 1))
+    noise = scrambled((256, 256, 4), 8).sum(axis=2, keepdims=True)  # 4.24 bits
+    assert 4.24 < bpp((100 * x + 37 * y + noise).astype(np.uint16)) < 4.55
+
+
+def test_a_channel_that_follows_another_is_nearly_free():
+    grey = scrambled((128, 128, 1), 64).astype(np.uint8)
+    assert bpp(np.dstack([grey, 200 - 2 * grey])) < 1.1 * bpp(grey)
+
+
+def test_a_sparse_set_of_colours_is_learnt():
+    colours = (100 + scrambled((64, 3), 12)).astype(np.uint8)
+    assert 6 < bpp(colours[scrambled((128, 128), 64, seed=1)]) < 7  # 10.8 for smooth curves
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
+def test_values_far_outside_the_window_come_back(dtype):
+    largest = np.iinfo(dtype).max
+    for background in 0, largest // 2, largest:
+        tile = np.full((64, 64, 1), background, dtype)
+        tile[30, 10], tile[35, 30] = 0, largest
+        assert len(round_trip(tile)) < tile.nbytes / 12
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        (b"", "ends"),
+        (bytes([3]), "the order .* is 3, above 2"),
+        (bytes([0, 0, 100, 156, 1]), "span .* is 156, above 155"),
+        (bytes([0, 0, 0, 99, 129, 4]), "a weight .* is 513, above 512"),
+        (bytes([0, 0, 0, 99, 0, 0, 0, 5, 1]), "within its first coder"),
+        (bytes([0, 0, 0, 99, 0, 0, 0, 1, 77, 77]), "ends before its last pixel"),
+    ],
+)
+def test_a_bad_payload_names_its_fault(payload, cause):
+    with pytest.raises(PayloadError, match=cause):
+        fitted.decode(payload, (40, 40, 1), np.uint8)
