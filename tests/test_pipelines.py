@@ -63,7 +63,8 @@ def test_exif_transpose(in_place):
 
 def test_image_sequence():
     first, *others = [Image.fromarray(PHOTO + shade) for shade in range(3)]
-    frames = ImageSequence.all_frames(reopened(first, append_images=others, duration=[10, 20, 30]))
+    image = reopened(first, save_all=True, append_images=others, duration=[10, 20, 30])
+    frames = ImageSequence.all_frames(image)
     assert [it.tobytes() for it in frames] == [it.tobytes() for it in (first, *others)]
     assert [it.info["duration"] for it in frames] == [10, 20, 30]
 

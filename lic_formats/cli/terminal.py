@@ -50,10 +50,9 @@ def progress(total: int) -> Iterator[Callable[[int, str], None]]:
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
         refresh_per_second=4,
-        disable=not sys.stderr.isatty(),
     )
     task = bar.add_task("", total=total)
-    with bar:
+    with bar if sys.stderr.isatty() else contextlib.nullcontext():
         yield lambda done, text: bar.update(task, completed=done, description=printable(text))
 
 

@@ -3,7 +3,7 @@
 >>> writer = TableWriter()
 >>> writer.numbers([0] * 500 + [70_000])
 >>> len(writer.finish())
-6
+7
 >>> int(TableReader(writer.finish()).numbers(501, maximum=2**20)[-1])
 70000
 

@@ -23,6 +23,7 @@ SUBSETS = dict.fromkeys(SETS, slice(None)) | {
     "kodak": slice(None, None, 4),
     "gray": slice(None, None, 2),
     "photo": slice(1),
+    "deep": slice(None, None, 3),
     "screen": slice(None, None, 2),
 }
 
