@@ -129,7 +129,9 @@ def test_the_corpus_goes_there_and_back(lic, set_name):
         if lic_formats.info("a.ptec").mode:
             with Image.open(path) as source, Image.open("a.ptec") as result:
                 # Where tifffile has read the source, the metadata is in other words.
-                kept = slice(-1 if "photometric" in result.info else None)
+                kept = slice(
+                    -1 if "compression" not in result.info and "tif" in path.suffix else None
+                )
                 found, expected = ([it[kept] for it in all_about(one)] for one in (result, source))
                 assert found == expected, path.name
         else:
