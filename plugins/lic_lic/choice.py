@@ -54,12 +54,14 @@ class Effort(NamedTuple):
     tile_size: int
     #: If the bands' sizes are within this share of each other, both models code the whole tile.
     close_call: float = 0
-    #: Whether the graphics model is also the one for grey and bilevel graphics, without a trial.
+    #: Whether the graphics model takes grey graphics without a trial, and bilevel ones unpacked.
     good_at_grey: bool = True
 
 
 def shortest_payload(draft: Draft, effort: Effort) -> bytes:
     """Code what the first steps have left of a tile."""
+    if not effort.good_at_grey and (bilevel := draft.after(Step.BITS)) is not draft:
+        return bilevel.payload(effort.graphics)
     height, width, channels = draft.tile.shape
     traits = survey.traits(survey.sample(draft.tile))
     kind = classify(traits, draft.tile.shape)

@@ -58,6 +58,7 @@ class Step(enum.Flag, boundary=enum.STRICT):
     REPEATS = 8
     CHANNELS = 16
     LEVELS = 32
+    BITS = 64
 
     @property
     def module(self) -> ModuleType:

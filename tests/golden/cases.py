@@ -34,6 +34,7 @@ def cases():
     for model in Model:
         found[f"lic/v{version}-model-{model.name.lower()}.lic"] = partial(_model_file, model)
     found[f"lic/v{version}-steps.lic"] = partial(_file, _reducible_tiles, "lic")
+    found[f"lic/v{version}-bilevel.lic"] = partial(_file, _bilevel_tiles, "lic", effort="fast")
     for feature, (frames, name, options) in CONTAINER_FEATURES.items():
         found[f"container/v1-{feature}.{name}"] = partial(_file, frames, name, **options)
     return found
@@ -80,6 +81,11 @@ def _reducible_tiles(_):
     stretched = sample_image("photo", (64, 64)) * np.uint16(257)
     all_three = np.dstack([stretched, stretched, 0 * stretched]).repeat(2, axis=0)
     return [enlarged, grey_with_alpha, stretched, all_three]
+
+
+def _bilevel_tiles(_):
+    text = sample_image("text", (61, 90))
+    return [text, text > 0, text * np.uint16(3) + 9]
 
 
 def _modes(_):

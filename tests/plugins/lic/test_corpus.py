@@ -8,9 +8,11 @@ import statistics
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import lic_formats
 from tests import corpus
+from tests.support import saved
 
 pytestmark = pytest.mark.xdist_group("lic")
 
@@ -114,3 +116,9 @@ def test_at_best_no_image_is_larger_than_its_png(name, whole):
 @both_extents
 def test_best_is_no_larger_than_balanced(name, whole):
     assert_no_larger(sizes(name, "best", whole), sizes(name, "balanced", whole))
+
+
+@pytest.mark.parametrize("effort", ["fast", "balanced"])
+def test_a_fax_is_smaller_than_its_bilevel_png(effort):
+    with Image.open(corpus.folder() / "modes" / "fax_scan_g4.tif") as image:
+        assert len(saved(image, "lic", effort=effort)) < len(saved(image, "png"))

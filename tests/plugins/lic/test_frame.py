@@ -57,7 +57,6 @@ def test_a_step_leaves_the_earlier_draft_as_it_was():
     [
         (b"", "ends in the middle of a field"),
         (b"\x07", "7, names no model"),
-        (b"\x40abcd", "64, names no model"),
         (b"\x80abcd", "128, names no model"),
         (b"\x08\x05ab", "ends in the middle of a field"),
         (b"\x00abc", "do not fill the tile"),

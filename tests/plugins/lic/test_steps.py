@@ -3,7 +3,7 @@ import pytest
 
 from lic_formats.images.generated import sample_image
 from lic_formats.plugin import PayloadError
-from lic_lic.steps import Layout, channels, levels, repeats
+from lic_lic.steps import Layout, bits, channels, levels, repeats
 from lic_lic.tables import TableReader, TableWriter
 
 
@@ -35,7 +35,7 @@ def noise(*shape, dtype=np.uint8):
     return sample_image("noise", shape, dtype)
 
 
-@pytest.mark.parametrize("step", [repeats, channels, levels])
+@pytest.mark.parametrize("step", [repeats, channels, levels, bits])
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_a_photograph_takes_no_step(step, dtype):
     tables = TableWriter()
@@ -126,11 +126,23 @@ def test_a_value_that_occurs_once_gets_a_rank():
         (channels, [[0, 3], []], "does not come before"),
         (channels, [[0, 1], [256]], "holds 256, above 255"),
         (levels, [[250, 1], [5]], "value 256, above 255"),
+        (bits, [[0, 1]], "the bits of 2 channels"),
     ],
 )
 def test_tables_that_lie_are_refused(step, lists, message):
     with pytest.raises(PayloadError, match=message):
         read(step, lists, (8, 8, 2))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_eight_rows_of_two_values_share_a_byte(dtype):
+    tile = np.full((10, 2, 1), 7, dtype)
+    tile[[0, 7, 9], 0] = tile[1, 1] = 200
+    check(
+        bits, tile, np.array([[[0b10000001], [0b01000000]], [[0b01000000], [0]]], "u1"), [[7, 200]]
+    )
+    tile[5, 1] = 8
+    assert bits.apply(tile, TableWriter()) is None
 
 
 def test_a_rank_without_a_value_is_refused():
