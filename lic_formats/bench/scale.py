@@ -53,7 +53,13 @@ class Scaled(NamedTuple):
     region_seconds: float | None
 
 
-def measure(job: Job) -> Scaled:
+def measure(job: Job, repeats: int) -> Scaled:
+    """The least times of some runs."""
+    encodings, decodings, regions = zip(*(_run(job) for _ in range(repeats)), strict=True)
+    return Scaled(min(encodings), min(decodings), regions[0] and min(regions))
+
+
+def _run(job: Job) -> Scaled:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large")
         encoding = _in_fresh_process(_encode, job, path)

@@ -96,7 +96,7 @@ def bench(
         if any(outputs.values()) or len(files) > 1:
             raise UsageError("--scale takes one image, and prints its table only")
         entries = lineup(names or (DEFAULT_FORMAT, "png"), options)
-        _study_scale(entries, _load(files[0].path, grey), _numbers(megapixels), threads)
+        _study_scale(entries, _load(files[0].path, grey), _numbers(megapixels), threads, repeats)
         return 0
     if outputs["csv"] == outputs["json"] == _STANDARD_OUTPUT:
         raise UsageError("only one of --csv and --json can be printed; give the other a file")
@@ -193,13 +193,15 @@ def _numbers(text: str) -> list[float]:
     return numbers
 
 
-def _study_scale(entries: list[Entry], pattern: Array, sizes: list[float], threads: int) -> None:
+def _study_scale(
+    entries: list[Entry], pattern: Array, sizes: list[float], threads: int, repeats: int
+) -> None:
     rows = []
     runs = [(entry, size) for entry in entries if entry.contender.takes(pattern) for size in sizes]
     with progress(len(runs)) as show:
         for done, (entry, size) in enumerate(runs):
             show(done, f"{entry.contender.label}: {size:g} megapixels")
-            *costs, region = scale.measure(scale.Job(*entry[:2], pattern, size, threads))
+            *costs, region = scale.measure(scale.Job(*entry[:2], pattern, size, threads), repeats)
             times = [f"{it.seconds:.2f}" for it in costs]
             peaks = ["-" if it.memory is None else f"{it.memory:.2f}" for it in costs]
             share = "-" if region is None else f"{region / costs[1].seconds:.1%}"

@@ -119,7 +119,7 @@ def test_names_stay_text_everywhere(lic):
 
 def test_the_scale_study_has_a_row_for_each_size(lic):
     picture("a.png")
-    status, out, _ = lic("bench", "a.png", "-f", "ptec", "--scale", "0.1,0.3")
+    status, out, _ = lic("bench", "a.png", "-f", "ptec", "--scale", "0.1,0.3", "--repeats", 1)
     rows = [line.split() for line in out.splitlines() if line.startswith("ptec")]
     assert (status, [row[1] for row in rows]) == (0, ["0.1", "0.3"])
     assert all(len(row) == 7 and row[-1].endswith("%") for row in rows)
