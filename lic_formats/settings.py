@@ -37,6 +37,12 @@ def check_metadata_size(size: int) -> None:
         )
 
 
+def check_environment() -> None:
+    """Raise now for a bad variable, which would else fail each file of a run."""
+    for keyword in "threads", "max_bytes", "max_metadata_bytes":
+        _setting(keyword, None, 1)
+
+
 def positive(name: str, value: object) -> int:
     """Return `value` if it is a whole number from 1 up, else raise UsageError about `name`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:

@@ -11,6 +11,7 @@ from lic_formats.cli import bench, convert, demo, formats, info, verify, warmup
 from lic_formats.cli.conversion.job import explain
 from lic_formats.cli.terminal import complain
 from lic_formats.errors import LicError, UsageError
+from lic_formats.settings import check_environment
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
@@ -25,6 +26,7 @@ _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 @click.version_option(package_name="lic-formats")
 def lic() -> None:
     """Convert, check and compare lossless images."""
+    check_environment()
 
 
 def main() -> NoReturn:

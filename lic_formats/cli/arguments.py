@@ -59,6 +59,7 @@ def files_under(
     """A file itself, or the wanted files of a folder tree in order."""
     if not os.path.isdir(path):
         yield path
-    for folder, folders, names in os.walk(path, onerror=unreadable) if os.path.isdir(path) else ():
+        return
+    for folder, folders, names in os.walk(path, onerror=unreadable):
         folders.sort()
         yield from filter(is_wanted, (os.path.join(folder, name) for name in sorted(names)))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from itertools import chain
 from typing import Any
 
 import click
@@ -31,21 +32,21 @@ def verify(paths: tuple[str, ...], threads: int | None, as_json: bool) -> int:
     ]
     if not files and not unreadable:
         raise UsageError(f"there is no file of our formats in {', '.join(paths)}")
-    verdicts = [_verdict(it.filename, explain(it, it.filename), []) for it in unreadable]
-    with progress(len(files)) as show:
-        for done, path in enumerate(files):
-            show(done, path)
-            verdicts.append(_check(path, threads))
-    failed = [it for it in verdicts if not it["ok"]]
+    refusals = (_verdict(it.filename, explain(it, it.filename), []) for it in unreadable)
+    verdicts = []
+    with progress(len(unreadable) + len(files)) as show:
+        for verdict in chain(refusals, (_check(path, threads) for path in files)):
+            verdicts.append(verdict)
+            show(len(verdicts), verdict["path"])
+            for problem in verdict["error"], *(it["error"] for it in verdict["damaged_tiles"]):
+                if problem and not as_json:
+                    say(f"{verdict['path']}: {problem}")
+    failed = sum(not it["ok"] for it in verdicts)
     if as_json:
         say_json(verdicts)
     else:
-        for verdict in failed:
-            for problem in verdict["error"], *(it["error"] for it in verdict["damaged_tiles"]):
-                if problem:
-                    say(f"{verdict['path']}: {problem}")
-        say(f"{len(verdicts) - len(failed):,} ok, {len(failed):,} failed")
-    return int(bool(failed))
+        say(f"{len(verdicts) - failed:,} ok, {failed:,} failed")
+    return int(failed > 0)
 
 
 def _is_ours(path: str) -> bool:

@@ -71,6 +71,15 @@ def test_a_mistake_gives_one_line_and_changes_nothing(lic, line, cause):
     assert listing(".") == ["a.png", "notes.txt"]
 
 
+@pytest.mark.parametrize("variable", ["THREADS", "MAX_BYTES", "MAX_METADATA_BYTES"])
+def test_a_bad_variable_is_one_line_and_not_one_for_each_file(lic, monkeypatch, variable):
+    picture("a.ptec"), picture("b.ptec")
+    monkeypatch.setenv(f"LIC_FORMATS_{variable}", "many")
+    status, out, err = lic("verify", ".")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert variable in err
+
+
 def test_the_demo_says_that_it_draws_and_beats_both_peers(lic):
     status, out, err = lic("demo")
     assert (status, listing(".")) == (0, [])

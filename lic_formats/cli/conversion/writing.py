@@ -106,7 +106,7 @@ def _narrowed(page: Page) -> Image.Image:
     pixels = page.pixels if page.pixels.shape[-1] <= 4 else page.pixels[..., :3]
     if pixels.dtype != np.uint8:
         values = np.nan_to_num(pixels.real.astype(np.float64), posinf=0, neginf=0)
-        low, high = values.min(), values.max()
+        low, high = float(values.min()), float(values.max())
         if pixels.dtype.kind == "u":
             metadata = page.frame.metadata
             stated = 2 ** metadata["bits"] - 1 if "bits" in metadata else metadata.get("maxval")

@@ -31,7 +31,8 @@ def best_mix(tile: Array) -> Mix:
         return Mix.NOTHING
     red, green, blue = survey.sample(tile, _SURVEYED_STRIPS)[:3].astype(np.int32)
     planes = [red, blue, red - green, blue - green, red - green, blue - (red + green >> 1)]
-    return Mix(survey.error_bits(np.stack(planes)).reshape(len(Mix), -1).sum(axis=1).argmin())
+    bits = survey.error_bits(np.stack(planes)).reshape(len(Mix), -1).sum(axis=1)
+    return Mix(int(bits.argmin()))
 
 
 def subtract(samples: Array, start: int, end: int, channels: int, mix: Mix) -> None:
