@@ -22,15 +22,6 @@ def test_wide_tiles_come_back(width):
     round_trip(sample_image("photo", (2, width, 3)))
 
 
-@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
-def test_values_far_outside_the_window_come_back(dtype):
-    largest = np.iinfo(dtype).max
-    for background in 0, largest // 2, largest:
-        tile = np.full((40, 40, 1), background, dtype)
-        tile[30, 10], tile[35, 30] = 0, largest
-        assert len(round_trip(tile)) < tile.nbytes / 12
-
-
 FROZEN = {
     ("photo", 1, "uint8"): (1450, "b4285ab25052"),
     ("photo", 3, "uint8"): (3610, "e29ecb562775"),

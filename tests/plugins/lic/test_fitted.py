@@ -102,15 +102,6 @@ def test_a_sparse_set_of_colours_is_learnt():
     assert 6 < bpp(colours[scrambled((128, 128), 64, seed=1)]) < 7  # 10.8 for smooth curves
 
 
-@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
-def test_values_far_outside_the_window_come_back(dtype):
-    largest = np.iinfo(dtype).max
-    for background in 0, largest // 2, largest:
-        tile = np.full((64, 64, 1), background, dtype)
-        tile[30, 10], tile[35, 30] = 0, largest
-        assert len(round_trip(tile)) < tile.nbytes / 12
-
-
 @pytest.mark.parametrize(
     ("payload", "cause"),
     [

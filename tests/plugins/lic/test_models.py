@@ -32,6 +32,16 @@ def test_every_kind_and_shape_comes_back(model, channels, dtype):
     assert coded >= {*KINDS, *sizes} - {"noise", "extremes"}
 
 
+@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
+@pytest.mark.parametrize("model", [Model.FITTED, Model.ADAPTIVE], ids=lambda it: it.name)
+def test_values_far_outside_the_window_come_back(model, dtype):
+    largest = np.iinfo(dtype).max
+    for background in 0, largest // 2, largest:
+        tile = np.full((40, 40, 1), background, dtype)
+        tile[30, 10], tile[35, 30] = 0, largest
+        assert len(payload_of(model.module, tile)) < tile.nbytes / 12
+
+
 def harsh_tile(channels, dtype):
     """Long calm, in which all that fades reaches zero, between the wildest of bands."""
     largest = np.iinfo(dtype).max
