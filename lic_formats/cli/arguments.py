@@ -37,7 +37,7 @@ def typed(option: Option, text: str) -> OptionValue:
     value: object = text
     if isinstance(option.default, str):
         value = next((it for it in option.choices if str(it).lower() == text.lower()), text)
-    if text not in option.choices and not isinstance(option.default, str):
+    else:
         with contextlib.suppress(click.BadParameter):
             value = click.types.convert_type(type(option.default))(text)
     return option.checked(value)

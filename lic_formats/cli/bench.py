@@ -13,9 +13,9 @@ from lic_formats.bench.contenders import Array
 from lic_formats.bench.measuring import Result, measure
 from lic_formats.bench.summary import HEADINGS, LEGEND, conditions, summarise
 from lic_formats.cli import arguments
-from lic_formats.cli.conversion.job import explain
 from lic_formats.cli.conversion.pages import slices
 from lic_formats.cli.conversion.reading import Source, looks_like_image, readable_extensions
+from lic_formats.cli.failures import explain
 from lic_formats.cli.lineup import Entry, lineup
 from lic_formats.cli.terminal import complain, progress, say, say_table
 from lic_formats.errors import LicError, UsageError

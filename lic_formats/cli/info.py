@@ -8,7 +8,7 @@ import click
 
 from lic_formats import api
 from lic_formats.cli import arguments
-from lic_formats.cli.conversion.job import explain
+from lic_formats.cli.failures import explain
 from lic_formats.cli.terminal import complain, say, say_json
 from lic_formats.errors import LicError
 

@@ -9,7 +9,7 @@ import click
 
 from lic_formats import registry
 from lic_formats.cli import arguments
-from lic_formats.cli.conversion.job import explain
+from lic_formats.cli.failures import explain
 from lic_formats.cli.terminal import progress, say, say_json
 from lic_formats.container.reader import Reader
 from lic_formats.container.signature import is_ours

@@ -15,8 +15,9 @@ from lic_formats.cli.conversion.comparing import HIDDEN, differences, identical
 from lic_formats.cli.conversion.pages import Page, slices
 from lic_formats.cli.conversion.reading import NPY, Source
 from lic_formats.cli.conversion.remarks import Remarks, listening
+from lic_formats.cli.failures import explain
 from lic_formats.container.writer import Writer
-from lic_formats.errors import DamagedFileError, FileError, LicError, PluginError, UsageError
+from lic_formats.errors import DamagedFileError, FileError, PluginError, UsageError
 from lic_formats.files import write_atomically
 
 Status = Literal["converted", "skipped", "failed", "ignored"]
@@ -88,16 +89,6 @@ def convert_file(source: str, destination: str, settings: Settings) -> Outcome:
     except Exception as error:
         disk_full = isinstance(error, OSError) and error.errno in _NO_ROOM
         return Outcome(source, destination, "failed", explain(error, source), disk_full=disk_full)
-
-
-def explain(error: BaseException, subject: str | None = None) -> str:
-    """An error as one line, which leaves out the name of the file that it is about."""
-    if isinstance(error, OSError) and error.strerror:
-        named = error.filename not in (None, subject)
-        return f"{error.filename}: {error.strerror}" if named else error.strerror
-    if isinstance(error, MemoryError):
-        return "there is not enough memory"
-    return str(error) if isinstance(error, LicError) else registry.describe(error)
 
 
 def _convert(source: str, destination: str, settings: Settings) -> Outcome:

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import NamedTuple
 
-from lic_formats.cli.conversion.job import Outcome, explain
+from lic_formats.cli.conversion.job import Outcome
 from lic_formats.cli.conversion.reading import looks_like_image, readable_extensions
+from lic_formats.cli.failures import explain
 from lic_formats.files import is_partial
 
 

@@ -9,8 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from lic_formats.cli.conversion.job import Outcome, Settings, convert_file, explain
+from lic_formats.cli.conversion.job import Outcome, Settings, convert_file
 from lic_formats.cli.conversion.plan import Pair
+from lic_formats.cli.failures import explain
 from lic_formats.errors import LicError
 from lic_formats.extras import require
 
