@@ -4,7 +4,15 @@ import pytest
 
 from lic_formats.toolkit import lanes
 from lic_formats.toolkit.jit import helper, kernel
-from lic_formats.toolkit.lanes import broadcast, convert, load, select, store, total
+from lic_formats.toolkit.lanes import (
+    broadcast,
+    convert,
+    load,
+    multiply_halves,
+    select,
+    store,
+    total,
+)
 
 WIDTH = 16
 
@@ -92,3 +100,15 @@ def test_bounds_checking_covers_every_lane(start):
     for access in read, write:
         with pytest.raises(IndexError):
             access(values, start)
+
+
+def test_halves_are_multiplied_as_signed_pairs_and_the_sum_wraps():
+    @kernel
+    def products(left, right, out):
+        store(out, 0, multiply_halves(load(left, 0, 4), load(right, 0, 4)))
+
+    left = np.array([1, 2, -3, 4, 32767, 32767, -32768, -32768], np.int16)
+    right = np.array([5, 6, 7, -8, 32767, -32768, -32768, -32768], np.int16)
+    out = np.zeros(4, np.int32)
+    products(left.view(np.int32), right.view(np.int32), out)
+    assert out.tolist() == [17, -53, -32767, -(2**31)]
