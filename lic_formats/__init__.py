@@ -23,6 +23,8 @@ from lic_formats.errors import (
 
 if TYPE_CHECKING:
     from lic_formats.api import Info, decode, encode, formats, imread, imwrite, info
+    from lic_formats.arrays import create_array, open_array
+    from lic_formats.conversion import convert
 
 __all__ = [
     "DamageWarning",
@@ -36,14 +38,19 @@ __all__ = [
     "PluginWarning",
     "UnsupportedFileError",
     "UsageError",
+    "convert",
+    "create_array",
     "decode",
     "encode",
     "formats",
     "imread",
     "imwrite",
     "info",
+    "open_array",
     "register",
 ]
+
+_HOMES = {"convert": "conversion", "create_array": "arrays", "open_array": "arrays"}
 
 
 def register() -> None:
@@ -65,9 +72,11 @@ if not TYPE_CHECKING:
             return version("lic-formats")
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from lic_formats import api
+        from importlib import import_module
 
-        return getattr(api, name)
+        found = getattr(import_module(f"lic_formats.{_HOMES.get(name, 'api')}"), name)
+        globals()[name] = found
+        return found
 
 
 def __dir__() -> list[str]:

@@ -128,6 +128,11 @@ class Codec:
     `channels` and `bits` are what the two functions take; the core adapts all other images.
     A tile has about `tile_size` squared pixels; give a function of the options if it depends on
     them. When the bitstream changes, raise `version` and move the old decoder to `old_decoders`.
+    If some options still write an earlier bitstream, `least_version` is a function of the options
+    that says which, so that older installs read those files.
+
+    A `deep` codec also takes tiles of several slices, as (depth, height, width, channels). They
+    always have all four axes, a depth of 2 or more, and at most 2**24 pixels in all.
     """
 
     encode: Callable[..., bytes]
@@ -137,6 +142,8 @@ class Codec:
     tile_size: int | Callable[..., int] = 768
     version: int = 1
     old_decoders: Mapping[int, Decoder] = field(default_factory=dict)
+    least_version: Callable[..., int] | None = None
+    deep: bool = False
 
     def __post_init__(self) -> None:
         if not self.channels or not set(self.channels) <= {1, 2, 3, 4}:

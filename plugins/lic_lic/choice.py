@@ -56,6 +56,15 @@ class Effort(NamedTuple):
     close_call: float = 0
     #: Whether the graphics model takes grey graphics without a trial, and bilevel ones unpacked.
     good_at_grey: bool = True
+    #: The earliest version of the format that has both models.
+    version: int = 1
+
+
+EFFORTS = {
+    "fast": Effort(Model.PREDICTED, Model.COPIED, 1024, close_call=0.15, good_at_grey=False),
+    "balanced": Effort(Model.FITTED, Model.QUICK, tile_size=1024),
+    "best": Effort(Model.ADAPTIVE, Model.THOROUGH, tile_size=1536, close_call=0.05),
+}
 
 
 def shortest_payload(draft: Draft, effort: Effort) -> bytes:

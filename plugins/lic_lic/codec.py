@@ -6,14 +6,8 @@ records all three. A decoder needs no effort: the payload names the model.
 
 from lic_formats.plugin import Codec
 from lic_formats.toolkit.jit import Array
-from lic_lic.choice import Effort, shortest_payload
+from lic_lic.choice import EFFORTS, shortest_payload
 from lic_lic.frame import Draft, Model, Step, decode
-
-EFFORTS = {
-    "fast": Effort(Model.PREDICTED, Model.COPIED, 1024, close_call=0.15, good_at_grey=False),
-    "balanced": Effort(Model.FITTED, Model.QUICK, tile_size=1024),
-    "best": Effort(Model.ADAPTIVE, Model.THOROUGH, tile_size=1536, close_call=0.05),
-}
 
 
 def encode(tile: Array, effort: str) -> bytes:
