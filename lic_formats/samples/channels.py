@@ -15,15 +15,15 @@ _SAMPLED_ROWS = 24
 
 def encode_channels(planes: NDArray[Any], codec: GuardedCodec) -> bytes:
     start = b""
-    if _is_colour_for_grey_codec(planes.shape[2], codec):
+    if _is_colour_for_grey_codec(planes.shape[-1], codec):
         transform = _transform_pays(planes)
         planes = colour_differences(planes) if transform else planes
         start = bytes([transform])
     payloads = []
-    for first, count, coded_count in _groups(planes.shape[2], codec):
+    for first, count, coded_count in _groups(planes.shape[-1], codec):
         group = planes[..., first : first + count]
         if coded_count > count:
-            group = np.pad(group, [(0, 0), (0, 0), (0, coded_count - count)], "edge")
+            group = np.pad(group, [(0, 0)] * (group.ndim - 1) + [(0, coded_count - count)], "edge")
         payloads.append(codec.encode(group))
     return b"".join([start, *map(sized, payloads[:-1]), payloads[-1]])
 
@@ -31,7 +31,7 @@ def encode_channels(planes: NDArray[Any], codec: GuardedCodec) -> bytes:
 def decode_channels(
     payload: bytes, shape: tuple[int, ...], dtype: np.dtype[Any], codec: GuardedCodec
 ) -> NDArray[Any]:
-    height, width, channels = shape
+    channels = shape[-1]
     if channels in codec.native.channels:
         return codec.decode(payload, shape, dtype)
     fields = FieldReader(payload)
@@ -39,7 +39,7 @@ def decode_channels(
     planes = np.empty(shape, dtype)
     for first, count, coded_count in _groups(channels, codec):
         part = fields.rest() if first + count == channels else fields.sized()
-        group = codec.decode(part, (height, width, coded_count), dtype)
+        group = codec.decode(part, (*shape[:-1], coded_count), dtype)
         planes[..., first : first + count] = group[..., :count]
     if transform:
         _restore_colours(planes)
@@ -79,7 +79,8 @@ def _transform_pays(planes: NDArray[Any]) -> bool:
         steps = np.diff(rows.reshape(-1, rows.shape[2]).astype(np.int32), axis=0)
         return int(np.frexp(np.abs(steps).astype(np.float32))[1].sum())  # the sum of bit lengths
 
-    rows = planes[:: max(planes.shape[0] // _SAMPLED_ROWS, 1)]
+    rows = planes.reshape(-1, *planes.shape[-2:])
+    rows = rows[:: max(len(rows) // _SAMPLED_ROWS, 1)]
     return roughness(colour_differences(rows)) <= roughness(rows)
 
 

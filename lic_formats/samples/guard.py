@@ -1,9 +1,8 @@
 """Calls a plugin's codec, and holds it to its contract."""
 
-import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +12,26 @@ from lic_formats.registry import Installed, describe
 from lic_formats.settings import positive
 
 
-class Native(NamedTuple):
+@dataclass(frozen=True)
+class Native:
     """What a codec took when a file was written. The file says, as a later one may take more."""
 
     channels: tuple[int, ...]
     bits: tuple[int, ...]
+    #: Whether it got several slices at once.
+    deep: bool = False
+
+    def __iter__(self) -> Iterator[tuple[int, ...]]:
+        """The two lists, neither of which may be empty."""
+        return iter((self.channels, self.bits))
 
 
 @dataclass(frozen=True)
 class GuardedCodec:
-    """One version of a codec, with its options. Planes are always (height, width, channels)."""
+    """One version of a codec, with its options.
+
+    Planes are (height, width, channels) or, if `native.deep`, (depth, height, width, channels).
+    """
 
     installed: Installed
     version: int
@@ -30,10 +39,14 @@ class GuardedCodec:
     settings: Mapping[str, object]
 
     @classmethod
-    def for_writing(cls, installed: Installed, settings: Mapping[str, object]) -> "GuardedCodec":
+    def for_writing(
+        cls, installed: Installed, settings: Mapping[str, object], deep: bool = False
+    ) -> "GuardedCodec":
+        """The earliest version that these settings allow, or the newest if tiles are `deep`."""
         codec = installed.codec
-        native = Native(tuple(sorted(set(codec.channels))), tuple(sorted(set(codec.bits))))
-        return cls(installed, codec.version, native, settings)
+        channels, bits = tuple(sorted(set(codec.channels))), tuple(sorted(set(codec.bits)))
+        version = codec.version if deep else _least_version(installed, settings)
+        return cls(installed, version, Native(channels, bits, deep and codec.deep), settings)
 
     @classmethod
     def for_reading(cls, installed: Installed, version: int, native: Native) -> "GuardedCodec":
@@ -48,6 +61,8 @@ class GuardedCodec:
             set(native.channels) <= set(codec.channels) and set(native.bits) <= set(codec.bits)
         ):
             raise UnsupportedFileError(f"the file needs channels or depths that {installed} lacks")
+        if native.deep and not codec.deep:
+            raise UnsupportedFileError(f"the file has deep tiles, which {installed} does not read")
         return cls(installed, version, native, {})
 
     def __str__(self) -> str:
@@ -55,13 +70,19 @@ class GuardedCodec:
 
     def tile_size(self) -> int:
         size = self.installed.codec.tile_size
-        with self._blamed("choose a tile size"):
+        try:
             return positive("tile_size", size(**self.settings) if callable(size) else size)
+        except Exception as error:
+            raise _fault(self.installed, "choose a tile size", error) from error
 
     def encode(self, planes: NDArray[Any]) -> bytes:
-        own_copy = np.array(planes[..., 0] if planes.shape[2] == 1 else planes, order="C")
-        with self._blamed("encode", OverflowError, UsageError):
+        own_copy = np.array(planes, order="C").reshape(_codec_shape(planes.shape))
+        try:
             payload = self.installed.codec.encode(own_copy, **self.settings)
+        except (MemoryError, OverflowError, UsageError):
+            raise
+        except Exception as error:
+            raise _fault(self.installed, "encode", error) from error
         if not isinstance(payload, bytes | bytearray | memoryview):
             raise PluginError(f"{self} encoded to {type(payload).__name__}, not to bytes")
         return bytes(payload)
@@ -71,9 +92,13 @@ class GuardedCodec:
         decoder = (
             codec.decode if self.version == codec.version else codec.old_decoders[self.version]
         )
-        wanted = shape[:2] if shape[2] == 1 else shape
-        with self._blamed("decode", PayloadError):
+        wanted = _codec_shape(shape)
+        try:
             tile = decoder(payload, wanted, dtype)
+        except (MemoryError, PayloadError):
+            raise
+        except Exception as error:
+            raise _fault(self.installed, "decode", error) from error
         if not isinstance(tile, np.ndarray):
             raise PluginError(f"{self} decoded to {type(tile).__name__}, not to an array")
         if (tile.shape, tile.dtype) != (wanted, dtype):
@@ -83,11 +108,26 @@ class GuardedCodec:
             )
         return tile.reshape(shape)
 
-    @contextlib.contextmanager
-    def _blamed(self, action: str, *allowed: type[Exception]) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            if isinstance(error, (MemoryError, *allowed)):
-                raise
-            raise PluginError(f"{self} failed to {action}: {describe(error)}") from error
+
+def _codec_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A lone slice has no axis of depth, and then a lone channel has no axis either."""
+    if len(shape) == 4 and shape[0] > 1:
+        return shape
+    return shape[-3:-1] if shape[-1] == 1 else shape[-3:]
+
+
+def _least_version(installed: Installed, settings: Mapping[str, object]) -> int:
+    codec = installed.codec
+    if codec.least_version is None:
+        return codec.version
+    try:
+        version = codec.least_version(**installed.format.settings(settings))
+    except Exception as error:
+        raise _fault(installed, "choose a version", error) from error
+    if version != codec.version and version not in codec.old_decoders:
+        raise PluginError(f"{installed} would write version {version!r}, but has no decoder for it")
+    return version
+
+
+def _fault(installed: Installed, action: str, error: Exception) -> PluginError:
+    return PluginError(f"{installed} failed to {action}: {describe(error)}")

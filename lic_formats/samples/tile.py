@@ -43,7 +43,7 @@ def decode_tile(
     """Undo `encode_tile`."""
     word = word_type(dtype)
     word_bits, digit_type = 8 * word.itemsize, _digit_type(word, codec)
-    shape = (*shape[:2], shape[2] * dtype.itemsize // word.itemsize)
+    shape = (*shape[:-1], shape[-1] * dtype.itemsize // word.itemsize)
     if word.itemsize <= digit_type.itemsize:
         planes = decode_channels(payload, shape, digit_type, codec)
         words = unordered(planes.astype(word, copy=False), dtype.kind, word_bits)
