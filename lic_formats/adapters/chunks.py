@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats import api, registry
+from lic_formats.errors import DamagedFileError
 from lic_formats.images.arrays import MOST_IMPLIED_CHANNELS
 from lic_formats.settings import DEFAULT_FORMAT
 
@@ -32,3 +34,42 @@ def image_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 def encode_chunk(chunk: NDArray[Any], configuration: Mapping[str, Any]) -> bytes:
     return api.encode(chunk.reshape(image_shape(chunk.shape)), **configuration)
+
+
+def decode_chunk(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Read a chunk of a known kind. A file of another is refused from its header."""
+    found = api.info(data)
+    # The first release stored a filter's output as it came, which is often flat.
+    count = math.prod(found.shape)
+    is_laid_out = found.shape in (image_shape(shape), (1, count))
+    if found.frames > 1 or not is_laid_out or not _holds(count, found.dtype, shape, dtype):
+        raise DamagedFileError(
+            f"a chunk holds {found.shape} {found.dtype.name}, and the array's chunks are "
+            f"{shape} {dtype.name}"
+        )
+    return _viewed(api.decode(data), shape, dtype)
+
+
+def viewed_as(
+    array: NDArray[Any], shape: tuple[int, ...], dtype: np.dtype[Any]
+) -> NDArray[Any] | None:
+    """What a filter gave, as the chunk that it declared; None if it is no such thing.
+
+    >>> viewed_as(np.array([1, -1], np.int8), (2, 1), np.dtype(np.uint8)).tolist()
+    [[1], [255]]
+    """
+    return _viewed(array, shape, dtype) if _holds(array.size, array.dtype, shape, dtype) else None
+
+
+def _holds(count: int, found: np.dtype[Any], shape: tuple[int, ...], dtype: np.dtype[Any]) -> bool:
+    """The same bytes; or as many floats, since Quantize narrows them and does not say so."""
+    if found.kind == dtype.kind == "f" and count == math.prod(shape):
+        return True
+    return count * found.itemsize == math.prod(shape) * dtype.itemsize
+
+
+def _viewed(array: NDArray[Any], shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    # Byte order is left alone: Zarr takes an array by its values, and a filter by its memory.
+    if array.dtype.kind != dtype.kind or array.size != math.prod(shape):
+        array = np.ascontiguousarray(array).reshape(-1).view(dtype)
+    return array.reshape(shape)

@@ -12,7 +12,7 @@ from typing import IO, Any, BinaryIO, cast
 
 from lic_formats.adapters.lazy_table import LazyTable
 from lic_formats.container.signature import SIGNATURE, is_ours
-from lic_formats.files import peek, seekable
+from lic_formats.settings import DEFAULT_FORMAT
 
 #: Our name among each host's plugins.
 NAME = "lic_formats"
@@ -53,12 +53,26 @@ def attach_pillow(image_module: ModuleType) -> None:
 
     vars(image_module).update(init=init, registered_extensions=registered_extensions)
     image_module.register_open(NAME, _open_in_pillow, is_ours)
+    # On an extension that it does not know, Pillow imports five of its plugins to open the file,
+    # and all of them to save it. The default format is known without a search, and is spared that.
+    identifier, extension = DEFAULT_FORMAT.upper(), f".{DEFAULT_FORMAT}"
+    if extension not in image_module.EXTENSION and identifier not in image_module.SAVE:
+        image_module.register_extension(identifier, extension)
+        image_module.register_save(identifier, functools.partial(_save_in_pillow, False))
+        image_module.register_save_all(identifier, functools.partial(_save_in_pillow, True))
 
 
 def _open_in_pillow(stream: IO[bytes], filename: str | bytes | None = None) -> Any:
     from lic_formats.adapters.pillow import LicImageFile
 
     return LicImageFile(stream, filename)
+
+
+def _save_in_pillow(save_all: bool, *arguments: Any) -> None:
+    from lic_formats.adapters.pillow import register_formats, save
+
+    register_formats()
+    save(DEFAULT_FORMAT, save_all, *arguments)
 
 
 def attach_imageio(imageio: ModuleType) -> None:
@@ -83,15 +97,28 @@ def attach_imageio(imageio: ModuleType) -> None:
 
 
 def _register_in_imageio(known: dict[str, Any]) -> dict[str, Any]:
-    from lic_formats.adapters.imageio import register_formats
+    """Add our extensions to imageio's tables, but none that it has. Returns all of ours."""
+    from imageio.config import FileExtension, extension_list
 
-    return register_formats(known)
+    from lic_formats import registry
+
+    for installed in registry.installed().values():
+        for extension in installed.format.extensions:
+            if extension not in known:
+                summary = installed.format.summary
+                entry = FileExtension(extension=extension, priority=[NAME], name=summary)
+                entry.volume_support = True
+                known[extension] = [entry]
+                extension_list.append(entry)
+    return {key: entries for key, entries in known.items() if entries[0].priority == [NAME]}
 
 
 def open_in_imageio(request: Any) -> Any:
     """Stand in for the plugin's class, and turn away others' files before it is imported."""
     import imageio
     from imageio.core.request import InitializationError
+
+    from lic_formats.files import peek, seekable
 
     if request.mode.io_mode == "w":
         entries = imageio.config.known_extensions.get(request.extension or request.format_hint, ())

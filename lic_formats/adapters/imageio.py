@@ -3,25 +3,28 @@
 import copy
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from types import EllipsisType
 from typing import Any
 
 import numpy as np
-from imageio.config import FileExtension, extension_list
 from imageio.core.request import URI_BYTES, URI_FILENAME, Request
 from imageio.core.v3_plugin_api import ImageProperties, PluginV3
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, ImageOps
+from PIL import Image
 
 from lic_formats import registry
-from lic_formats.adapters.hosts import NAME
-from lic_formats.container.frame import Frame
+from lic_formats.adapters.imageio_pixels import (
+    exif_by_name,
+    has_frames,
+    in_mode,
+    presented,
+    presented_shape,
+)
+from lic_formats.container.frame import MODES
 from lic_formats.container.reader import Reader
 from lic_formats.container.writer import Writer
 from lic_formats.errors import UsageError
 from lic_formats.files import write_all, write_atomically
-from lic_formats.images.pillow import assemble
 from lic_formats.images.saving import add_image, is_frame_list
 from lic_formats.settings import check_decoded_size
 
@@ -32,30 +35,15 @@ _OTHER_FORMATS_OPTIONS = frozenset(
     {
         *("quality", "optimize", "progressive", "subsampling", "lossless", "method", "bits"),
         *("compress_level", "compression", "compress", "bigtiff", "photometric", "disposal"),
-        *("prefer_uint8", "palettesize", "subrectangles", "apply_gamma", "ignoregamma"),
-        "writeable_output",
+        *("prefer_uint8", "palettesize", "subrectangles", "ignoregamma", "writeable_output"),
+        *("compress_type", "dictionary", "blend", "default_image", "interlace", "quantizer"),
+        *("exact", "minimize_size", "apply_gamma"),
     }
 )
 
 
 class FrameIndexError(UsageError, IndexError):
     """imageio's readers tell the end of a file by an IndexError."""
-
-
-def register_formats(known: dict[str, Any]) -> dict[str, Any]:
-    """Add our extensions to imageio's tables, but none that it has. Returns all of ours."""
-    for installed in registry.installed().values():
-        for extension in installed.format.extensions:
-            if extension not in known:
-                entry = FileExtension(
-                    extension=extension,
-                    priority=[NAME],
-                    name=installed.format.summary,
-                )
-                entry.volume_support = True
-                known[extension] = [entry]
-                extension_list.append(entry)
-    return {key: entries for key, entries in known.items() if entries[0].priority == [NAME]}
 
 
 class LicPlugin(PluginV3):
@@ -80,6 +68,8 @@ class LicPlugin(PluginV3):
         mode: str | None = None,
         pilmode: str | None = None,
         rotate: bool = False,
+        exifrotate: bool | None = None,
+        apply_gamma: bool = False,
         region: tuple[int, int, int, int] | None = None,
         threads: int | None = None,
         max_bytes: int | None = None,
@@ -87,23 +77,25 @@ class LicPlugin(PluginV3):
     ) -> NDArray[Any]:
         """One frame, or all on a new first axis: by default if there are several, or by ``...``.
 
-        `mode` converts as Pillow does, and `rotate` applies the EXIF orientation.
+        `mode` converts as Pillow does, `rotate` applies the EXIF orientation, and `apply_gamma` a
+        PNG's gamma. `pilmode` and `exifrotate` are imageio's older names.
         """
         if unknown := sorted(others.keys() - _OTHER_FORMATS_OPTIONS):
             raise UsageError(
                 f"reading has no option {unknown[0]!r}; its options are index, mode, rotate, "
-                "region, threads, max_bytes"
+                "apply_gamma, region, threads, max_bytes"
             )
+        how = mode or pilmode, rotate if exifrotate is None else exifrotate, apply_gamma
 
         def read_frame(number: int) -> NDArray[Any]:
             samples = self._reader.read(number, region, threads=threads, max_bytes=max_bytes)
-            return _presented(self._reader.frames[number], samples, mode or pilmode, rotate)
+            return presented(self._reader.frames[number], samples, *how)
 
         if not self._is_batch(index):
             return read_frame(self._number(index))
         frames = self._reader.frames
         if region is None:
-            size = sum(math.prod(_shape(it)) * it.dtype.itemsize for it in frames)
+            size = sum(math.prod(presented_shape(it)) * it.dtype.itemsize for it in frames)
             check_decoded_size(size, max_bytes)
         first = read_frame(0)
         check_decoded_size(len(frames) * first.nbytes, max_bytes)
@@ -125,9 +117,9 @@ class LicPlugin(PluginV3):
     def properties(self, index: Index = None) -> ImageProperties:
         frame = self._reader.frames[self._number(index)]
         if not self._is_batch(index):
-            return ImageProperties(_shape(frame), frame.dtype)
+            return ImageProperties(presented_shape(frame), frame.dtype)
         count = len(self._reader.frames)
-        return ImageProperties((count, *_shape(frame)), frame.dtype, count, is_batch=True)
+        return ImageProperties((count, *presented_shape(frame)), frame.dtype, count, is_batch=True)
 
     def metadata(self, index: Index = None, exclude_applied: bool = True) -> dict[str, Any]:
         """The frame's metadata; beside it `mode`, `shape` and the EXIF tags, as for a PNG."""
@@ -139,22 +131,40 @@ class LicPlugin(PluginV3):
         if frame.palette and not exclude_applied:
             colours = np.frombuffer(frame.palette.colours, np.uint8)
             described["palette"] = colours.reshape(-1, len(frame.palette.mode))
-        return described | _exif_by_name(frame) | copy.deepcopy(frame.metadata)
+        return described | exif_by_name(frame) | copy.deepcopy(frame.metadata)
 
     def write(
         self,
         ndimage: Any,
         *,
         is_batch: bool | None = None,
+        mode: str | None = None,
+        pilmode: str | None = None,
+        format: str | None = None,
         fps: float | None = None,
         **options: Any,
     ) -> bytes | None:
-        """Add an image. A list is frames, and so is an array's first axis with `is_batch`."""
+        """Add an image. A list is frames, and so is an array's first axis with `is_batch`.
+
+        `mode` says what the channels are, as for `Image.fromarray`.
+        """
         assert self._writer is not None
+        if format is not None and registry.by_name(format).format != self._writer.format:
+            raise UsageError(
+                f"format={format!r} is not the extension's, {self._writer.format.name}"
+            )
+        mode = mode or pilmode
+        if mode and is_batch is None and not is_frame_list(ndimage):
+            is_batch = has_frames(ndimage, mode) or None
         if is_batch:
-            ndimage = [it if isinstance(it, Image.Image) else np.asarray(it) for it in ndimage]
+            ndimage = [it if isinstance(it, Image.Image) else np.asanyarray(it) for it in ndimage]
         elif is_batch is not None and is_frame_list(ndimage):
             ndimage = np.stack(ndimage)
+        if mode:
+            ndimage = [
+                in_mode(it, mode) for it in (ndimage if is_frame_list(ndimage) else [ndimage])
+            ]
+            options.setdefault("multichannel", bool(MODES[mode][1]))
         if fps:
             options.setdefault("duration", 1000 / fps)
         foreign = _OTHER_FORMATS_OPTIONS - {option.name for option in self._writer.format.options}
@@ -179,45 +189,3 @@ class LicPlugin(PluginV3):
             return 0 if index is None or index is ... else self._reader.frame_number(index)
         except UsageError as error:
             raise FrameIndexError(*error.args) from None
-
-
-def _exif_by_name(frame: Frame) -> dict[str, Any]:
-    exif = Image.Exif()
-    try:
-        exif.load(frame.metadata.get("exif") or frame.tags)
-        return {ExifTags.TAGS.get(tag, str(tag)): value for tag, value in exif.items()}
-    except Exception:  # Pillow raises anything at all on odd EXIF, whose bytes are still given.
-        return {}
-
-
-def _colour_mode(frame: Frame) -> str | None:
-    """The mode that a palette image is expanded to. Alpha is kept wherever there is any."""
-    if not frame.palette:
-        return None
-    has_alpha = frame.mode == "PA" or frame.metadata.get("transparency") is not None
-    return "RGBA" if has_alpha else frame.palette.mode
-
-
-def _shape(frame: Frame) -> tuple[int, ...]:
-    mode = _colour_mode(frame)
-    return (*frame.stack, frame.height, frame.width, len(mode)) if mode else frame.shape
-
-
-def _presented(frame: Frame, samples: NDArray[Any], mode: str | None, rotate: bool) -> NDArray[Any]:
-    """A frame's samples as imageio's users expect them."""
-    mode = mode or _colour_mode(frame)
-    if not mode and not rotate:
-        return samples
-    height, width = samples.shape[len(frame.stack) :][:2]
-    part = replace(frame, height=height, width=width)
-    slices = []
-    for one in samples.reshape(frame.slices, height, width, -1):
-        image = assemble(part, [(part.box, one)])
-        image.info = dict(frame.metadata)
-        try:
-            if rotate:
-                ImageOps.exif_transpose(image, in_place=True)
-            slices.append(np.asarray(image.convert(mode) if mode else image))
-        except (ValueError, TypeError, OverflowError) as error:
-            raise UsageError(f"the image cannot be shown in mode {mode}: {error}") from error
-    return np.array(slices).reshape(*frame.stack, *slices[0].shape)

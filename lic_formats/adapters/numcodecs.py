@@ -9,7 +9,7 @@ try:
     from numcodecs.abc import Codec
     from numcodecs.compat import ensure_bytes, ensure_ndarray, ndarray_copy
 except ImportError as error:
-    raise ImportError("the Zarr codec needs an extra: pip install 'lic-formats[zarr]'") from error
+    raise ImportError("the Zarr codec needs numcodecs: pip install numcodecs") from error
 
 __all__ = ["LicCodec"]
 

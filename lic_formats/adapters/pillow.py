@@ -4,7 +4,8 @@ import bisect
 import copy
 import functools
 import warnings
-from itertools import accumulate
+from collections.abc import Iterator
+from itertools import accumulate, groupby
 from typing import IO, Any
 
 from PIL import Image, ImageFile
@@ -17,9 +18,13 @@ from lic_formats.container.writer import Writer
 from lic_formats.errors import LimitError, PluginWarning, UsageError
 from lic_formats.files import write_all
 from lic_formats.images import saving
-from lic_formats.images.pillow import assemble, mode_for, palette_of, pillow_palette
+from lic_formats.images.exif import exif_of
+from lic_formats.images.pillow import mode_for, palette_of, pillow_palette, unpacked
 
 _LONGEST_SIDE = 2**31 - 1
+_KEYWORDS = saving.KEYWORDS - {"append_images"}
+# Pillow 11.0 leaves the keywords of an earlier save there.
+_HAS_OWN_ENCODERINFO = not Image.__version__.startswith("11.0.")
 _registered: set[str] = set()
 
 
@@ -52,7 +57,7 @@ class LicImageFile(ImageFile.ImageFile):
         self._size = frame.width, frame.height
         self._position, self._frame_number = position, number
         self.palette = pillow_palette(frame.palette) if frame.palette else None
-        self.info = copy.deepcopy(frame.metadata)
+        self.info = copy.deepcopy(frame.metadata) if frame.metadata else {}
         self.tiff_tags = frame.tags
         self._im = self._exif = None
 
@@ -69,7 +74,7 @@ class LicImageFile(ImageFile.ImageFile):
             places = reader.places(number, self._position - self._starts[number])
             tiles = reader.tiles(places, salvage=ImageFile.LOAD_TRUNCATED_IMAGES)
             with within_memory():
-                self.im = assemble(self._frames[number], ((at.box, it) for at, it in tiles)).im
+                self.im = unpacked(self._mode, self._size, ((at.box, it) for at, it in tiles))
             self.readonly = 0
             if not self.is_animated:
                 self._reader = None
@@ -111,9 +116,7 @@ class LicImageFile(ImageFile.ImageFile):
 
     def getexif(self) -> Image.Exif:
         if self._exif is None and self.tiff_tags and "exif" not in self.info:
-            holder = Image.Image()
-            holder.info = {**self.info, "exif": self.tiff_tags}
-            self._exif = holder.getexif()
+            self._exif = exif_of(self.info, self.tiff_tags)
         return super().getexif()
 
     def __getstate__(self) -> list[Any]:
@@ -144,23 +147,37 @@ def register_formats() -> bool:
             warnings.warn(message, PluginWarning, stacklevel=2)
             continue
         Image.register_open(identifier, LicImageFile, functools.partial(starts_as, name))
-        Image.register_save(identifier, functools.partial(_save, name, False))
-        Image.register_save_all(identifier, functools.partial(_save, name, True))
+        Image.register_save(identifier, functools.partial(save, name, False))
+        Image.register_save_all(identifier, functools.partial(save, name, True))
         Image.register_mime(identifier, _mime_type(name))
         Image.register_extensions(identifier, list(installed.format.extensions))
         _registered.add(name)
     return bool(new)
 
 
-def _save(name: str, save_all: bool, image: Image.Image, stream: IO[bytes], _: str | bytes) -> None:
+def save(name: str, save_all: bool, image: Image.Image, stream: IO[bytes], _: str | bytes) -> None:
     writer = Writer(registry.by_name(name))
     # Pipelines pass `quality=` and the like to every format, so others' options are no error.
-    ours = saving.KEYWORDS | {option.name for option in writer.format.options}
-    keywords = {key: value for key, value in image.encoderinfo.items() if key in ours}
-    saving.add_image(writer, image, {**keywords, "save_all": save_all})
+    options = [option.name for option in writer.format.options]
+    for images, given in _runs(image) if save_all else [(image, image.encoderinfo)]:
+        keywords = {key: it for key, it in given.items() if key in _KEYWORDS or key in options}
+        saving.add_image(writer, images, {**keywords, "save_all": save_all})
     write_all(stream, writer.parts())
     if hasattr(stream, "flush"):
         stream.flush()
+
+
+def _runs(first: Image.Image) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The images to save, with their keywords: an image's own `encoderinfo` over the call's."""
+    common = getattr(first, "_default_encoderinfo", first.encoderinfo)
+    appended = first.encoderinfo.get("append_images")
+    pairs = [(first, first.encoderinfo)]
+    for image in () if appended is None else appended:
+        own = getattr(image, "encoderinfo", None) if _HAS_OWN_ENCODERINFO else None
+        pairs.append((image, {**common, **own} if own else common))
+    for _, run in groupby(pairs, lambda pair: id(pair[1])):
+        images, keywords = zip(*run, strict=True)
+        yield list(images), keywords[0]
 
 
 def _check_pixel_limit(frame: Frame, warn: bool) -> None:

@@ -4,17 +4,14 @@ import asyncio
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-
-from lic_formats import api
-from lic_formats.adapters.chunks import checked_configuration, encode_chunk, image_shape
-from lic_formats.errors import DamagedFileError
+from lic_formats.adapters.chunks import checked_configuration, decode_chunk, encode_chunk, viewed_as
+from lic_formats.errors import UsageError
 from lic_formats.images.arrays import check_dtype
 
 try:
     from zarr.abc.codec import ArrayBytesCodec
 except ImportError as error:
-    raise ImportError("the Zarr codec needs an extra: pip install 'lic-formats[zarr]'") from error
+    raise ImportError("the Zarr codec needs zarr 3.1 or later: pip install 'zarr>=3.1'") from error
 
 __all__ = ["LicCodec"]
 
@@ -49,21 +46,18 @@ class LicCodec(ArrayBytesCodec):
         raise NotImplementedError("the size depends on the content")
 
     async def _encode_single(self, chunk_data: Any, chunk_spec: Any) -> Any:
-        chunk = chunk_data.as_numpy_array()
+        given, dtype = chunk_data.as_numpy_array(), chunk_spec.dtype.to_native_dtype()
+        chunk = viewed_as(given, chunk_spec.shape, dtype)
+        if chunk is None:
+            raise UsageError(
+                f"a filter gives {given.shape} {given.dtype.name} and declares {chunk_spec.shape} "
+                f"{dtype.name}, so the chunk could not be read back"
+            )
         data = await asyncio.to_thread(encode_chunk, chunk, dict(self._configuration))
         return chunk_spec.prototype.buffer.from_bytes(data)
 
     async def _decode_single(self, chunk_data: Any, chunk_spec: Any) -> Any:
         dtype = chunk_spec.dtype.to_native_dtype()
-        chunk = await asyncio.to_thread(_decoded, chunk_data.to_bytes(), chunk_spec.shape, dtype)
+        data = chunk_data.to_bytes()
+        chunk = await asyncio.to_thread(decode_chunk, data, chunk_spec.shape, dtype)
         return chunk_spec.prototype.nd_buffer.from_numpy_array(chunk)
-
-
-def _decoded(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
-    found = api.info(data)
-    if (found.shape, found.dtype.name) != (image_shape(shape), dtype.name):
-        raise DamagedFileError(
-            f"a chunk holds {found.shape} {found.dtype.name}, and the array's chunks are "
-            f"{shape} {dtype.name}"
-        )
-    return api.decode(data).astype(dtype, copy=False).reshape(shape)

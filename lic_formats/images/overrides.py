@@ -10,6 +10,7 @@ from PIL import Image
 from lic_formats.container.frame import Frame
 from lic_formats.container.metadata import plain
 from lic_formats.errors import UsageError
+from lic_formats.images.exif import exif_bytes
 
 #: The keywords that set the metadata entry of their own name, and what each takes.
 _ENTRIES: dict[str, tuple[type, ...]] = {
@@ -33,14 +34,18 @@ class Overrides:
     """`metadata` replaces all that an image brings; the others set one entry, or None drops it."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self._whole = _mapping("metadata", given.get("metadata"))
-        self._entries = _png_text(given.get("pnginfo")) | (
-            _mapping("text", given.get("text")) or {}
-        )
-        self._entries |= {key: _entry(key, given[key]) for key in _ENTRIES if key in given}
+        self._whole: dict[Any, Any] | None = None
+        self._entries: dict[Any, Any] = {}
+        if not KEYWORDS.isdisjoint(given):
+            self._whole = _mapping("metadata", given.get("metadata"))
+            self._entries |= _png_text(given.get("pnginfo"))
+            self._entries |= _mapping("text", given.get("text")) or {}
+            self._entries |= {key: _entry(key, given[key]) for key in _ENTRIES if key in given}
 
     def applied(self, frame: Frame, number: int) -> Frame:
         """Frame `number` of a file, with the caller's metadata."""
+        if self._whole is None and not self._entries:
+            return frame
         metadata = dict(frame.metadata if self._whole is None else self._whole)
         for key, value in self._entries.items():
             metadata.pop(key, None)
@@ -63,7 +68,7 @@ def _mapping(keyword: str, value: Any) -> dict[Any, Any] | None:
 
 
 def _entry(key: str, value: Any) -> Any:
-    value = plain(value.tobytes() if isinstance(value, Image.Exif) else value)
+    value = plain(exif_bytes(value) if isinstance(value, Image.Exif) else value)
     if key == "xmp" and isinstance(value, str):
         value = value.encode()
     if key == "dpi" and isinstance(value, int | float):

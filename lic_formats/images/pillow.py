@@ -1,4 +1,4 @@
-"""Pillow images as frames, and back. Both go a tile at a time, so no second copy is made."""
+"""Pillow images as frames, and back. Each tile is copied once, straight from or to the image."""
 
 import warnings
 from collections.abc import Iterable
@@ -6,48 +6,56 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, ImagePalette
+from PIL import Image, ImagePalette
 
 from lic_formats.container.frame import MODES, Box, Frame, Palette
 from lic_formats.container.metadata import plain
 from lic_formats.container.writer import Picture
 from lic_formats.errors import UnsupportedFileError, UsageError
+from lic_formats.images.exif import descriptive_tags, exif_bytes
 
-# TIFF tags that tell how that file stored its pixels, or that `info` holds already.
-_STORAGE_TAGS = frozenset(
-    [
-        *(254, 255, 256, 257, 258, 259, 262, 266, 273, 274, 277, 278, 279, 282, 283, 284),
-        *(288, 289, 292, 293, 296, 297, 317, 320, 322, 323, 324, 325, 330, 338, 339, 347),
-        *(*range(512, 522), 529, 530, 531, 532, 700, ExifTags.Base.InterColorProfile),
-    ]
-)
+#: Pillow's encoders count the bytes of one call in a C int.
+_MOST_BYTES_AT_ONCE = 1 << 30
 
 
 def pillow_picture(image: Image.Image) -> Picture:
     """The image's current frame, with its palette and metadata."""
     image.load()  # Some formats complete `info`, or turn the image, only now.
-    if image.mode not in MODES:
-        raise UsageError(f"the mode {image.mode!r} is not supported")
-    if not image.width or not image.height:
+    mode, (width, height) = image.mode, image.size
+    if mode not in MODES:
+        raise UsageError(f"the mode {mode!r} is not supported")
+    if not width or not height:
         raise UsageError(f"the image is empty: its size is {image.size}")
-    dtype, channels = MODES[image.mode]
+    code, channels = MODES[mode]
+    dtype = np.dtype(code)
     frame = Frame(
-        *(image.height, image.width, channels, np.dtype(dtype)),
-        mode=image.mode,
+        *(height, width, channels, dtype),
+        mode=mode,
         palette=palette_of(image),
         metadata=_metadata(image),
         tags=_tags(image),
     )
 
     def samples(_: int, box: Box) -> NDArray[Any]:
-        piece = image
-        if box != frame.box:  # `crop` would apply Pillow's limit for reading to a write.
-            piece = Image.new(image.mode, (box.width, box.height), None)
-            piece.paste(image, (-box.left, -box.top))
-        data = piece.tobytes("raw", "L") if image.mode == "1" else piece.tobytes()
-        return np.frombuffer(data, dtype).reshape(box.height, box.width, -1)
+        left, top, right, bottom = box
+        shape = bottom - top, right - left, channels or 1
+        data = _packed(image.im, mode, box, shape[0] * shape[1] * shape[2] * dtype.itemsize)
+        return np.ndarray(shape, dtype, data)
 
     return Picture(frame, samples)
+
+
+def _packed(pixels: Any, mode: str, box: Box, size: int) -> bytes:
+    """As `crop(box).tobytes()`, which copies three times and applies the limit for reading."""
+    encoder = Image._getencoder(mode, "raw", "L" if mode == "1" else mode)
+    encoder.setimage(pixels, box)
+    pieces, status = [], 0
+    while not status:
+        _, status, piece = encoder.encode(min(size, _MOST_BYTES_AT_ONCE))
+        pieces.append(piece)
+    if status < 0:
+        raise UsageError(f"Pillow cannot hand over the image's pixels: its error is {status}")
+    return b"".join(pieces)
 
 
 def mode_for(frame: Frame) -> str:
@@ -63,14 +71,22 @@ def mode_for(frame: Frame) -> str:
 def assemble(frame: Frame, tiles: Iterable[tuple[Box, NDArray[Any]]]) -> Image.Image:
     """One slice of a frame as a Pillow image, without metadata. Missing tiles are zeros."""
     mode = mode_for(frame)
-    image = Image.new(mode, (frame.width, frame.height))
-    for box, tile in tiles:
-        data = np.ascontiguousarray(tile, MODES[mode][0]).tobytes()
-        raw_mode = "1;8" if mode == "1" else mode
-        image.paste(Image.frombytes(mode, (box.width, box.height), data, "raw", raw_mode), box)
+    image = Image.Image()._new(unpacked(mode, (frame.width, frame.height), tiles))
     if frame.palette:
         image.putpalette(frame.palette.colours, frame.palette.mode)
     return image
+
+
+def unpacked(mode: str, size: tuple[int, int], tiles: Iterable[tuple[Box, NDArray[Any]]]) -> Any:
+    """The pixel store of a Pillow image, filled as by Pillow's own readers. It starts as zeros."""
+    pixels = Image.core.new(mode, size)
+    for box, tile in tiles:
+        decoder = Image._getdecoder(mode, "raw", "1;8" if mode == "1" else mode)
+        decoder.setimage(pixels, box)
+        consumed, status = decoder.decode(np.ascontiguousarray(tile, MODES[mode][0]).data)
+        if consumed >= 0 or status:
+            raise UnsupportedFileError(f"Pillow cannot take these pixels: its error is {status}")
+    return pixels
 
 
 def pillow_palette(palette: Palette) -> ImagePalette.ImagePalette:
@@ -86,22 +102,11 @@ def palette_of(image: Image.Image) -> Palette | None:
     return None if colours is None else Palette(image.im.getpalettemode(), bytes(colours))
 
 
-def descriptive_tags(source: Image.Exif) -> Image.Exif:
-    """The tags, with their directories, that stay true when the pixels move to another file."""
-    kept = Image.Exif()
-    for tag in source.keys() - _STORAGE_TAGS:
-        is_directory = tag in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
-        kept[tag] = dict(source.get_ifd(tag)) if is_directory else source[tag]
-    if ExifTags.IFD.Interop in kept.get(ExifTags.IFD.Exif, ()):
-        kept[ExifTags.IFD.Exif][ExifTags.IFD.Interop] = source.get_ifd(ExifTags.IFD.Interop)
-    return kept
-
-
 def _metadata(image: Image.Image) -> dict[Any, Any]:
     kept: dict[Any, Any] = {}
     for key, value in image.info.items():
         try:
-            kept |= plain({key: value.tobytes() if isinstance(value, Image.Exif) else value})
+            kept |= plain({key: exif_bytes(value) if isinstance(value, Image.Exif) else value})
         except UsageError as error:
             warnings.warn(f"info[{key!r}] is not saved: {error}", stacklevel=2)
     return kept

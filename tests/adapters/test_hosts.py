@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from lic_formats import imwrite
 from tests.support import run_python
@@ -109,3 +110,25 @@ def test_many_threads_open_their_first_file_at_once(folder):
         print(set(ThreadPoolExecutor(16).map(copy, range(16))))
     """
     assert run_python(program, cwd=folder) == "{40}"
+
+
+@pytest.mark.skipif(not hasattr(Image, "_import_plugin_for_extension"), reason="older Pillow")
+@pytest.mark.parametrize(
+    "step", ["Image.open('x.lic').close()", "image.save('y.lic', effort='fast')"]
+)
+def test_the_default_format_imports_no_plugin_of_pillow_and_no_imageio(tmp_path, step):
+    imwrite(tmp_path / "x.lic", np.eye(4, dtype=np.uint8), effort="fast")
+    program = f"""
+        import sys
+        from PIL import Image
+        image = Image.new("L", (4, 4))
+        {step}
+        print([it for it in sys.modules if it.endswith("ImagePlugin") or "imageio" in it])
+    """
+    assert run_python(program, cwd=tmp_path) == "[]"
+
+
+def test_a_png_under_our_extension_is_opened(tmp_path):
+    Image.new("L", (4, 4)).save(tmp_path / "x.lic", "PNG")
+    program = "from PIL import Image; print(Image.open('x.lic').format)"
+    assert run_python(program, cwd=tmp_path) == "PNG"

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numcodecs
 import numpy as np
@@ -111,7 +112,7 @@ def test_without_the_extra_it_is_named(module):
         except ImportError as error:
             print(error)
     """
-    assert "lic-formats[zarr]" in run_python(program)
+    assert re.search(f"pip install .?{module}", run_python(program))
 
 
 def test_deep_images_are_35_percent_smaller_than_with_blosc_or_the_default():
