@@ -10,6 +10,8 @@ class Effort(NamedTuple):
     shortcut_risk: float
     #: The same for a habit, below a half.
     habit_risk: float
+    #: In a stack, a cell is declared changed or not where changes have been rarer than this.
+    still_risk: float
     #: The most colours that are offered for one pixel, up to 8.
     offers: int
     #: Groups of eight contexts that judge an offer: 2 or 4.

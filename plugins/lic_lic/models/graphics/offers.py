@@ -21,7 +21,15 @@ from lic_formats.toolkit.lanes import (
     store,
 )
 from lic_formats.toolkit.symbols import bit_length
-from lic_lic.models.graphics.canvas import NORTH, NORTH_EAST, NORTH_WEST, WEST
+from lic_lic.models.graphics.canvas import (
+    BEFORE_NORTH,
+    BEFORE_WEST,
+    NORTH,
+    NORTH_EAST,
+    NORTH_WEST,
+    SAME_PLACE,
+    WEST,
+)
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.mixing import decide, new_mixer, set_contexts
 from lic_lic.models.graphics.orders import (
@@ -43,6 +51,8 @@ from lic_lic.models.records import Record, aligned_zeros, new_record
 # Where each part of the pool begins.
 _LATEST, _NEAR, _EARLIER, _MATCHED, _MIRRORED = 0, LANES, 2 * LANES, 3 * LANES, 3 * LANES + 1
 _TRUSTED_MATCH = 2
+_SURE_MATCH = 7
+_STACK_SETS = 192
 _ODD = 0x2F0B4C47
 # Of the votes, and of all the contexts in one lane together.
 _FIRST_WEIGHTS = (0.0, 0.3, 0.3, 0.1, 0.3, 0.1, 0.3, 0.0)
@@ -109,6 +119,8 @@ def offer_colours(
     while waiting & ~gone and refusals < limit:
         trusted = scene.match_quality >= _TRUSTED_MATCH and not gone >> _MATCHED & 1
         colour = pool[_MATCHED if trusted else first_one(waiting & ~gone)]
+        if scene.deep:
+            colour = _next_in_stack(pool, scene, waiting & ~gone, refusals, colour)
         places = _places(memory, scene, known, colour)
         match = scene.match_quality * 3 + (places >> _MATCHED & 1) + 2 * (gone >> _MATCHED & 1)
         offer = _Offer(colour, places, gone, min(refusals, 3), match)
@@ -116,7 +128,10 @@ def offer_colours(
 
         standing = (places >> lane_numbers() & 0x10001) | (gone >> lane_numbers() & 0x10001) << 1
         set_contexts(mixer, 0, joined(histories, standing * 4 + later))
-        set_contexts(mixer, 1, _main_contexts(offer, memory, scene, known))
+        if scene.deep:
+            set_contexts(mixer, 1, _stack_contexts(offer, memory, scene, known))
+        else:
+            set_contexts(mixer, 1, _main_contexts(offer, memory, scene, known))
         if len(mixer.keys) > 2:
             set_contexts(mixer, 2, joined(joined(memory.hashes, colour), gone & 0x3FF))
             set_contexts(mixer, 3, _further_contexts(offer, memory, scene))
@@ -125,6 +140,8 @@ def offer_colours(
             40 + match * 2 + later,
             90 + novelty,
         )
+        if scene.deep:
+            sets = (sets[0], sets[1], _stack_set(offer, scene))
         votes = _votes(offer, scene, known)
         if decide(coder, mixer, offers.counters, colour == actual, votes, sets):
             return True, colour, refusals
@@ -132,6 +149,26 @@ def offer_colours(
         refusals += 1
         gone |= places
     return False, np.int32(0), refusals
+
+
+@helper
+def _next_in_stack(pool: Array, scene: Scene, waiting: Int, refusals: Int, colour: Int) -> Int:
+    """The unchanged colour goes first where nothing has changed, and else second."""
+    unchanged = waiting >> _MIRRORED & 1
+    if unchanged and (refusals or (scene.symmetric and scene.match_quality < _SURE_MATCH)):
+        return pool[_MIRRORED]
+    return colour
+
+
+@helper
+def _stack_set(offer: _Offer, scene: Scene) -> Int:
+    standing = (offer.places >> _MIRRORED) + 2 * (offer.gone >> _MIRRORED)
+    flat = np.int64(bit_mask(scene.near == offer.colour) & 3 != 0)
+    return (
+        _STACK_SETS
+        + (((standing * 2 + scene.symmetric) * 2 + min(scene.change_due, 1)) * 2 + flat) * 2
+        + min(offer.rank, 1)
+    )
 
 
 @helper
@@ -179,6 +216,37 @@ def _main_contexts(offer: _Offer, memory: Recall, scene: Scene, known: Int) -> L
         memory.hashes[ORDER_12] + colour * _ODD + later,
     )
     return joined(lane_numbers() + LANES, lanes_like(scene.near, contexts))
+
+
+@helper
+def _stack_contexts(offer: _Offer, memory: Recall, scene: Scene, known: Int) -> Lanes:
+    """What takes the place of the main contexts from a stack's second slice on."""
+    colour, rank, match = offer.colour, offer.rank, offer.match
+    latest, near = offer.places & 255, offer.places >> _NEAR & 255
+    before, later = bit_mask(scene.far == colour), min(rank, 1)
+    old = scene.far[SAME_PLACE]
+    steady = np.int64(scene.far[BEFORE_WEST] == scene.near[WEST])
+    steady += 2 * np.int64(scene.far[BEFORE_NORTH] == scene.near[NORTH])
+    contexts = (
+        latest | (known & ~offer.gone) << 8 | rank << 16,
+        near | (offer.gone >> _NEAR & 15) << 8 | (before & 1) << 12,
+        match | scene.outcomes << 8 | rank << 16 | (before & 1) << 18,
+        (colour * 31 + old) * _ODD + (near & 3) + 4 * later + 8 * steady,
+        match
+        | bit_length(scene.match_run) << 8
+        | (latest & 3) << 12
+        | (known & 3) << 14
+        | (before & 1) << 16,
+        (near & 15) | (before & 31) << 4 | later << 12,
+        (near & 63) | before << 8 | later << 16,
+        scene.change_due
+        | (before & 0x81) << 4
+        | steady << 12
+        | (near & 3) << 14
+        | rank << 16
+        | np.int64(bit_mask(scene.far == old) & 31 == 31) << 18,
+    )
+    return joined(lane_numbers() + 3 * LANES, lanes_like(scene.near, contexts))
 
 
 @helper

@@ -24,14 +24,18 @@ from lic_formats.toolkit.lanes import (
     total,
 )
 from lic_lic.models.graphics.canvas import (
+    BEFORE_NORTH,
     FOURTH_WEST,
     NEIGHBOURS,
     NORTH,
+    SAME_PLACE,
     THIRD_WEST,
+    TWO_BACK,
     WEST,
     WEST_WEST,
     Canvas,
     neighbours,
+    neighbours_before,
 )
 from lic_lic.models.graphics.vectors import (
     LANES,
@@ -91,12 +95,33 @@ def recall(table: Array, canvas: Canvas, position: Int) -> Recall:
         near[NORTH],
         near[WEST],
     )
-    hashes = joined(lane_numbers(), lanes_like(near, sums) + 1)
+    keys = lanes_like(near, sums) + 1
+    if canvas.behind:
+        keys = _with_slice_before(keys, neighbours_before(canvas, position), nearest)
+    hashes = joined(lane_numbers(), keys)
     slots = (hashes * _SLOT_SIZE) & (table.size - 1)
     tags = gather(table, _TAG, slots)
     history = select((tags >> 16) == (hashes >> 16), tags & 0xFFFF, 0)
     latest, earlier = gather(table, _LATEST, slots), gather(table, _EARLIER, slots)
     return Recall(hashes, slots, history, latest, earlier)
+
+
+@helper
+def _with_slice_before(keys: Lanes, before: Lanes, nearest: Lanes) -> Lanes:
+    """In a stack, five orders hash pixels of the slice before too, or those alone."""
+    terms = _terms(before + 1, np.int64(2))
+    sums = running_sums(terms)
+    replaced = (
+        keys[ORDER_24],
+        keys[ORDER_12],
+        nearest[3] + sums[BEFORE_NORTH],
+        keys[ORDER_4],
+        nearest[1] + terms[SAME_PLACE],
+        keys[ORDER_2],
+        sums[TWO_BACK],
+        terms[SAME_PLACE],
+    )
+    return lanes_like(keys, replaced)
 
 
 @helper

@@ -12,7 +12,7 @@ Bits   Field
 ====== ================================================================
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from lic_formats.plugin import PayloadError
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.arithmetic import Coder, code_bits
 from lic_formats.toolkit.jit import Array
-from lic_lic.models.graphics.canvas import Canvas, new_canvas
+from lic_lic.models.graphics.canvas import Canvas, new_canvas, split_stack
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.scan import code_pixels, new_model
 
@@ -28,6 +28,18 @@ _FIELD_BITS = 4
 _FEWEST_TABLE_BITS = 10
 _SLOTS_PER_EDGE = 32
 _SPARE_BYTES = 64
+
+
+class Layer(NamedTuple):
+    """What a canvas's colours consist of."""
+
+    channels: int
+    #: The bits from one channel of a colour to the next.
+    spacing: int
+    #: Known only to an encoder: every bit that a colour has set, and about how many pixels are
+    #: news, as they differ from their left neighbour. Those size the tables.
+    used: int = 0
+    edges: int = 0
 
 
 def encode(tile: Array, effort: Effort) -> bytes:
@@ -38,13 +50,10 @@ def encode(tile: Array, effort: Effort) -> bytes:
         samples = _samples(canvas, tile.shape, tile.dtype)
         for place, channel in enumerate(layer):
             samples[..., place] = tile[..., channel]
-        used = np.bitwise_or.reduce(canvas.colours).item()
-        spacing = 8 * tile.itemsize
-        depths = [
-            max((used >> place * spacing & (1 << spacing) - 1).bit_length(), 1)
-            for place in range(len(layer))
-        ]
-        _code_layer(coder, canvas, spacing, _table_bits(canvas, effort), depths, effort)
+        spacing, colours = 8 * tile.itemsize, canvas.colours[canvas.start :]
+        used = np.bitwise_or.reduce(colours).item()
+        edges = int(np.count_nonzero(colours[1:] != colours[:-1]))
+        code_layer(coder, canvas, Layer(len(layer), spacing, used, edges), effort)
     return arithmetic.finish(coder)
 
 
@@ -54,7 +63,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any, effort: Effort) -
     coder = arithmetic.decoder(payload)
     for layer in _layers(count, tile.dtype):
         canvas = new_canvas(height, width)
-        _code_layer(coder, canvas, 8 * tile.itemsize, _FEWEST_TABLE_BITS, [1] * len(layer), effort)
+        code_layer(coder, canvas, Layer(len(layer), 8 * tile.itemsize), effort)
         if arithmetic.exhausted(coder):
             break
         samples = _samples(canvas, shape, tile.dtype)
@@ -76,22 +85,25 @@ def _samples(canvas: Canvas, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Ar
     return samples if np.little_endian else samples[..., ::-1]
 
 
-def _table_bits(canvas: Canvas, effort: Effort) -> int:
-    """Size the tables by the pixels that differ from their left neighbour."""
-    colours = canvas.colours[canvas.start :]
-    edges = int(np.count_nonzero(colours[1:] != colours[:-1]))
-    return min(max((edges * _SLOTS_PER_EDGE).bit_length(), _FEWEST_TABLE_BITS), effort.table_bits)
-
-
-def _code_layer(
-    coder: Coder, canvas: Canvas, spacing: int, table_bits: int, depths: list[int], effort: Effort
+def code_layer(
+    coder: Coder, canvas: Canvas, layer: Layer, effort: Effort, changed: Array | None = None
 ) -> None:
-    """Code a layer's fields and pixels. A decoder ignores the fields it is given."""
-    table_bits = _code_field(coder, table_bits, _FEWEST_TABLE_BITS, effort.table_bits, "table size")
-    depths = [_code_field(coder, depth, 1, spacing, "channel depth") for depth in depths]
-    code_pixels(
-        coder, canvas, new_model(canvas.stride, depths, spacing, table_bits, effort), effort
-    )
+    """Code a layer's fields and pixels, in either direction.
+
+    The canvas is a stack if `changed` says, for each slice and row, whether that differs from the
+    slice before. Only those rows have to be filled in for an encoder.
+    """
+    wanted = max((layer.edges * _SLOTS_PER_EDGE).bit_length(), _FEWEST_TABLE_BITS)
+    most, spacing = effort.table_bits, layer.spacing
+    table_bits = _code_field(coder, min(wanted, most), _FEWEST_TABLE_BITS, most, "table size")
+    tops = [layer.used >> place * spacing & (1 << spacing) - 1 for place in range(layer.channels)]
+    depths = [
+        _code_field(coder, max(top.bit_length(), 1), 1, spacing, "channel depth") for top in tops
+    ]
+    later_rows = np.zeros(0, np.bool_) if changed is None else changed[1:].ravel()
+    model = new_model(canvas.stride, depths, spacing, table_bits, effort, later_rows)
+    for part in (canvas,) if changed is None else split_stack(canvas, changed.shape[1]):
+        code_pixels(coder, part, model, effort)
 
 
 def _code_field(coder: Coder, value: int, least: int, most: int, name: str) -> int:

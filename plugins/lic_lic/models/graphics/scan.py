@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.arithmetic import Coder, exhausted
-from lic_formats.toolkit.jit import Array, kernel
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import (
     load,
 )
-from lic_lic.models.graphics.canvas import WHOLE_WINDOW, Canvas, likeness
+from lic_lic.models.graphics.canvas import COLUMNS, WHOLE_WINDOW, Canvas, likeness
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.matches import LONGEST_RUN, Match, better_match
 from lic_lic.models.graphics.offers import Offers, new_offers, offer_colours
@@ -25,21 +25,24 @@ from lic_lic.models.graphics.scene import (
 )
 from lic_lic.models.graphics.shortcuts import (
     SITUATIONS,
+    STACK_SITUATIONS,
     confirm,
     flat_span,
+    guess_in_stack,
     obvious_guess,
 )
 from lic_lic.models.graphics.spelling import Speller, new_speller, spell_colour
+from lic_lic.models.graphics.stills import Stills, cell_end, new_stills, pass_still_pixels
 from lic_lic.models.graphics.tallies import new_tallies, risk_of, tally
 from lic_lic.models.graphics.vectors import (
     LANES,
 )
 
-# The columns of a wider tile share their notes.
-_COLUMNS = 1 << 14
 _DISTANCE, _RUN, _OUTCOME = range(3)
 # So many spelled pixels in a row are taken for a photograph.
 _PHOTO_RUN = 32
+# A match has a say on a cell once it has been right for so many pixels.
+_CELL_RUN = 8
 
 
 class Model(NamedTuple):
@@ -51,20 +54,28 @@ class Model(NamedTuple):
     slots: Array
     offers: Offers
     speller: Speller
+    stills: Stills
 
 
 def new_model(
-    stride: int, depths: list[int], spacing: int, table_bits: int, effort: Effort
+    stride: int,
+    depths: list[int],
+    spacing: int,
+    table_bits: int,
+    effort: Effort,
+    changed_rows: Array,
 ) -> Model:
-    columns = np.zeros((3, min(stride, _COLUMNS) + 1), np.int32)
+    """Only a stack has `changed_rows`: a flag for each row after its first slice."""
+    columns = np.zeros((3, min(stride, COLUMNS) + 1), np.int32)
     columns[_DISTANCE] = 1
     speller = new_speller(depths, spacing, stride, table_bits, effort)
     return Model(
         columns,
-        new_tallies(SITUATIONS),
+        new_tallies(STACK_SITUATIONS if changed_rows.size else SITUATIONS),
         new_slots(table_bits),
         new_offers(table_bits, effort),
         speller,
+        new_stills(changed_rows, effort.still_risk),
     )
 
 
@@ -74,9 +85,21 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
     colours, columns, refused = canvas.colours, model.columns, model.offers.colours.refused
     match = Match(np.int64(1), np.int64(0))
     position = canvas.start
-    x = outcome = north_west = spelled_run = 0
+    x = outcome = north_west = spelled_run = change_due = 0
+    next_cell = position if canvas.behind else colours.size
     while position < colours.size and not exhausted(coder):
-        column = np.uint64(x & (_COLUMNS - 1))
+        if position >= next_cell:
+            heard = match.run >= _CELL_RUN and match.distance >= LANES
+            reached, reached_x, due = pass_still_pixels(
+                coder, canvas, model.stills, position, x, match.distance if heard else canvas.behind
+            )
+            if reached == colours.size:
+                return
+            if reached > position:
+                _clear_outcomes(columns, canvas.stride, x, reached - position)
+                position, x, outcome, north_west = reached, reached_x, OBVIOUS, OBVIOUS
+            next_cell, change_due = cell_end(canvas, position, x), LANES * np.int64(due)
+        column = np.uint64(x & (COLUMNS - 1))
         north, north_east = columns[_OUTCOME, column], columns[_OUTCOME, column + np.uint64(1)]
         outcomes = outcome | north << 2 | north_east << 4 | north_west << 6
 
@@ -88,6 +111,8 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
             match, agreement = better_match(canvas, position, match, agreement, inherited)
 
         guess = obvious_guess(canvas, position, match, agreement, outcomes & ANY_FAILURE != 0)
+        if canvas.behind:
+            guess = guess_in_stack(canvas, position, match, guess, change_due)
         risk = risk_of(model.tallies, guess.situation)
         shortcut = risk < effort.shortcut_risk
         span, confirmed, passed = 1, 0, 0
@@ -97,7 +122,7 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
                     canvas,
                     position,
                     match,
-                    min(canvas.stride - x, colours.size - position, _COLUMNS - np.int64(column)),
+                    min(canvas.stride - x, colours.size - position, COLUMNS - np.int64(column)),
                 )
             confirmed = confirm(coder, canvas, position, span, guess.colour, risk)
             # Go on with the pixel that failed, or with the span's last.
@@ -117,7 +142,7 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
             if seen and agreement != WHOLE_WINDOW:
                 found = Match(position - seen, np.int64(0))
                 match, agreement = better_match(canvas, position, match, agreement, found)
-            scene = scene_at(canvas, position, x, match, agreement, outcomes)
+            scene = scene_at(canvas, position, x, match, agreement, outcomes, change_due)
             refused[0] = guess.colour
             accepted, colour, refusals = offer_colours(
                 coder, model.offers, effort.offers, memory, scene, np.int64(shortcut), actual
@@ -140,6 +165,9 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
             colours[np.uint64(position)] = colour
 
         tally(model.tallies, guess.situation, passed + 1, colour != guess.colour)
+        if change_due:
+            unchanged = colour == colours[np.uint64(position - canvas.behind)]
+            change_due = change_due - 1 if unchanged else 0
         right = colour == colours[np.uint64(position - match.distance)]
         run = min(match.run + np.int64(not guess.plain), LONGEST_RUN) if right else 0
         match = Match(match.distance, run)
@@ -149,3 +177,12 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
         north_west = north
         position += 1
         x = x + 1 if x + 1 < canvas.stride else 0
+
+
+@helper
+def _clear_outcomes(columns: Array, stride: Int, first: Int, count: Int) -> None:
+    """Note that pixels were passed over, from a column on and into later rows."""
+    for column in range(first, min(first + count, stride)):
+        columns[_OUTCOME, np.uint64(column)] = OBVIOUS
+    for column in range(min(first + count - stride, first)):
+        columns[_OUTCOME, np.uint64(column)] = OBVIOUS

@@ -6,7 +6,17 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Int, helper
 from lic_formats.toolkit.lanes import Lanes
-from lic_lic.models.graphics.canvas import NORTH, NORTH_EAST, NORTH_WEST, WEST, Canvas, neighbours
+from lic_lic.models.graphics.canvas import (
+    NEAREST_4,
+    NORTH,
+    NORTH_EAST,
+    NORTH_WEST,
+    WEST,
+    Canvas,
+    likeness,
+    neighbours,
+    neighbours_before,
+)
 from lic_lic.models.graphics.matches import Match, match_quality
 
 #: How a pixel was coded: by a shortcut, as the first offer, as a later one, or spelled out.
@@ -17,7 +27,11 @@ ANY_FAILURE = 0b10101010
 
 
 class Scene(NamedTuple):
-    """The surroundings of a pixel."""
+    """The surroundings of a pixel.
+
+    In a `deep` scene the slice before takes three parts: `far` holds the pixels BEFORE, `mirrored`
+    is the one in the same place, and `symmetric` says that the four nearest have not changed.
+    """
 
     #: The first and the second eight NEIGHBOURS.
     near: Lanes
@@ -32,27 +46,40 @@ class Scene(NamedTuple):
     #: How the four nearest pixels were coded, at two bits each.
     outcomes: Int
     column: Int
+    deep: bool
+    #: Within how many pixels, this one included, a change is known to come. 0 if none is.
+    change_due: Int
 
 
 @helper
 def scene_at(
-    canvas: Canvas, position: Int, column: Int, match: Match, agreement: Int, outcomes: Int
+    canvas: Canvas,
+    position: Int,
+    column: Int,
+    match: Match,
+    agreement: Int,
+    outcomes: Int,
+    change_due: Int,
 ) -> Scene:
     colours, near = canvas.colours, neighbours(canvas, position, 0)
-    across = 2 * column + 1 - canvas.stride
-    mirror = position - max(across, 2)
-    above = mirror - canvas.stride
-    symmetric = (
-        (across > 1)
-        & (colours[np.uint64(mirror + 1)] == near[WEST])
-        & (colours[np.uint64(above)] == near[NORTH])
-        & (colours[np.uint64(above - 1)] == near[NORTH_EAST])
-        & (colours[np.uint64(above + 1)] == near[NORTH_WEST])
-        & ((near[WEST] != near[NORTH]) | (near[NORTH] != near[NORTH_EAST]))
-    )
+    if canvas.behind:
+        far, mirror = neighbours_before(canvas, position), position - canvas.behind
+        symmetric = likeness(canvas, position, mirror) & NEAREST_4 == NEAREST_4
+    else:
+        far, across = neighbours(canvas, position, 1), 2 * column + 1 - canvas.stride
+        mirror = position - max(across, 2)
+        above = mirror - canvas.stride
+        symmetric = (
+            (across > 1)
+            & (colours[np.uint64(mirror + 1)] == near[WEST])
+            & (colours[np.uint64(above)] == near[NORTH])
+            & (colours[np.uint64(above - 1)] == near[NORTH_EAST])
+            & (colours[np.uint64(above + 1)] == near[NORTH_WEST])
+            & ((near[WEST] != near[NORTH]) | (near[NORTH] != near[NORTH_EAST]))
+        )
     return Scene(
         near,
-        neighbours(canvas, position, 1),
+        far,
         colours[np.uint64(position - match.distance)],
         match_quality(match, agreement),
         match.run,
@@ -60,4 +87,6 @@ def scene_at(
         np.int64(symmetric),
         outcomes,
         column,
+        canvas.behind != 0,
+        change_due,
     )

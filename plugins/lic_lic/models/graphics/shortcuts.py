@@ -28,6 +28,7 @@ from lic_lic.models.graphics.vectors import (
 
 _RUN_STEPS = LONGEST_RUN.bit_length() + 1
 SITUATIONS = 8 * 3 * 2 * _RUN_STEPS * 2
+STACK_SITUATIONS = 25 * SITUATIONS
 _TRUSTED_RUN = 16
 # The bits of a `likeness` that stand for two rows.
 _TWO_ROWS = 0xFFFF
@@ -72,6 +73,25 @@ def obvious_guess(
 
 
 @helper
+def guess_in_stack(
+    canvas: Canvas, position: Int, match: Match, guess: Guess, change_due: Int
+) -> Guess:
+    """Revise a guess by the slice before. Its situations follow those of a flat tile."""
+    colours, before = canvas.colours, position - canvas.behind
+    old = colours[np.uint64(before)]
+    same = bit_mask(window_row(canvas, position, 0) == window_row(canvas, before, 0))
+    same |= bit_mask(window_row(canvas, position, 1) == window_row(canvas, before, 1)) << LANES
+    steady = same & NEAREST_12 == NEAREST_12 & _TWO_ROWS
+    colour = old if steady and not guess.plain and match.run < _TRUSTED_RUN else guess.colour
+    east, south = colours[np.uint64(before + 1)], colours[np.uint64(before + canvas.stride)]
+    level = (east == old) & (south == old) & (colours[np.uint64(before - 1)] == old)
+    kind = 1 + np.int64(old == colour) + 2 * np.int64(steady) + 4 * np.int64(level)
+    kind += 8 * (min(change_due, 1) + np.int64(change_due == 1))
+    flat = guess.flat & level & (change_due == 0)
+    return Guess(colour, guess.situation + kind * SITUATIONS, guess.plain, flat)
+
+
+@helper
 def flat_span(canvas: Canvas, position: Int, match: Match, limit: Int) -> Int:
     """For how many pixels, from 1 to `limit`, neither the row above nor the match changes."""
     colours = canvas.colours
@@ -82,6 +102,11 @@ def flat_span(canvas: Canvas, position: Int, match: Match, limit: Int) -> Int:
         # A nearer match would reach into the span itself, which a decoder does not know yet.
         if match.distance >= span + LANES:
             same &= bit_mask(load(colours, position + span - match.distance, LANES) == west)
+        if canvas.behind:
+            before = position - canvas.behind
+            old = colours[np.uint64(before)]
+            same &= bit_mask(load(colours, before + span + 1, LANES) == old)
+            same &= bit_mask(load(colours, before + span + canvas.stride, LANES) == old)
         if same != 255:
             return span + first_one(~same)
         span += LANES

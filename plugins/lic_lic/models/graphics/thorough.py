@@ -6,9 +6,10 @@ from lic_formats.toolkit.jit import Array
 from lic_lic.models.graphics import payload
 from lic_lic.models.graphics.effort import Effort
 
-_EFFORT = Effort(
+EFFORT = Effort(
     shortcut_risk=0.001,
     habit_risk=0.002,
+    still_risk=0.01,
     offers=8,
     offer_groups=4,
     predictions=8,
@@ -22,8 +23,8 @@ _EFFORT = Effort(
 
 def encode(tile: Array) -> bytes:
     """Code a (height, width, channels) tile. Raises OverflowError if that would expand it."""
-    return payload.encode(tile, _EFFORT)
+    return payload.encode(tile, EFFORT)
 
 
 def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    return payload.decode(data, shape, dtype, _EFFORT)
+    return payload.decode(data, shape, dtype, EFFORT)
