@@ -1,6 +1,7 @@
 """The benchmark behind `lic bench`.
 
-`contenders` are the formats and their peers. `measuring` gives a result for each on each image,
-`summary` adds those up by set, and `export`, `plot` and `report` present them. `scale` is a study
-of its own, on very large images.
+`loading` turns files into `subjects`. `contenders` are the formats and their peers, behind one
+`interface`. `measuring` gives a result for each on each subject, `summary` adds those up by set,
+and `export`, `plot` and `report` present them. `scale`, `small` and `processes` are studies of
+their own: of very large images, of very small ones, and of start-up and pools of workers.
 """

@@ -1,60 +1,79 @@
-"""Our formats and the peers, behind one interface."""
+"""Our formats and the peers, each with its settings and what it can hold."""
 
-import importlib.util
+import contextlib
 import io
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
 from lic_formats import api
-from lic_formats.extras import require
+from lic_formats.bench.interface import Contender, Pieces, pillow_frames, through_pillow
+from lic_formats.bench.subjects import Animation, Array, channels, look_alike
 from lic_formats.plugin import Format, OptionValue
 
-Array = NDArray[Any]
+THREADS_VARIABLE = "LIC_FORMATS_THREADS"
 
 _WEBP_LARGEST_SIDE = 16383
-
-
-class Contender(NamedTuple):
-    """Both functions take a thread count second. `prepare` is not timed."""
-
-    label: str
-    encode: Callable[[Array, int], bytes]
-    decode: Callable[[bytes, int], Array]
-    is_peer: bool = False
-    takes: Callable[[Array], bool] = lambda _: True
-    prepare: Callable[[Array], Array] = lambda image: image
-    needs_extra: bool = False
+_INTEGERS = "b1 u1 i1 u2 i2"
 
 
 def ours(format: Format, options: Mapping[str, OptionValue]) -> Contender:
+    def encode(image: object, threads: int) -> bytes:
+        return api.encode(image, format.name, threads=threads, **options)
+
+    def decode_frames(data: bytes, threads: int) -> list[Image.Image]:
+        with _threads_in_pillow(threads):
+            return pillow_frames(data, threads)
+
+    label = " ".join([format.name, *(f"{name}={value}" for name, value in options.items())])
     return Contender(
-        " ".join([format.name, *(f"{name}={value}" for name, value in options.items())]),
-        lambda image, threads: api.encode(
-            image, format.name, threads=threads, multichannel=image.ndim == 3, **options
-        ),
+        label,
+        encode,
         lambda data, threads: api.decode(data, threads=threads),
+        takes_stacks=True,
+        for_animations=Contender(
+            label, encode, decode_frames, prepare=lambda it: it.frames, is_exact=_same_frames
+        ),
+        in_pillow=through_pillow(label, format.name, **options),
     )
 
 
-def has_extra() -> bool:
-    return importlib.util.find_spec("imagecodecs") is not None
+def _same_frames(found: list[Image.Image], given: list[Image.Image]) -> bool:
+    def content(frame: Image.Image) -> tuple[Any, ...]:
+        return frame.mode, frame.size, frame.getpalette(None), frame.tobytes()
+
+    return len(found) == len(given) and all(
+        content(one) == content(other) for one, other in zip(found, given, strict=True)
+    )
 
 
-def imagecodecs() -> Any:
-    return require("imagecodecs", "bench", "this peer")
+@contextlib.contextmanager
+def _threads_in_pillow(threads: int) -> Iterator[None]:
+    """`Image.open` takes no keyword for it."""
+    before = os.environ.get(THREADS_VARIABLE)
+    os.environ[THREADS_VARIABLE] = str(threads)
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[THREADS_VARIABLE]
+        else:
+            os.environ[THREADS_VARIABLE] = before
 
 
-def _channels(image: Array) -> int:
-    return int(image.shape[2]) if image.ndim == 3 else 1
+def _imagecodecs(function: str) -> Any:
+    import imagecodecs
+
+    return getattr(imagecodecs, function)
 
 
-def _is_plain(image: Array, dtypes: str = "u1 u2 i2") -> bool:
-    return image.dtype.str[1:] in dtypes.split() and _channels(image) <= 4
+def _is_plain(image: Array, dtypes: str = _INTEGERS) -> bool:
+    return image.dtype.str[1:] in dtypes.split()
 
 
 def _is_8_bit(image: Array) -> bool:
@@ -62,68 +81,86 @@ def _is_8_bit(image: Array) -> bool:
 
 
 def _is_grey_or_colour(image: Array) -> bool:
-    return _is_plain(image) and _channels(image) != 2
+    return _is_plain(image) and channels(image) != 2
 
 
 def _unsigned(image: Array) -> Array:
     """Signed samples less their minimum, which is a favour to the peers: it is not stored."""
     if image.dtype.kind == "i":
-        return (image.astype(np.int32) - int(image.min())).astype(np.uint16)
-    return image
+        return (image.astype(np.int32) - int(image.min())).astype(f"u{image.itemsize}")
+    return image.astype(np.uint8) if image.dtype.kind == "b" else image
 
 
 def _as_colour(image: Array) -> Array:
     planes = image.reshape(*image.shape[:2], -1)
-    wanted = {1: [0, 0, 0], 2: [0, 0, 0, 1]}.get(_channels(image))
+    wanted = {1: [0, 0, 0], 2: [0, 0, 0, 1]}.get(channels(image))
     return np.ascontiguousarray(planes[..., wanted]) if wanted else image
 
 
 def _as_colour_with_needed_alpha(image: Array) -> Array:
     """WebP drops an alpha that is opaque everywhere."""
     colour = _as_colour(image)
-    is_opaque = _channels(colour) == 4 and colour[..., 3].min() == 255
+    is_opaque = channels(colour) == 4 and colour[..., 3].min() == 255
     return np.ascontiguousarray(colour[..., :3]) if is_opaque else colour
 
 
-def _pillow_encode(format: str, image: Array, _: int, **options: Any) -> bytes:
-    stream = io.BytesIO()
-    Image.fromarray(image).save(stream, format, **options)
-    return stream.getvalue()
+def _animated(label: str, format: str, **options: Any) -> Contender:
+    def encode(frames: list[Image.Image], _: int) -> bytes:
+        stream = io.BytesIO()
+        frames[0].save(stream, format, save_all=True, append_images=frames[1:], **options)
+        return stream.getvalue()
+
+    def prepare(animation: Animation) -> list[Image.Image]:
+        return [frame.convert("RGBA") for frame in animation.frames]
+
+    return Contender(label, encode, pillow_frames, True, prepare=prepare, is_exact=look_alike)
 
 
-def _pillow_decode(data: bytes, _: int) -> Array:
-    return np.asarray(Image.open(io.BytesIO(data)))
+def _png() -> Contender:
+    """Pillow's, but for 16-bit colour, for which it has no mode."""
+    pillow = through_pillow("png", "PNG")
 
+    def encode(image: Array, threads: int) -> Any:
+        is_in_pillow = pillow.takes(image)
+        return pillow.encode(image, threads) if is_in_pillow else _imagecodecs("png_encode")(image)
 
-def _png_takes(image: Array) -> bool:
-    return _is_plain(image) and (image.itemsize == 1 or image.ndim == 2 or has_extra())
+    def decode(data: bytes, threads: int) -> Any:
+        depth, colour_type = data[24:26]
+        is_in_pillow = depth < 16 or not colour_type
+        return pillow.decode(data, threads) if is_in_pillow else _imagecodecs("png_decode")(data)
 
-
-def _png_encode(image: Array, threads: int) -> bytes:
-    if image.itemsize == 2 and image.ndim == 3:  # Pillow has no such mode.
-        return bytes(imagecodecs().png_encode(image))
-    return _pillow_encode("PNG", image, threads)
-
-
-def _png_decode(data: bytes, threads: int) -> Array:
-    depth, colour_type = data[24:26]
-    if depth == 16 and colour_type:
-        return np.asarray(imagecodecs().png_decode(data))
-    return _pillow_decode(data, threads)
+    ways: dict[str, Any] = {"for_animations": _animated("png", "PNG"), "in_pillow": pillow}
+    return Contender("png", encode, decode, True, _is_plain, _unsigned, **ways)
 
 
 def _webp(label: str, **options: Any) -> Contender:
-    return Contender(
-        label,
-        partial(_pillow_encode, "WEBP", lossless=True, exact=True, **options),
-        _pillow_decode,
+    def takes(image: Array) -> bool:
+        return _is_8_bit(image) and max(image.shape) <= _WEBP_LARGEST_SIDE
+
+    pillow = replace(
+        through_pillow(label, "WEBP", lossless=True, exact=True, **options),
         is_peer=True,
-        takes=lambda image: _is_8_bit(image) and max(image.shape) <= _WEBP_LARGEST_SIDE,
+        takes=takes,
         prepare=_as_colour_with_needed_alpha,
     )
+    animated = _animated(label, "WEBP", lossless=True, minimize_size=True, **options)
+    return replace(pillow, for_animations=animated, in_pillow=pillow)
 
 
-def _extra_peer(
+def _source_gif() -> Contender:
+    animated = Contender(
+        "source-gif",
+        lambda animation, _: animation.source,
+        pillow_frames,
+        is_peer=True,
+        takes=lambda animation: animation.source.startswith(b"GIF8"),
+        is_exact=lambda frames, animation: look_alike(frames, animation.frames),
+        encodes=False,
+    )
+    return replace(animated, takes=lambda _: False, for_animations=animated)
+
+
+def _image_codec(
     label: str,
     codec: str,
     *,
@@ -134,27 +171,62 @@ def _extra_peer(
 ) -> Contender:
     def call(direction: str, given: Any, threads: int, **more: Any) -> Any:
         threading = {"numthreads": threads} if threaded else {}
-        return getattr(imagecodecs(), f"{codec}_{direction}")(given, **threading, **more)
+        return _imagecodecs(f"{codec}_{direction}")(given, **threading, **more)
 
     encode, decode = partial(call, "encode", **options), partial(call, "decode")
-    return Contender(label, encode, decode, True, takes, prepare, needs_extra=True)
+    return Contender(label, encode, decode, True, takes, prepare)
 
 
 def _jpeg_xl(effort: int) -> Contender:
     options: dict[str, Any] = {"lossless": True, "effort": effort, "planar": False}
-    return _extra_peer(f"jxl-e{effort}", "jpegxl", threaded=True, **options)
+    takes = partial(_is_plain, dtypes=f"{_INTEGERS} f2 f4")
+    return _image_codec(f"jxl-e{effort}", "jpegxl", threaded=True, takes=takes, **options)
+
+
+def _blosc(label: str, shuffle: int) -> Contender:
+    def encode(array: Array, threads: int) -> Pieces:
+        how = {"compressor": "zstd", "shuffle": shuffle, "typesize": array.itemsize}
+        data = _imagecodecs("blosc_encode")(array, 5, numthreads=threads, **how)
+        return Pieces([data], array.shape, array.dtype)
+
+    def decode(data: Pieces, threads: int) -> Array:
+        samples = _imagecodecs("blosc_decode")(*data.pieces, numthreads=threads)
+        return np.ndarray(data.shape, data.dtype, samples)
+
+    # Blosc counts the bytes of a buffer, and of its header, in a C int.
+    return Contender(
+        label, encode, decode, True, lambda it: it.nbytes < 2**31 - 16, takes_stacks=True
+    )
+
+
+def _pcodec() -> Contender:
+    def encode(array: Array, _: int) -> Pieces:
+        return Pieces([_imagecodecs("pcodec_encode")(array, level=12)], array.shape, array.dtype)
+
+    def decode(data: Pieces, _: int) -> Any:
+        return _imagecodecs("pcodec_decode")(*data.pieces, shape=data.shape, dtype=data.dtype)
+
+    takes = partial(_is_plain, dtypes="u2 i2 u4 i4 u8 i8 f2 f4 f8")
+    return Contender("pcodec", encode, decode, True, takes, takes_stacks=True)
 
 
 _USUAL = [
-    Contender("png", _png_encode, _png_decode, True, _png_takes, _unsigned),
+    _png(),
     _webp("webp"),
     _jpeg_xl(7),
-    _extra_peer("jpegls", "jpegls", takes=_is_grey_or_colour),
-    _extra_peer("jpeg2000", "jpeg2k", threaded=True, reversible=True, planar=False),
-    _extra_peer("jpegxr", "jpegxr", level=1.0, takes=_is_grey_or_colour),
-    _extra_peer("qoi", "qoi", takes=_is_8_bit, prepare=_as_colour),
+    _image_codec("jpegls", "jpegls", takes=_is_grey_or_colour),
+    _image_codec("jpeg2000", "jpeg2k", threaded=True, reversible=True, planar=False),
+    _image_codec("jpegxr", "jpegxr", level=1.0, takes=_is_grey_or_colour),
+    _image_codec("qoi", "qoi", takes=_is_8_bit, prepare=_as_colour),
+    _blosc("blosc-zstd", shuffle=1),
+    _pcodec(),
+    _source_gif(),
 ]
-_ON_REQUEST = [_webp("webp-max", method=6, quality=100), *map(_jpeg_xl, (1, 3, 9))]
+_ON_REQUEST = [
+    _webp("webp-max", method=6, quality=100),
+    *map(_jpeg_xl, (1, 3, 9)),
+    _blosc("blosc-zstd-unshuffled", shuffle=0),
+]
 
 PEERS = {peer.label: peer for peer in _USUAL + _ON_REQUEST}
 USUAL_PEERS = [peer.label for peer in _USUAL]

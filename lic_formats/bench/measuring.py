@@ -7,9 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
-import numpy as np
-
-from lic_formats.bench.contenders import Array, Contender
+from lic_formats.bench.interface import Contender
+from lic_formats.bench.subjects import Animation, Subject, pixels_and_bytes
 from lic_formats.registry import describe
 
 _Result = TypeVar("_Result")
@@ -41,45 +40,41 @@ class Result:
 
 
 def measure(
-    contender: Contender, image: Array, set_name: str, name: str, *, threads: int, repeats: int
+    contender: Contender, subject: Subject, set_name: str, name: str, *, threads: int, repeats: int
 ) -> Result:
-    pixels = image.shape[0] * image.shape[1]
-    result = Result(set_name, name, contender.label, contender.is_peer, pixels, image.nbytes)
-    if not contender.takes(image):
+    result = Result(set_name, name, contender.label, contender.is_peer, *pixels_and_bytes(subject))
+    suited = contender.suited_to(subject)
+    if suited is None:
         return result
-    given = contender.prepare(image)
+    given = suited.prepare(subject)
     try:
-        data, encoding = fastest(lambda: contender.encode(given, threads), repeats)
-        decoded, decoding = fastest(lambda: contender.decode(data, threads), repeats)
+        data, encoding = fastest(lambda: suited.encode(given, threads), repeats)
+        decoded, decoding = fastest(lambda: suited.decode(data, threads), repeats)
     except Exception as error:
         return replace(result, status="failed", error=describe(error))
-    if not _identical(decoded, given):
+    if not suited.is_exact(decoded, given):
+        if suited.is_peer and not isinstance(subject, Animation) and subject.dtype.kind == "f":
+            return result  # JPEG XL holds most floats, but not every bit pattern.
         return replace(result, status="failed", error="the decoded pixels differ")
-    return replace(
-        result, status="ok", bytes=len(data), encode_seconds=encoding, decode_seconds=decoding
-    )
+    result = replace(result, status="ok", bytes=len(data), decode_seconds=decoding)
+    return replace(result, encode_seconds=encoding) if suited.encodes else result
 
 
 def fastest(call: Callable[[], _Result], repeats: int) -> tuple[_Result, float]:
     """The result and the least time. A call that imports, compiles or loads code is not counted."""
-    from numba.core import event
-
     times: list[float] = []
     warm_ups = 0
     while len(times) < repeats and math.fsum(times) < _ENOUGH_SECONDS:
         modules = len(sys.modules)
-        with event.install_recorder("numba:compiler_lock") as compiling:
-            start = time.perf_counter()
-            result = call()
-            seconds = time.perf_counter() - start
-        if (compiling.buffer or len(sys.modules) > modules) and warm_ups < _MOST_WARM_UPS:
+        result, seconds = timed(call)
+        if (not warm_ups or len(sys.modules) > modules) and warm_ups < _MOST_WARM_UPS:
             warm_ups += 1
         else:
             times.append(seconds)
     return result, min(times)
 
 
-def _identical(decoded: Array, given: Array) -> bool:
-    """Peers may drop an axis of length 1."""
-    is_alike = (np.squeeze(decoded).shape, decoded.dtype) == (np.squeeze(given).shape, given.dtype)
-    return is_alike and decoded.tobytes() == given.tobytes()
+def timed(call: Callable[[], _Result]) -> tuple[_Result, float]:
+    start = time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - start

@@ -44,7 +44,7 @@ def _draw(panel: Any, name: str, direction: str, group: Sequence[Summary]) -> li
 
     labels = []
     for it in group:
-        if it.is_complete:
+        if it.is_complete and getattr(it, f"{direction}_mpps"):
             point = getattr(it, f"{direction}_mpps"), it.bpp
             colour = _PEERS if it.is_peer else _OURS
             panel.plot(*point, "s" if it.is_peer else "o", color=colour, markersize=5)

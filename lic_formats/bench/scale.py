@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+import pickle
 import re
 import tempfile
 from collections.abc import Callable, Mapping
@@ -14,8 +15,10 @@ import numpy as np
 from PIL import Image
 
 from lic_formats import api
-from lic_formats.bench.contenders import PEERS, Array, Contender, ours
-from lic_formats.bench.measuring import fastest
+from lic_formats.bench.contenders import PEERS, ours
+from lic_formats.bench.interface import Contender
+from lic_formats.bench.measuring import fastest, timed
+from lic_formats.bench.subjects import Array
 from lic_formats.errors import PluginError
 from lic_formats.plugin import OptionValue
 
@@ -77,8 +80,8 @@ def _encode(job: Job, path: Path) -> Cost:
     image = np.empty((job.side, job.side, *pattern.shape[2:]), pattern.dtype)
     for y, row in enumerate(image):
         row[:] = _row(pattern, y, job.side)
-    data, seconds = fastest(lambda: contender.encode(image, job.threads), repeats=1)
-    path.write_bytes(data)
+    data, seconds = timed(lambda: contender.encode(image, job.threads))
+    path.write_bytes(pickle.dumps(data) if contender.is_peer else data)
     return Cost(seconds, _peak(idle, image))
 
 
@@ -86,7 +89,8 @@ def _decode(job: Job, path: Path) -> tuple[Cost, float | None]:
     contender, pattern = _warmed_up(job)
     idle = _memory("VmRSS")
     data = path.read_bytes()
-    image, seconds = fastest(lambda: contender.decode(data, job.threads), repeats=1)
+    data = pickle.loads(data) if contender.is_peer else data  # Some have a shape beside the bytes.
+    image, seconds = timed(lambda: contender.decode(data, job.threads))
     cost = Cost(seconds, _peak(idle, image))
     rows = (_row(pattern, y, job.side).tobytes() for y in range(job.side))
     if any(found.tobytes() != row for found, row in zip(image, rows, strict=True)):
@@ -109,7 +113,7 @@ def _warmed_up(job: Job) -> tuple[Contender, Array]:
     os.environ.setdefault("LIC_FORMATS_MAX_BYTES", str(1 << 60))
     contender = job.contender
     pattern = contender.prepare(job.pattern)
-    fastest(lambda: contender.decode(contender.encode(pattern[:256, :256].copy(), 1), 1), 1)
+    contender.decode(contender.encode(pattern[:256, :256].copy(), job.threads), job.threads)
     if os.access(_STATUS.with_name("clear_refs"), os.W_OK):
         _STATUS.with_name("clear_refs").write_text("5")
     return contender, pattern

@@ -77,6 +77,7 @@ def _summary(group: list[Result], best_peers: dict[tuple[str, str], int]) -> Sum
         return Summary(*head)
     size, raw = _total(it.bytes for it in exact), _total(it.raw_bytes for it in exact)
     megapixels = _total(it.pixels for it in exact) / 1e6
+    encoding = _total(it.encode_seconds for it in exact)
     shares = [
         it.bytes / best for it in exact if it.bytes and (best := best_peers.get((it.set, it.image)))
     ]
@@ -86,7 +87,7 @@ def _summary(group: list[Result], best_peers: dict[tuple[str, str], int]) -> Sum
         ratio=raw / size,
         saving=1 - size / raw,
         of_best_peer=statistics.geometric_mean(shares) if shares else None,
-        encode_mpps=megapixels / _total(it.encode_seconds for it in exact),
+        encode_mpps=megapixels / encoding if encoding else None,
         decode_mpps=megapixels / _total(it.decode_seconds for it in exact),
     )
 

@@ -6,19 +6,17 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import click
-import numpy as np
 
-from lic_formats.bench import export, plot, report, scale
-from lic_formats.bench.contenders import Array
+from lic_formats.bench import export, plot, report
+from lic_formats.bench.loading import is_measurable, load
 from lic_formats.bench.measuring import Result, measure
+from lic_formats.bench.subjects import Animation, Array, as_one_image, as_slices
 from lic_formats.bench.summary import HEADINGS, LEGEND, conditions, summarise
-from lic_formats.cli import arguments
-from lic_formats.cli.conversion.pages import slices
-from lic_formats.cli.conversion.reading import Source, looks_like_image, readable_extensions
+from lic_formats.cli import arguments, studies
 from lic_formats.cli.failures import explain
 from lic_formats.cli.lineup import Entry, lineup
 from lic_formats.cli.terminal import complain, progress, say, say_table
-from lic_formats.errors import LicError, UsageError
+from lic_formats.errors import FileError, LicError, UsageError
 from lic_formats.files import write_atomically
 from lic_formats.settings import DEFAULT_FORMAT
 
@@ -77,6 +75,16 @@ _OR_PRINT: dict[str, Any] = {"is_flag": False, "flag_value": _STANDARD_OUTPUT}
     metavar="MP,...",
     help="Instead, repeat one image to these megapixels, and measure time, memory and regions.",
 )
+@click.option("--start-up", is_flag=True, help="Instead, time a new process that reads one image.")
+@click.option(
+    "--small", is_flag=True, help="Instead, time tiny images and slices cut from one image."
+)
+@click.option(
+    "--workers",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Instead, count the images a second that N processes read with Image.open.",
+)
 def bench(
     paths: tuple[str, ...],
     names: tuple[str, ...],
@@ -85,80 +93,103 @@ def bench(
     repeats: int,
     grey: bool,
     megapixels: str | None,
+    start_up: bool,
+    small: bool,
+    workers: int | None,
     **outputs: str | None,
 ) -> int:
-    """Measure size and speed on the images of each PATH, and check every round trip.
+    """Measure size and speed on the images, stacks and animations of each PATH.
 
-    Each folder is one set. By default all installed formats run, beside the usual peers.
+    Each folder is one set. By default all installed formats run, beside the usual peers. Every
+    round trip is checked.
     """
     files = _files(paths)
-    if megapixels is not None:
-        if any(outputs.values()) or len(files) > 1:
-            raise UsageError("--scale takes one image, and prints its table only")
-        entries = lineup(names or (DEFAULT_FORMAT, "png"), options)
-        _study_scale(entries, _load(files[0].path, grey), _numbers(megapixels), threads, repeats)
+    flags = {"--scale": megapixels is not None, "--start-up": start_up, "--small": small}
+    if study := [flag for flag, is_on in (flags | {"--workers": workers}).items() if is_on]:
+        if len(study) > 1:
+            raise UsageError(f"{' and '.join(study)} are studies of their own; give one")
+        if any(outputs.values()) or (len(files) > 1 and not workers):
+            takes = "" if workers else "takes one image, and "
+            raise UsageError(f"{study[0]} {takes}prints its table only")
+        if megapixels is not None:
+            entries, sizes = lineup(names or (DEFAULT_FORMAT, "png"), options), _numbers(megapixels)
+            studies.study_scale(entries, _picture(files[0], grey), sizes, threads, repeats)
+            return 0
+        entries = lineup(names, options, usual=(DEFAULT_FORMAT, "png", "webp"))
+        if workers:
+            sets: dict[str, list[Array]] = {}
+            for file in files:
+                sets.setdefault(file.set, []).append(_picture(file, grey))
+            studies.study_workers(entries, sets, workers, threads, repeats)
+        elif start_up:
+            studies.study_start_up(entries, _picture(files[0], grey), threads, repeats)
+        else:
+            studies.study_small(entries, as_one_image(_array(files[0], grey)), threads, repeats)
         return 0
     if outputs["csv"] == outputs["json"] == _STANDARD_OUTPUT:
         raise UsageError("only one of --csv and --json can be printed; give the other a file")
     if outputs["report"] or outputs["plot"]:
         plot.matplotlib()
     entries = lineup(names, options)
-    results = _run(files, entries, grey, threads=threads, repeats=repeats)
+    results, left_out = _run(files, entries, grey, threads=threads, repeats=repeats)
+    if not names:  # A peer for another kind of data gets no row.
+        able = {(it.set, it.format) for it in results if it.status != "unsupported"}
+        results = [it for it in results if (it.set, it.format) in able]
     if results:
         _present(results, conditions(threads), outputs)
-    return int(len(results) < len(files) * len(entries) or any(it.error for it in results))
+    return int(left_out or any(it.error for it in results))
 
 
 def _files(paths: Sequence[str]) -> list[_File]:
     def refuse(error: OSError) -> None:
         raise error
 
-    def is_image(path: str) -> bool:
-        return os.path.isfile(path) and looks_like_image(path, extensions)
-
-    extensions, files = readable_extensions(), []
+    files = []
     stems = {path: os.path.basename(os.path.abspath(path)) for path in paths}
     for path, stem in stems.items():
         name = stem if [*stems.values(), _LOOSE_FILES].count(stem) == 1 else path
         if not os.path.isdir(path):
             files.append(_File(_LOOSE_FILES, name, path))
-        elif found := list(arguments.files_under(path, is_image, refuse)):
+        elif found := list(arguments.files_under(path, is_measurable, refuse)):
             files += (_File(name, os.path.relpath(it, path), it) for it in found)
         else:
             raise UsageError(f"there is no image in {path}")
     return files
 
 
-def _load(path: str, grey: bool) -> Array:
-    """The first frame with all its bits, a palette as its colours and bilevel as grey."""
-    page = next(slices(Source(path)))
-    if page.frame.palette or page.frame.dtype.kind == "b":
-        page = page.expanded()
-    if grey and page.frame.channels:
-        if page.frame.dtype != np.uint8 or page.frame.pillow_mode is None:
-            raise UsageError(f"--grey cannot convert {page.kind}")
-        return np.array(page.image().convert("L"))
-    array = page.pixels[..., 0] if page.pixels.shape[-1] == 1 else page.pixels
-    return np.array(array, array.dtype.newbyteorder("="), order="C")
+def _array(file: _File, grey: bool) -> Array:
+    """The first thing in a file, and of an animation its first frame."""
+    try:
+        subject = next(iter(load(file.path, grey).values()))
+    except FileError as error:
+        raise FileError(f"{file.path}: {error}") from error
+    return subject.first_frame() if isinstance(subject, Animation) else subject
 
 
-def _run(files: list[_File], entries: list[Entry], grey: bool, **how: int) -> list[Result]:
-    results = []
+def _picture(file: _File, grey: bool) -> Array:
+    return as_slices(_array(file, grey))[0].copy()
+
+
+def _run(
+    files: list[_File], entries: list[Entry], grey: bool, **how: int
+) -> tuple[list[Result], bool]:
+    """The results, and whether a file was left out."""
+    results, left_out = [], False
     with progress(len(files) * len(entries)) as show:
         for number, file in enumerate(files):
             try:
-                image = _load(file.path, grey)
+                subjects = load(file.path, grey)
             except (LicError, OSError) as error:
                 complain(f"{file.path}: left out: {explain(error, file.path)}")
-                continue
+                subjects, left_out = {}, True
             for done, entry in enumerate(entries, number * len(entries)):
-                show(done, f"{file.name}: {entry.contender.label}")
-                results.append(
-                    result := measure(entry.contender, image, file.set, file.name, **how)
-                )
-                if result.error:
-                    complain(f"{file.path}: {result.format} failed: {result.error}")
-    return results
+                for suffix, subject in subjects.items():
+                    show(done, f"{file.name}{suffix}: {entry.contender.label}")
+                    result = measure(entry.contender, subject, file.set, file.name + suffix, **how)
+                    results.append(result)
+                    if result.error:
+                        complain(f"{file.path}{suffix}: {result.format} failed: {result.error}")
+    return results, left_out
 
 
 def _present(
@@ -191,25 +222,3 @@ def _numbers(text: str) -> list[float]:
     if not numbers or not all(0 < it < 1e6 for it in numbers):
         raise UsageError(f"--scale takes numbers of megapixels, such as 10,100, not {text!r}")
     return numbers
-
-
-def _study_scale(
-    entries: list[Entry], pattern: Array, sizes: list[float], threads: int, repeats: int
-) -> None:
-    rows = []
-    runs = [(entry, size) for entry in entries if entry.contender.takes(pattern) for size in sizes]
-    with progress(len(runs)) as show:
-        for done, (entry, size) in enumerate(runs):
-            show(done, f"{entry.contender.label}: {size:g} megapixels")
-            *costs, region = scale.measure(scale.Job(*entry[:2], pattern, size, threads), repeats)
-            times = [f"{it.seconds:.2f}" for it in costs]
-            peaks = ["-" if it.memory is None else f"{it.memory:.2f}" for it in costs]
-            share = "-" if region is None else f"{region / costs[1].seconds:.1%}"
-            rows.append([entry.contender.label, f"{size:g}", *times, *peaks, share])
-    headings = "Format", "MP", "Encode s", "Decode s", "Encode peak", "Decode peak", "Region"
-    say_table(headings, rows)
-    say()
-    say(
-        "Peak: memory above the idle process, in raw images. Region: the time to read "
-        f"{scale.REGION_SIDE} x {scale.REGION_SIDE} pixels, against all. Threads: {threads}."
-    )

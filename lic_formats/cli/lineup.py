@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from lic_formats import registry
 from lic_formats.bench import contenders
-from lic_formats.bench.contenders import PEERS, USUAL_PEERS, Contender
+from lic_formats.bench.contenders import PEERS, USUAL_PEERS
+from lic_formats.bench.interface import Contender
 from lic_formats.cli import arguments
-from lic_formats.cli.terminal import complain
 from lic_formats.errors import UsageError
-from lic_formats.extras import require
 from lic_formats.plugin import Format, Option, OptionValue
 from lic_formats.settings import DEFAULT_FORMAT
 
@@ -23,31 +22,28 @@ class Entry(NamedTuple):
     contender: Contender
 
 
-def lineup(names: Iterable[str], option_texts: Iterable[str]) -> list[Entry]:
-    """Each format once for every combination of those given values that it has options for."""
+def lineup(
+    names: Iterable[str], option_texts: Iterable[str], usual: Iterable[str] = ()
+) -> list[Entry]:
+    """Each format once for every combination of those given values that it has options for.
+
+    Without names it is `usual`, or else all formats and the usual peers. The default format then
+    runs with every choice of its options.
+    """
     asked = [name.lower().removeprefix(".") for name in arguments.listed(names)]
     given = arguments.assignments(option_texts)
     is_survey = not asked or _ALL in asked
-    if is_survey:
-        asked = [*registry.installed(), *_available(PEERS if asked else USUAL_PEERS)]
+    if _ALL in asked:
+        asked = [*registry.installed(), *PEERS]
+    asked = asked or [*usual] or [*registry.installed(), *USUAL_PEERS]
     formats = [_format(name) for name in asked if name not in PEERS]
     known = [*dict.fromkeys(option.name for it in formats for option in it.options)]
     if unknown := [name for name in given if name not in known]:
         valid = f"they have {', '.join(known)}" if known else "they have none"
         raise UsageError(f"no chosen format has the option {unknown[0]!r}; {valid}")
     entries = [entry for it in formats for entry in _variants(it, given, is_survey)]
-    for name in filter(PEERS.__contains__, asked):
-        if PEERS[name].needs_extra:
-            require("imagecodecs", "bench", name)
-        entries.append(Entry(name, {}, PEERS[name]))
+    entries += (Entry(name, {}, PEERS[name]) for name in asked if name in PEERS)
     return list({entry.contender.label: entry for entry in entries}.values())
-
-
-def _available(peers: Iterable[str]) -> list[str]:
-    missing = [name for name in peers if PEERS[name].needs_extra and not contenders.has_extra()]
-    if missing:
-        complain(f"note: {', '.join(missing)} need imagecodecs: pip install 'lic-formats[bench]'")
-    return [name for name in peers if name not in missing]
 
 
 def _format(name: str) -> Format:

@@ -18,7 +18,7 @@ RELEASED = Path(__file__).with_name("released_chunks")
 VOLUME = sample_image("photo", (3 * 10, 12), np.uint16).reshape(3, 10, 12) >> 6
 #: Data that the filter keeps exactly, and the filter.
 CASES = {
-    "none": (VOLUME, lambda: []),
+    "none": (VOLUME, list),
     "delta": (VOLUME, lambda: [filters.Delta(dtype="u2")]),
     "delta-widened": (VOLUME, lambda: [filters.Delta(dtype="u2", astype="i4")]),
     "delta-signed": (VOLUME, lambda: [filters.Delta(dtype="i2")]),

@@ -1,19 +1,22 @@
 """The benchmark's arithmetic, and its peers."""
 
+import csv
 import itertools
 import time
 
+import numcodecs
 import numpy as np
 import pytest
-from numba import njit
+from PIL import Image
 
-from lic_formats.bench.contenders import PEERS, Contender
+from lic_formats.bench.contenders import PEERS
+from lic_formats.bench.interface import Contender
+from lic_formats.bench.loading import load
 from lic_formats.bench.measuring import Result, fastest, measure
+from lic_formats.bench.subjects import look_alike
 from lic_formats.bench.summary import summarise
 from lic_formats.testing import sample_image
 from tests import corpus
-
-pytest.importorskip("imagecodecs")
 
 
 def measured(contender, image):
@@ -36,14 +39,14 @@ def test_a_worked_summary():
 
 
 def test_a_call_that_compiles_is_not_counted(monkeypatch):
-    double, clock = njit(lambda number: 2 * number), [0.0]
+    clock, costs = [0.0], iter([100, 3, 1, 2])
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
 
     def call():
-        clock[0] += 1 if double.signatures else 100
-        return double(21)
+        clock[0] += next(costs) / 64
+        return 42
 
-    assert fastest(call, repeats=1) == (42, 1)
+    assert fastest(call, repeats=3) == (42, 1 / 64)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +62,7 @@ def test_a_failed_round_trip_has_no_size(decode, error):
     assert (result.status, result.bytes, result.error) == ("failed", None, error)
 
 
-@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("name", [it for it in PEERS if it != "source-gif"])
 def test_a_peer_is_exact_on_all_that_it_takes(name):
     found = {}
     for size, channels, dtype in itertools.product(
@@ -68,7 +71,8 @@ def test_a_peer_is_exact_on_all_that_it_takes(name):
         image = sample_image("photo", (*size, *channels), "u1" if dtype == "u1" else "u2")
         result = measured(PEERS[name], image.astype(dtype))
         found[size, channels, dtype] = result.error or result.status
-    assert found[(33, 41), (3,), "u1"] == found[(33, 41), (), "u1"] == "ok"
+    usual = "u2" if name == "pcodec" else "u1"
+    assert found[(33, 41), (3,), usual] == found[(33, 41), (), usual] == "ok"
     assert {key: it for key, it in found.items() if it not in ("ok", "unsupported")} == {}
 
 
@@ -77,3 +81,57 @@ def test_a_peer_is_set_up_as_for_the_corpus_table(name):
     path = corpus.files("kodak")[0]
     expected = corpus.peer_size(path, name.replace("-", "_"))
     assert measured(PEERS[name], corpus.load(path)).bytes == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("name", [it for it in PEERS if it != "source-gif"])
+def test_a_peer_is_exact_on_the_stacks_that_it_takes(name):
+    samples = sample_image("photo", (36, 60), np.uint16)
+    shapes = [(6, 18, 20), (2, 3, 18, 20), (2, 18, 20, 3), (18, 20, 6)]
+    found = {
+        measured(PEERS[name], (samples.reshape(shape) % 200).astype(dtype)).status
+        for shape, dtype in itertools.product(shapes, ["?", "u1", "i1", "i2", "u4", "f2", "c8"])
+    }
+    assert found - {"unsupported"} == {"ok"}
+
+
+def test_a_stack_costs_an_image_codec_the_sum_of_its_slices_or_bands():
+    bands = np.stack([sample_image("photo", (18, 20), seed=it) for it in range(6)])
+    expected = sum(measured(PEERS["jxl-e7"], it).bytes for it in bands)
+    for stack in bands, np.moveaxis(bands, 0, 2):
+        result = measured(PEERS["jxl-e7"], stack)
+        assert (result.bytes, result.pixels) == (expected, 6 * 18 * 20)
+
+
+def test_blosc_shuffles_by_the_size_of_a_sample():
+    stack = sample_image("photo", (64, 64), np.uint16).reshape(4, 32, 32) >> 4
+    expected = len(numcodecs.Blosc("zstd", 5, numcodecs.Blosc.SHUFFLE).encode(stack))
+    assert measured(PEERS["blosc-zstd"], stack).bytes == pytest.approx(expected, rel=0.01)
+
+
+def test_animations_may_differ_in_repeats_and_hidden_colours_only():
+    def frames(*colours):
+        return [Image.new("RGBA", (2, 2), it) for it in colours]
+
+    assert look_alike(frames("red", "#1230"), frames("red", "red", "#4560"))
+    assert not look_alike(frames("red"), frames("red", "blue"))
+    assert not look_alike(frames("red", "blue"), frames("red"))
+    assert not look_alike(frames("red", "#1231"), frames("red", "#4561"))
+
+
+@pytest.mark.parametrize(
+    ("file", "columns"),
+    [
+        ("volume/nuclei.npz", {"jxl_e7": "jxl-e7", "pcodec": "pcodec"}),
+        ("volume/nuclei.npz", {"blosc_zstd": "blosc-zstd-unshuffled"}),
+        ("bands/landsat.npz", {"jxl_e7": "jxl-e7", "blosc_zstd": "blosc-zstd"}),
+        ("animation/cradle.gif", {"gif": "source-gif", "apng": "png"}),
+    ],
+)
+def test_a_peer_is_set_up_as_for_the_table_of_stacks(file, columns):
+    path = corpus.folder() / file
+    with (corpus.folder() / "STACK_PEERS.tsv").open() as table:
+        rows = {(it["set"], it["name"]): it for it in csv.DictReader(table, delimiter="\t")}
+    (subject,) = load(str(path), grey=False).values()
+    for column, name in columns.items():
+        expected = int(rows[path.parent.name, path.stem][column])
+        assert measured(PEERS[name], subject).bytes == pytest.approx(expected, rel=0.03)

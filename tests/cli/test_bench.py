@@ -13,15 +13,17 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import lic_formats
 from lic_formats.cli.lineup import lineup
 from lic_formats.testing import sample_image
 from tests.cli.folders import picture
+from tests.support import ROOT
 
-pytest.importorskip("imagecodecs")
 pytest.importorskip("matplotlib")
 
+(EFFORTS,) = (it.choices for it in lic_formats.formats()["lic"].options if it.name == "effort")
 NAMES = ["<b>[red]&.png", "=1+1.png", "esc\x1b[2J.png"]
 
 
@@ -30,8 +32,9 @@ def labels(*arguments):
 
 
 def test_the_default_is_every_format_and_effort_and_the_usual_peers():
-    efforts = {f"lic effort={it}" for it in ("fast", "balanced", "best")}
+    efforts = {f"lic effort={it}" for it in EFFORTS}
     peers = {"png", "webp", "jxl-e7", "jpegls", "jpeg2000", "jpegxr", "qoi"}
+    peers |= {"blosc-zstd", "pcodec", "source-gif"}
     assert set(labels([], [])) == lic_formats.formats().keys() - {"lic"} | efforts | peers
 
 
@@ -41,15 +44,13 @@ def test_a_study_of_options_is_one_command():
     assert "blicx predictor=gap list_update=mtfw2 run_lengths=False" in found
 
 
-def test_without_the_extra_its_peers_and_the_report_name_it(lic, monkeypatch, capsys):
+def test_without_the_extra_the_report_names_it(lic, monkeypatch):
     picture("a.png")
-    for module in "imagecodecs", "matplotlib":
-        monkeypatch.setitem(sys.modules, module, None)
-    assert labels([], [])[-2:] == ["png", "webp"]
-    assert "lic-formats[bench]" in capsys.readouterr().err
-    for arguments in ["-f", "qoi"], ["--report", "a.html"]:
-        assert "lic-formats[bench]" in lic("bench", "a.png", *arguments).err
-    assert lic("bench", "a.png", "-f", "ptec,png,webp").status == 0
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert re.search(
+        "needs matplotlib.*pip install", lic("bench", "a.png", "--report", "a.html").err
+    )
+    assert lic("bench", "a.png", "-f", "ptec,png,webp,qoi").status == 0
 
 
 def test_sizes_are_those_of_whole_files(lic):
@@ -123,3 +124,110 @@ def test_the_scale_study_has_a_row_for_each_size(lic):
     rows = [line.split() for line in out.splitlines() if line.startswith("ptec")]
     assert (status, [row[1] for row in rows]) == (0, ["0.1", "0.3"])
     assert all(len(row) == 7 and row[-1].endswith("%") for row in rows)
+
+
+def sizes(lic, *arguments):
+    status, out, err = lic("bench", *arguments, "--repeats", 1, "--json")
+    assert (status, err) == (0, "")
+    return {(it["image"], it["format"]): it["bytes"] for it in json.loads(out)["results"]}
+
+
+def test_stacks_and_archives_are_taken_whole(lic):
+    stack = sample_image("photo", (5 * 12, 20), np.uint16).reshape(5, 12, 20)
+    os.mkdir("set")
+    np.savez_compressed("set/one.npz", a=stack, times=np.arange(5))
+    np.savez("set/two.npz", first=stack[0], rest=stack[1:])
+    first, *others = map(Image.fromarray, stack)
+    first.save("set/pages.tif", save_all=True, append_images=others)
+    found = sizes(lic, "set", "-f", "ptec,jxl-e7,blosc-zstd,pcodec")
+    held = {
+        "one.npz": stack,
+        "pages.tif": stack,
+        "two.npz:first": stack[0],
+        "two.npz:rest": stack[1:],
+    }
+    assert {name: size for (name, it), size in found.items() if it == "ptec"} == {
+        name: len(lic_formats.encode(it, "ptec")) for name, it in held.items()
+    }
+    assert all(found.values())
+
+
+@pytest.mark.parametrize("content", [b"", b"PK\3\4 cut short", b"text"])
+def test_a_bad_archive_is_left_out(lic, content):
+    Path("a.npz").write_bytes(content)
+    status, _, err = lic("bench", "a.npz", "-f", "png")
+    assert status == 1
+    assert "a.npz: left out: it cannot be read" in err
+
+
+def test_an_animation_is_taken_whole_beside_its_source(lic):
+    first, *others = (
+        Image.fromarray(sample_image("blocks", (20, 30, 3), seed=it)) for it in range(4)
+    )
+    first.save("a.gif", save_all=True, append_images=others, duration=[20, 30, 40, 50])
+    found = sizes(lic, "a.gif", "-f", "ptec,source-gif,png,webp,qoi")
+    with Image.open("a.gif") as image:
+        assert found["a.gif", "ptec"] == len(lic_formats.encode(image, "ptec", save_all=True))
+    assert found["a.gif", "source-gif"] == os.path.getsize("a.gif")
+    assert [it for (_, it), size in found.items() if not size] == ["qoi"]
+    status, out, _ = lic("bench", "a.gif", "-f", "source-gif,png", "--report", "a.html")
+    assert status == 0
+    assert re.search(r"source-gif .* - +[\d.]+ *\n", out)
+
+
+def rows_of(out, name):
+    return [line.split()[1:] for line in out.splitlines() if line.startswith(f"{name} ")]
+
+
+def test_the_start_up_study_compares_with_png(lic):
+    picture("a.png")
+    status, out, err = lic("bench", "a.png", "-f", "ptec,png,qoi", "--start-up", "--repeats", 1)
+    ((ours, ratio),), ((png, one),) = rows_of(out, "ptec"), rows_of(out, "png")
+    assert (status, one) == (0, "1.00")
+    assert float(ratio) == pytest.approx(float(ours) / float(png), rel=0.05)
+    assert "qoi is left out" in err
+
+
+def test_the_study_of_small_images_has_each_way_and_thread_count(lic, monkeypatch):
+    picture("a.png")
+    monkeypatch.setattr("lic_formats.bench.small.SLICES", 5)
+    status, out, _ = lic("bench", "a.png", "-f", "ptec,png", "--small", "--repeats", 1)
+    in_pillow, by_functions, *stacks = rows_of(out, "ptec")
+    assert (status, in_pillow[0], by_functions[0]) == (0, "Pillow", "functions")
+    assert [it[:2] for it in stacks] == [["stack", "1"], ["stack", "2"], ["one", "image"]]
+    assert rows_of(out, "png")[0][-2:] == ["1.00", "1.00"]
+    assert "5 slices of 30 x 40" in out
+
+
+def test_the_study_of_workers_reads_every_file(lic):
+    picture("set/a.png")
+    picture("set/b.png")
+    status, out, _ = lic("bench", "set", "-f", "png,webp", "--workers", 2, "--repeats", 1)
+    total = os.path.getsize("set/a.png") + os.path.getsize("set/b.png")
+    assert (status, rows_of(out, "png")[0][1:]) == (0, ["1.00", f"{total:,}", "1.00"])
+    assert float(rows_of(out, "webp")[0][0]) > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("a.png --small --start-up", "give one"),
+        ("a.png b.png --small", "takes one image"),
+        ("a.png --workers 1 --json", "prints its table only"),
+        ("a.png --start-up -f qoi", "in none of the chosen formats"),
+    ],
+)
+def test_a_study_that_cannot_be_run_says_why(lic, arguments, message):
+    picture("a.png")
+    picture("b.png")
+    status, _, err = lic("bench", *arguments.split())
+    assert status == 2
+    assert message in err
+
+
+@pytest.mark.slow
+def test_the_commands_of_the_manual_run(lic):
+    for name in "scan.png", "pictures/a.png":
+        picture(name)
+    commands = re.findall(r"^lic (bench .*)", (ROOT / "docs" / "bench.md").read_text(), re.M)
+    assert [lic(*it.split()).status for it in commands] == [0] * 7

@@ -1,0 +1,65 @@
+"""What a call costs when there is almost nothing to code."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lic_formats.bench.interface import Contender
+from lic_formats.bench.measuring import fastest
+from lic_formats.bench.subjects import Array
+from lic_formats.errors import PluginError
+
+ICON_SIDE = 16
+ICONS = 64
+SLICE_SHAPE = 30, 40
+SLICES = 1000
+
+
+class Cost(NamedTuple):
+    """The means for one subject."""
+
+    bytes: float
+    encode_seconds: float
+    decode_seconds: float
+
+
+def icons(pattern: Array) -> list[Array]:
+    """Small images from all over a picture."""
+    return list(_pieces(pattern, ICONS, ICON_SIDE, ICON_SIDE))
+
+
+def tiny_slices(pattern: Array) -> Array:
+    """A stack of pieces of a picture."""
+    return _pieces(pattern, SLICES, *SLICE_SHAPE)
+
+
+def cost(contender: Contender, subjects: Sequence[Array], threads: int, repeats: int) -> Cost:
+    """Many calls are timed together, as one is too short for the clock's noise."""
+
+    def mean(call: Callable[[Any, int], Any], inputs: list[Any]) -> tuple[list[Any], float]:
+        results, seconds = fastest(lambda: [call(it, threads) for it in inputs], repeats)
+        return results, seconds / len(inputs)
+
+    given = [contender.prepare(it) for it in subjects]
+    files, encoding = mean(contender.encode, given)
+    decoded, decoding = mean(contender.decode, files)
+    if not all(map(contender.is_exact, decoded, given)):
+        raise PluginError(f"{contender.label} decoded a small image to other pixels")
+    return Cost(sum(map(len, files)) / len(files), encoding, decoding)
+
+
+def _pieces(pattern: Array, count: int, height: int, width: int) -> Array:
+    """Cut the picture into a grid and take its cells evenly. A small picture wraps around.
+
+    >>> _pieces(np.arange(8).reshape(2, 4), 2, 1, 2).tolist()
+    [[[0, 1]], [[4, 5]]]
+    """
+    rows, columns = max(len(pattern) // height, 1), max(pattern.shape[1] // width, 1)
+    spread = max(rows * columns, count)
+    row, column = np.divmod(np.arange(count) * spread // count, columns)
+    # Each further round over the grid starts a row lower, so that its pieces are new ones.
+    top = row % rows * height + row // rows
+    y = (top[:, None] + np.arange(height)) % len(pattern)
+    x = (column[:, None] * width + np.arange(width)) % pattern.shape[1]
+    return np.ascontiguousarray(pattern[y[:, :, None], x[:, None, :]])
