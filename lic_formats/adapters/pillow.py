@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import accumulate, groupby
 from typing import IO, Any
 
+import PIL
 from PIL import Image, ImageFile
 
 from lic_formats import registry
@@ -24,7 +25,7 @@ from lic_formats.images.pillow import mode_for, palette_of, pillow_palette, unpa
 _LONGEST_SIDE = 2**31 - 1
 _KEYWORDS = saving.KEYWORDS - {"append_images"}
 # Pillow 11.0 leaves the keywords of an earlier save there.
-_HAS_OWN_ENCODERINFO = not Image.__version__.startswith("11.0.")
+_HAS_OWN_ENCODERINFO = not PIL.__version__.startswith("11.0.")
 _registered: set[str] = set()
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import click
+import numpy as np
 
 from lic_formats.bench import export, plot, report
 from lic_formats.bench.loading import is_measurable, load
@@ -167,7 +168,7 @@ def _array(file: _File, grey: bool) -> Array:
 
 
 def _picture(file: _File, grey: bool) -> Array:
-    return as_slices(_array(file, grey))[0].copy()
+    return np.array(as_slices(_array(file, grey))[0])
 
 
 def _run(

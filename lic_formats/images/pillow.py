@@ -79,7 +79,7 @@ def assemble(frame: Frame, tiles: Iterable[tuple[Box, NDArray[Any]]]) -> Image.I
 
 def unpacked(mode: str, size: tuple[int, int], tiles: Iterable[tuple[Box, NDArray[Any]]]) -> Any:
     """The pixel store of a Pillow image, filled as by Pillow's own readers. It starts as zeros."""
-    pixels = Image.core.new(mode, size)
+    pixels = Image.core.new(mode, size)  # type: ignore[attr-defined]
     for box, tile in tiles:
         decoder = Image._getdecoder(mode, "raw", "1;8" if mode == "1" else mode)
         decoder.setimage(pixels, box)
