@@ -4,19 +4,21 @@ A sample costs about the logarithm of its error, so each counts by the inverse s
 around it. Sums are taken in a fixed order: every processor finds the same weights.
 """
 
+import functools
+
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import absolute, broadcast, convert, load, store, total
-from lic_lic.models.fitted.neighbours import REACH, VALUE, Order, Place, fitted_taps, west
+from lic_lic.models.fitted.neighbours import AVERAGE, REACH, VALUE, Order, Place, fitted_taps, west
 
 LARGEST_WEIGHT = 8
 
 # The fit looks at short runs of pixels, spread over the tile, and sums them a block at a time.
-_RUN = 16
+RUN = 16
 _MOST_RUNS = 2048
-_BLOCK = 16 * _RUN
-_ROUNDS = 3
+_BLOCK = 16 * RUN
+ROUNDS = 3
 # Errors below this are all about as cheap.
 _ERROR_FLOOR = 0.3
 # Both keep the equations solvable when taps are equal or all zero.
@@ -24,46 +26,84 @@ _RIDGE = 1.0
 _RELATIVE_RIDGE = 1e-6
 
 
-def fit(planes: Array, channel: int, order: Order) -> list[int]:
+def fit(planes: Array, channel: int, order: Order, most_runs: int = _MOST_RUNS) -> Array:
     """The weights of the channel's `fitted_taps`, in units of 1 / ``order.unit``."""
-    if planes.shape[1] <= 4 * REACH or planes.shape[2] < 2 * REACH + _RUN:
-        planes = np.pad(planes, ((0, 0), (REACH, REACH), (REACH, REACH + _RUN)), "edge")
-    _, rows, columns = planes.shape
-    terms = np.array([*fitted_taps(channel, order), (Place(VALUE, channel), west(channel))])
-    offsets = (terms[..., 1] * rows + terms[..., 2]) * columns + terms[..., 3]
-    weights = np.zeros(len(terms) - 1)
-    blocks = np.zeros((2, len(terms), _BLOCK), np.float32)
-    sums = np.empty((len(terms), len(terms)))
-    _fit(planes, _run_starts(rows, columns), offsets, blocks, sums, weights)
-    weights = np.rint(weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT) * order.unit)
-    return [int(weight) for weight in weights]
+    planes = padded(planes)
+    offsets = term_offsets(channel, order, len(planes), *planes.shape[1:])
+    starts = run_starts(1, *planes.shape[1:], most_runs)
+    return rounded(refined(np.zeros(len(offsets) - 1), planes, starts, offsets, ROUNDS), order)
 
 
-def _run_starts(rows: int, columns: int) -> Array:
+def padded(planes: Array) -> Array:
+    """Planes that have room for some runs."""
+    if planes.shape[-2] > 4 * REACH and planes.shape[-1] >= 2 * REACH + RUN:
+        return planes
+    margins = [(0, 0)] * (planes.ndim - 2) + [(REACH, REACH), (REACH, REACH + RUN)]
+    return np.pad(planes, margins, "edge")
+
+
+def term_offsets(channel: int, order: Order, per_slice: int, rows: int, columns: int) -> Array:
+    """Where the two samples of each tap lie, and last those of the target.
+
+    A slice has `per_slice` planes. If the order reads running means, they are the second half.
+    """
+    kind, source, down, right, back = _terms(channel, order)
+    plane = source + (kind == AVERAGE) * (per_slice // 2) - back * per_slice
+    return np.ascontiguousarray((plane * rows + down) * columns + right)
+
+
+@functools.cache
+def _terms(channel: int, order: Order) -> Array:
+    terms = [*fitted_taps(channel, order), (Place(VALUE, channel), west(channel))]
+    return np.moveaxis(np.array(terms, np.int64), -1, 0)
+
+
+def refined(weights: Array, planes: Array, starts: Array, offsets: Array, rounds: int) -> Array:
+    """Better weights for the runs at `starts`."""
+    weights = weights.copy()
+    blocks = np.zeros((2, len(offsets), _BLOCK), np.float32)
+    sums = np.empty((len(offsets), len(offsets)))
+    _fit(planes.ravel(), starts, offsets, blocks, sums, weights, rounds)
+    return weights
+
+
+def rounded(weights: Array, order: Order) -> Array:
+    return np.rint(weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT) * order.unit).astype(np.int64)
+
+
+def run_starts(depth: int, rows: int, columns: int, most: int, slice_size: int = 0) -> Array:
     """Where the runs start. All their neighbours are inside the plane."""
-    across = (columns - 2 * REACH) // _RUN
-    runs = (rows - 2 * REACH) * across
-    chosen = np.arange(min(runs, _MOST_RUNS), dtype=np.int64)
+    across, down = (columns - 2 * REACH) // RUN, rows - 2 * REACH
+    runs = depth * down * across
+    chosen = np.arange(min(runs, most), dtype=np.int64)
     step = runs // len(chosen)
     # The squares scatter the runs, which even steps could line up in a few columns.
     row, run = np.divmod(chosen * runs // len(chosen) + chosen * chosen // 7 % step, across)
-    starts: Array = (row + REACH) * columns + run * _RUN + REACH
+    starts: Array = (row + REACH) * columns + run * RUN + REACH
+    if depth > 1:
+        starts += row // down * (slice_size - down * columns)
     return starts
 
 
 @kernel
 def _fit(
-    planes: Array, starts: Array, offsets: Array, blocks: Array, sums: Array, weights: Array
+    planes: Array,
+    starts: Array,
+    offsets: Array,
+    blocks: Array,
+    sums: Array,
+    weights: Array,
+    rounds: int,
 ) -> None:
     terms, weighted = blocks[0], blocks[1]
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         for row in range(len(sums)):
             for column in range(len(sums)):
                 sums[row, column] = 0
         filled = 0
         for run in range(len(starts)):
             _gather(planes, starts[run], offsets, weights, terms, weighted, filled)
-            filled += _RUN
+            filled += RUN
             if filled == _BLOCK or run == len(starts) - 1:
                 _add_products(terms, weighted, filled, sums)
                 filled = 0
@@ -81,17 +121,17 @@ def _gather(
     column: Int,
 ) -> None:
     """Put a run's taps and target in `terms`, and the same times their importance in `weighted`."""
-    error = broadcast(np.float32(0), _RUN)
+    error = broadcast(np.float32(0), RUN)
     for index in range(len(offsets)):
-        term = convert(load(planes, start + offsets[index, 0], _RUN), np.float32)
-        term -= convert(load(planes, start + offsets[index, 1], _RUN), np.float32)
+        term = convert(load(planes, start + offsets[index, 0], RUN), np.float32)
+        term -= convert(load(planes, start + offsets[index, 1], RUN), np.float32)
         store(terms, index * _BLOCK + column, term)
         error += term * (weights[index] if index < len(weights) else -1.0)
-    usual = total(absolute(error)) / _RUN + _ERROR_FLOOR
+    usual = total(absolute(error)) / RUN + _ERROR_FLOOR
     importance = 2 / ((absolute(error) + (usual + _ERROR_FLOOR)) * usual)
     for index in range(len(offsets)):
         at = index * _BLOCK + column
-        store(weighted, at, load(terms, at, _RUN) * importance)
+        store(weighted, at, load(terms, at, RUN) * importance)
 
 
 @helper
@@ -99,10 +139,10 @@ def _add_products(terms: Array, weighted: Array, filled: Int, sums: Array) -> No
     """Add a block to the upper triangle of the normal equations."""
     for row in range(len(sums)):
         for column in range(row, len(sums)):
-            products = broadcast(np.float32(0), _RUN)
-            for at in range(0, filled, _RUN):
-                left = load(weighted, row * _BLOCK + at, _RUN)
-                products += left * load(terms, column * _BLOCK + at, _RUN)
+            products = broadcast(np.float32(0), RUN)
+            for at in range(0, filled, RUN):
+                left = load(weighted, row * _BLOCK + at, RUN)
+                products += left * load(terms, column * _BLOCK + at, RUN)
             sums[row, column] += total(products)
 
 

@@ -2,7 +2,8 @@
 
 Diagonal t holds the samples with x + 2y = t, so west and north-east lie on diagonal t - 1. Each
 channel runs one diagonal ahead of the next. The history is a ring of the latest diagonals, each
-stored by row: the same neighbour of many samples is then one stretch of memory.
+stored by row: the same neighbour of many samples is then one stretch of memory. In a stack, the
+ring also has lines for the slices before, which `references` fills a few diagonals ahead.
 """
 
 import functools
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.jit import Array, Int, helper
 
 #: How many columns a row lags behind the one above.
 SKEW = 2
@@ -20,11 +21,15 @@ BATCH = 32
 RING = 16
 #: No neighbour is more rows or columns away than this.
 REACH = 4
+#: No neighbour in an earlier slice is more diagonals ahead than this.
+LEAD = 4
 
 # What the history keeps about a sample: itself, what the fitted predictor left, what the whole
 # model left, and how large the model expected that to be.
 VALUE, RESIDUAL, ERROR, SPREAD = range(4)
 KINDS = 4
+#: Only of earlier slices: the running mean of their samples.
+AVERAGE = 4
 # Two more lines, outside the ring: zeros, and the linear stages' guess at the current samples.
 _ZERO, _GUESS = -1, -2
 
@@ -38,6 +43,8 @@ class Order(NamedTuple):
     own: int  # neighbours in the sample's channel
     earlier: int  # neighbours in each earlier channel
     unit: int  # the stored weight that means 1
+    slices: tuple[int, ...] = ()  # samples in each earlier slice, the latest first
+    averaged: int = 0  # samples in their running mean
 
 
 ORDERS = (Order(4, 2, 32), Order(10, 4, 64), Order(20, 8, 1024))
@@ -48,6 +55,7 @@ class Place(NamedTuple):
     channel: int = 0
     down: int = 0
     right: int = 0
+    back: int = 0  # in slices
 
 
 # (down, right), nearest first.
@@ -57,14 +65,27 @@ _BEHIND = (
 )
 # In an earlier channel, which is known one diagonal further.
 _AROUND = ((0, -1), (-1, 0), (0, 1), (1, -1), (-1, -1), (-1, 1), (0, -2), (-2, 0))
+# In an earlier slice, which is known on all sides.
+_ACROSS = (
+    *((0, 0), (0, -1), (-1, 0), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)),
+    *((0, -2), (-2, 0), (0, 2), (2, 0)),
+)
 
 
-def _places(kind: int, channel: int, steps: tuple[tuple[int, int], ...]) -> list[Place]:
-    return [Place(kind, channel, *step) for step in steps]
+def _places(
+    kind: int, channel: int, steps: tuple[tuple[int, int], ...], back: int = 0
+) -> list[Place]:
+    return [Place(kind, channel, *step, back) for step in steps]
 
 
 def _less(places: list[Place], reference: Place) -> list[tuple[Place, Place]]:
     return [(place, reference) for place in places]
+
+
+@helper
+def rows_of(diagonal: Int, rows: Int, columns: Int) -> tuple[Int, Int]:
+    """The first row that a diagonal crosses, and the one after its last."""
+    return max(0, (diagonal - columns) // SKEW + 1), min(rows, diagonal // SKEW + 1)
 
 
 def west(channel: int) -> Place:
@@ -77,7 +98,18 @@ def fitted_taps(channel: int, order: Order) -> tuple[tuple[Place, Place], ...]:
     taps = _less(_places(VALUE, channel, _BEHIND[1 : order.own]), west(channel))
     for earlier in range(channel):
         taps += _less(_places(VALUE, earlier, _AROUND[: order.earlier]), Place(VALUE, earlier))
-    return tuple(taps)
+    return (*taps, *_slice_taps(channel, order))
+
+
+def _slice_taps(channel: int, order: Order) -> list[tuple[Place, Place]]:
+    taps: list[tuple[Place, Place]] = []
+    planes = [(VALUE, back, count) for back, count in enumerate(order.slices, start=1)]
+    for kind, back, count in planes + [(AVERAGE, 1, order.averaged)] * bool(order.averaged):
+        centre, *around = _places(kind, channel, _ACROSS[:count], back)
+        taps += [(centre, west(channel)), *_less(around, centre)]
+    for earlier in range(channel if order.slices else 0):
+        taps += _less(_places(VALUE, earlier, _ACROSS[:3], 1), Place(VALUE, earlier))
+    return taps
 
 
 @functools.cache
@@ -87,24 +119,31 @@ def _fitted_places(channel: int, order: Order) -> tuple[Place, ...]:
     return (*places, *[Place(_ZERO)] * (len(places) % 2))
 
 
-def place_weights(channel: int, order: Order, weights: list[int]) -> list[float]:
-    """The fitted predictor as a weight for each sample, which halves what it has to load."""
-    sums = dict.fromkeys(_fitted_places(channel, order), 0) | {west(channel): order.unit}
-    for (place, reference), weight in zip(fitted_taps(channel, order), weights, strict=True):
-        sums[place] += weight
-        sums[reference] -= weight
-    return [weight / order.unit for weight in sums.values()]
+def place_weights(channel: int, order: Order, weights: Array) -> Array:
+    """Fitted predictors as a weight for each sample, which halves what they have to load."""
+    signs, plain = _tap_signs(channel, order)
+    return np.asarray(weights @ signs / order.unit + plain)
 
 
-def _tracked(channel: int) -> list[Place]:
+@functools.cache
+def _tap_signs(channel: int, order: Order) -> tuple[Array, Array]:
+    """How each tap counts each place, and how the prediction does before any tap."""
+    places, taps = _fitted_places(channel, order), fitted_taps(channel, order)
+    signs = [[(place == plus) - (place == minus) for place in places] for plus, minus in taps]
+    return np.array(signs, np.int64), np.array([place == west(channel) for place in places])
+
+
+def _tracked(channel: int, order: Order) -> list[Place]:
     """The inputs of the tracking filter."""
-    places = _places(RESIDUAL, channel, _BEHIND[: 6 if channel else 12])
+    places = _places(RESIDUAL, channel, _BEHIND[: 6 if channel or order.slices else 12])
+    if order.slices:
+        places += _places(RESIDUAL, channel, _ACROSS[:5], 1)
     for earlier in range(channel):
         places += _places(RESIDUAL, earlier, ((0, 0), *_AROUND[:2]))
     return places
 
 
-def _groups(channel: int) -> list[Place]:
+def _groups(channel: int, order: Order) -> list[Place]:
     """Groups of errors and spreads. The first three make the scale that inputs are divided by."""
     places = _places(ERROR, channel, _BEHIND[:4] + _BEHIND[:2] + _BEHIND[4:6])
     places += _places(SPREAD, channel, _BEHIND[:4])
@@ -115,18 +154,25 @@ def _groups(channel: int) -> list[Place]:
         places += _places(ERROR, channel - 1, _AROUND[:4])
     for earlier in range(channel):
         places += [Place(ERROR, earlier)] * GROUP
+    if order.slices:
+        places += [Place(ERROR, channel, back=1)] * GROUP
+        places += _places(ERROR, channel, _ACROSS[1:9], 1)
     return places
 
 
-def _slopes(channel: int) -> list[tuple[Place, Place]]:
+def _slopes(channel: int, order: Order) -> list[tuple[Place, Place]]:
     """The differences that the network sees with their signs."""
-    own = 4 if channel else 6
+    own = 4 if channel or order.slices else 6
     slopes = _less(_places(ERROR, channel, _BEHIND[:own]), Place(_ZERO))
     slopes += _less(_places(VALUE, channel, _BEHIND[:own]), Place(_GUESS))
     for earlier in range(channel):
         slopes.append((Place(ERROR, earlier), Place(_ZERO)))
     if channel:
         slopes += _less(_places(VALUE, channel - 1, _AROUND[:4]), Place(VALUE, channel - 1))
+    if order.slices:
+        centre, *around = _places(VALUE, channel, _ACROSS[:5], 1)
+        slopes += [(Place(ERROR, channel, back=1), Place(_ZERO)), (centre, Place(_GUESS))]
+        slopes += _less(around, centre)
     return slopes
 
 
@@ -144,27 +190,42 @@ class Addresses(NamedTuple):
     line: int  # from one kind to the next
 
 
-def history_shape(channels: int, rows: int) -> tuple[int, int]:
-    """Lines and their length. A batch may start on the last row."""
-    return RING * channels * KINDS + 2, rows + 2 * REACH + BATCH
+class _Lines(NamedTuple):
+    """`Addresses`, in lines and rows."""
+
+    lines: Array
+    downs: Array
+    parts: Array
+    fetched: Array
+    per_diagonal: int
 
 
 def addresses(channels: int, rows: int, order: Order) -> Addresses:
-    lines, downs, parts = _lines(channels, order)
-    length = history_shape(channels, rows)[1]
+    lines, downs, parts, _, _ = _lines(channels, order)
+    length = history_shape(channels, rows, order)[1]
     return Addresses(lines * length + downs + REACH, parts, length)
 
 
+def history_shape(channels: int, rows: int, order: Order) -> tuple[int, int]:
+    """Lines and their length. A batch may start on the last row."""
+    return RING * _lines(channels, order).per_diagonal + 2, rows + 2 * REACH + BATCH
+
+
+def fetched_lines(channels: int, order: Order) -> Array:
+    """The kind, channel and `back` of the lines that follow a diagonal's own in the history."""
+    return _lines(channels, order).fetched
+
+
 @functools.cache
-def _lines(channels: int, order: Order) -> tuple[Array, Array, Array]:
+def _lines(channels: int, order: Order) -> _Lines:
     lists, starts = [], []
     for channel in range(channels):
         parts = (
             [Place(_GUESS), Place(VALUE, channel)],
             list(_fitted_places(channel, order)),
-            _tracked(channel),
-            _groups(channel),
-            [place for slope in _slopes(channel) for place in slope],
+            _tracked(channel, order),
+            _groups(channel, order),
+            [place for slope in _slopes(channel, order) for place in slope],
             [Place(VALUE, earlier) for earlier in range(channel)],
         )
         lists.append([place for part in parts for place in part])
@@ -172,7 +233,13 @@ def _lines(channels: int, order: Order) -> tuple[Array, Array, Array]:
     table = np.zeros((channels, 1, max(map(len, lists)), len(Place._fields)), np.int64)
     for channel, places in enumerate(lists):
         table[channel, 0, : len(places)] = places
-    kind, source, down, right = np.moveaxis(table, -1, 0)
+    kind, source, down, right, back = np.moveaxis(table, -1, 0)
+    line = source * KINDS + kind
+    fetched = sorted({(it.kind, it.channel, it.back) for row in lists for it in row if it.back})
+    for index, wanted in enumerate(fetched):
+        line[(np.stack([kind, source, back], -1) == wanted).all(-1)] = channels * KINDS + index
+    per_diagonal = channels * KINDS + len(fetched)
     slot = (np.arange(RING)[:, None] + SKEW * down + right) % RING
-    in_ring = (slot * channels + source) * KINDS + kind
-    return np.where(kind < 0, RING * channels * KINDS - 1 - kind, in_ring), down, np.array(starts)
+    lines = np.where(kind < 0, RING * per_diagonal - 1 - kind, slot * per_diagonal + line)
+    listed = np.array(fetched, np.int64).reshape(-1, 3)
+    return _Lines(lines, down, np.array(starts), listed, per_diagonal)

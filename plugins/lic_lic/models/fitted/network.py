@@ -29,7 +29,7 @@ _HIDDEN = 16
 # Matrices are multiplied this many rows at a time, so there is room for a multiple of it.
 _BLOCK = 4
 _OUTPUTS = 4
-_MOST_INPUTS = 32
+_MOST_INPUTS = 40
 _ROWS = _OUTPUTS + _MOST_INPUTS
 
 # What 1 is as an integer. No input reaches 64, so both kinds fit 16 bits.

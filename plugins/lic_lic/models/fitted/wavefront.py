@@ -7,7 +7,15 @@ import numpy as np
 from lic_formats.toolkit.arithmetic import exhausted, is_decoding
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import broadcast, convert, load, select, store
-from lic_lic.models.fitted import coding, distribution, memory, neighbours, prediction, windows
+from lic_lic.models.fitted import (
+    coding,
+    distribution,
+    memory,
+    neighbours,
+    prediction,
+    references,
+    windows,
+)
 from lic_lic.models.fitted.coding import Coders
 from lic_lic.models.fitted.distribution import MEAN_GRID
 from lic_lic.models.fitted.neighbours import (
@@ -19,6 +27,7 @@ from lic_lic.models.fitted.neighbours import (
     GROUPS,
     GUESS,
     KINDS,
+    LEAD,
     OWN,
     REACH,
     RESIDUAL,
@@ -29,6 +38,7 @@ from lic_lic.models.fitted.neighbours import (
     TAPS,
     TRACKED,
     VALUE,
+    rows_of,
 )
 from lic_lic.models.fitted.network import Network, evaluate, learn, new_network
 from lic_lic.models.fitted.vectors import clamped, item, snapped
@@ -40,10 +50,22 @@ _SPREAD_PER_SCALE = 0.3
 _LANES = np.arange(BATCH, dtype=np.int32)
 
 
+class Plan(NamedTuple):
+    """What a payload says before its samples."""
+
+    order: neighbours.Order
+    pace: int
+    ranges: list[tuple[int, int]]  # each channel's lowest sample, and its span from there
+    weights: list[Array]  # each channel's, as [slice, tap], or as [tap] for all slices
+    last_columns: int  # how many of the last slice are coded
+
+
 class _Model(NamedTuple):
     highest: Array  # [channel]
-    weights: Array  # [channel, tap]
+    weights: Array  # [slice, channel, tap]
     pace: int
+    last_columns: int
+    archive: references.Archive
     history: Array
     addresses: neighbours.Addresses
     filters: Array  # [channel, input, 1 + row]
@@ -55,32 +77,28 @@ class _Model(NamedTuple):
     waits: Array  # [channel]: the batches until the next one
 
 
-def code_planes(
-    coders: Coders,
-    planes: Array,
-    spans: list[int],
-    order: neighbours.Order,
-    weights: list[list[int]],
-    pace: int,
-) -> None:
-    """Write the planes, or read into them. A channel's samples run from 0 to its span."""
-    channels, rows, columns = planes.shape
+def code_planes(coders: Coders, planes: Array, plan: Plan) -> None:
+    """Write the planes, which are (slice, channel, row, column), or read into them."""
+    order, pace, ranges, weights, last_columns = plan
+    depth, channels, rows, columns = planes.shape
     addresses = neighbours.addresses(channels, rows, order)
-    real_weights = np.zeros((channels, addresses.parts[-1, TRACKED]), np.float32)
+    real_weights = np.zeros((depth, channels, addresses.parts[-1, TRACKED]), np.float32)
     for channel, stored in enumerate(weights):
         by_place = neighbours.place_weights(channel, order, stored)
-        real_weights[channel, : len(by_place)] = by_place
+        real_weights[:, channel, : by_place.shape[-1]] = by_place
     tracked = (addresses.parts[:, GROUPS] - addresses.parts[:, TRACKED]).max()
     model = _Model(
-        highest=np.maximum(spans, windows.BINS - 1, dtype=np.int64),
+        highest=np.array([max(span, windows.BINS - 1) for _, span in ranges], np.int64),
         weights=real_weights,
         pace=pace,
-        history=np.zeros(neighbours.history_shape(channels, rows), np.float32),
+        last_columns=last_columns,
+        archive=references.new_archive(channels, rows, columns, order),
+        history=np.zeros(neighbours.history_shape(channels, rows, order), np.float32),
         addresses=addresses,
         filters=np.zeros((channels, tracked, 1 + rows + BATCH), np.float32),
         network=new_network(channels),
         windows=windows.new_windows(),
-        colours=memory.new_memory(channels, rows * columns),
+        colours=memory.new_memory(channels, depth * rows * columns),
         values=aligned_zeros((BATCH,), np.int32),
         lessons=np.zeros(channels, np.int64),
         waits=np.zeros(channels, np.int64),
@@ -90,21 +108,33 @@ def code_planes(
 
 @kernel
 def _scan(coders: Coders, planes: Array, model: _Model) -> None:
-    channels, rows, columns = planes.shape
-    for leading in range(columns + SKEW * (rows - 1) + channels - 1):
+    for index in range(len(planes)):
+        columns = planes.shape[3] if index + 1 < len(planes) else model.last_columns
+        _scan_slice(coders, planes[index], model, index, columns)
+
+
+@helper
+def _scan_slice(coders: Coders, planes: Array, model: _Model, index: Int, columns: Int) -> None:
+    channels, rows, stride = planes.shape
+    deep = len(model.archive.planes) > 0
+    for leading in range(-LEAD, columns + SKEW * (rows - 1) + channels - 1):
+        if exhausted(coders.even) or exhausted(coders.odd):
+            return
+        if deep:
+            references.fetch(model.archive, model.history, index, leading + LEAD, rows, columns)
         for channel in range(channels):
             diagonal = leading - channel
-            first = max(0, (diagonal - columns) // SKEW + 1)
-            end = min(rows, diagonal // SKEW + 1)
+            first, end = rows_of(diagonal, rows, columns)
             if first >= end:
                 continue
             places = model.addresses.places[channel, diagonal % RING]
+            weights = model.weights[index, channel]
             for top in range(first, end, BATCH):
-                at = top * columns + diagonal - SKEW * top
-                _code_batch(coders, planes, model, channel, places, top, at, min(BATCH, end - top))
+                at, count = top * stride + diagonal - SKEW * top, min(BATCH, end - top)
+                _code_batch(coders, planes, model, channel, places, weights, top, at, count)
             _extend(model.history, places[OWN], model.addresses.line, first, end)
-        if exhausted(coders.even) or exhausted(coders.odd):
-            return
+            if deep:
+                references.keep(model.archive, model.history, index, channel, diagonal, first, end)
 
 
 @helper
@@ -123,6 +153,7 @@ def _code_batch(
     model: _Model,
     channel: Int,
     places: Array,
+    weights: Array,
     top: Int,
     at: Int,
     count: Int,
@@ -133,7 +164,7 @@ def _code_batch(
     taps, tracked = places[parts[TAPS] : parts[TRACKED]], places[parts[TRACKED] : parts[GROUPS]]
     groups, slopes = places[parts[GROUPS] : parts[SLOPES]], places[parts[SLOPES] : parts[EARLIER]]
 
-    fitted = prediction.fitted_value(history, taps, top, model.weights[channel])
+    fitted = prediction.fitted_value(history, taps, top, weights)
     fitted = clamped(fitted, 0, highest)
     correction, energy = prediction.tracked_change(history, tracked, top, filters)
     guess = snapped(clamped(fitted + correction, 0, highest), MEAN_GRID)
