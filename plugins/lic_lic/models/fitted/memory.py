@@ -11,6 +11,7 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import Lanes, broadcast, convert, load, store, total
+from lic_lic.models.fitted.calm import likeness
 from lic_lic.models.fitted.neighbours import BATCH
 from lic_lic.models.fitted.vectors import item, rough_log2
 from lic_lic.models.fitted.windows import (
@@ -78,9 +79,16 @@ def is_awake(colours: Memory, channel: Int, count: Int) -> bool:
 
 
 @helper
-def locate(colours: Memory, windows: Windows, history: Array, earlier: Array, top: Int) -> None:
-    """Find a batch's windows in the counts. `earlier` says where its earlier channels are."""
+def locate(
+    colours: Memory, windows: Windows, history: Array, earlier: Array, alike: Array, top: Int
+) -> None:
+    """Find a batch's windows in the counts. `earlier` says where its earlier channels are.
+
+    In a stack, the first channel goes by which of the neighbours in `alike` are equal.
+    """
     key = broadcast(np.int32(len(earlier)), BATCH)
+    if len(alike) and not len(earlier):
+        key = likeness(history, alike, top) * _HASH_FACTOR >> 11
     for index in range(len(earlier)):
         values = convert(load(history, earlier[index] + top, BATCH), np.int32)
         key = ((key << 8) + values) * _HASH_FACTOR >> 11

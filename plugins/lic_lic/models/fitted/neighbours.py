@@ -176,10 +176,16 @@ def _slopes(channel: int, order: Order) -> list[tuple[Place, Place]]:
     return slopes
 
 
+def _alike(channel: int, order: Order) -> list[Place]:
+    """The neighbours that `calm` compares, west first."""
+    places = _places(VALUE, channel, ((0, -1), (-1, 0), (-1, 1)))
+    return places + _places(VALUE, channel, ((0, 0), (0, 1), (1, 0)), 1) if order.slices else []
+
+
 # The parts of a channel's list of places. It opens with the guess and the first of the sample's own
 # lines.
 GUESS, OWN = range(2)
-TAPS, TRACKED, GROUPS, SLOPES, EARLIER, END = range(6)
+TAPS, TRACKED, GROUPS, SLOPES, EARLIER, ALIKE, END = range(7)
 
 
 class Addresses(NamedTuple):
@@ -227,6 +233,7 @@ def _lines(channels: int, order: Order) -> _Lines:
             _groups(channel, order),
             [place for slope in _slopes(channel, order) for place in slope],
             [Place(VALUE, earlier) for earlier in range(channel)],
+            _alike(channel, order),
         )
         lists.append([place for part in parts for place in part])
         starts.append(np.cumsum([len(part) for part in parts]))

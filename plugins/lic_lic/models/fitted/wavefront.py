@@ -8,6 +8,7 @@ from lic_formats.toolkit.arithmetic import exhausted, is_decoding
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import broadcast, convert, load, select, store
 from lic_lic.models.fitted import (
+    calm,
     coding,
     distribution,
     memory,
@@ -19,6 +20,7 @@ from lic_lic.models.fitted import (
 from lic_lic.models.fitted.coding import Coders
 from lic_lic.models.fitted.distribution import MEAN_GRID
 from lic_lic.models.fitted.neighbours import (
+    ALIKE,
     BATCH,
     EARLIER,
     END,
@@ -72,9 +74,19 @@ class _Model(NamedTuple):
     network: Network
     windows: windows.Windows
     colours: memory.Memory
+    runs: Array  # see `calm`
     values: Array  # of the current batch
     lessons: Array  # [channel]: how many the network has had
     waits: Array  # [channel]: the batches until the next one
+
+
+class _Diagonal(NamedTuple):
+    """What the batches of one channel's diagonal share."""
+
+    plane: Array
+    channel: Int
+    places: Array
+    weights: Array
 
 
 def code_planes(coders: Coders, planes: Array, plan: Plan) -> None:
@@ -99,6 +111,7 @@ def code_planes(coders: Coders, planes: Array, plan: Plan) -> None:
         network=new_network(channels),
         windows=windows.new_windows(),
         colours=memory.new_memory(channels, depth * rows * columns),
+        runs=calm.new_counts(),
         values=aligned_zeros((BATCH,), np.int32),
         lessons=np.zeros(channels, np.int64),
         waits=np.zeros(channels, np.int64),
@@ -107,34 +120,35 @@ def code_planes(coders: Coders, planes: Array, plan: Plan) -> None:
 
 
 @kernel
-def _scan(coders: Coders, planes: Array, model: _Model) -> None:
-    for index in range(len(planes)):
-        columns = planes.shape[3] if index + 1 < len(planes) else model.last_columns
-        _scan_slice(coders, planes[index], model, index, columns)
-
-
-@helper
-def _scan_slice(coders: Coders, planes: Array, model: _Model, index: Int, columns: Int) -> None:
-    channels, rows, stride = planes.shape
-    deep = len(model.archive.planes) > 0
-    for leading in range(-LEAD, columns + SKEW * (rows - 1) + channels - 1):
-        if exhausted(coders.even) or exhausted(coders.odd):
-            return
-        if deep:
-            references.fetch(model.archive, model.history, index, leading + LEAD, rows, columns)
-        for channel in range(channels):
-            diagonal = leading - channel
-            first, end = rows_of(diagonal, rows, columns)
-            if first >= end:
-                continue
-            places = model.addresses.places[channel, diagonal % RING]
-            weights = model.weights[index, channel]
-            for top in range(first, end, BATCH):
-                at, count = top * stride + diagonal - SKEW * top, min(BATCH, end - top)
-                _code_batch(coders, planes, model, channel, places, weights, top, at, count)
-            _extend(model.history, places[OWN], model.addresses.line, first, end)
+def _scan(coders: Coders, stack: Array, model: _Model) -> None:
+    depth, channels, rows, stride = stack.shape
+    history, archive, deep = model.history, model.archive, len(model.archive.planes) > 0
+    for index in range(depth):
+        columns = stride if index + 1 < depth else model.last_columns
+        for leading in range(-LEAD, columns + SKEW * (rows - 1) + channels - 1):
+            if exhausted(coders.even) or exhausted(coders.odd):
+                return
             if deep:
-                references.keep(model.archive, model.history, index, channel, diagonal, first, end)
+                references.fetch(archive, history, index, leading + LEAD, rows, columns)
+            for channel in range(channels):
+                diagonal = leading - channel
+                first, end = rows_of(diagonal, rows, columns)
+                if first >= end:
+                    continue
+                places = model.addresses.places[channel, diagonal % RING]
+                where = _Diagonal(
+                    stack[index, channel], channel, places, model.weights[index, channel]
+                )
+                top = first
+                while top < end:
+                    at, count = top * stride + diagonal - SKEW * top, min(BATCH, end - top)
+                    done = _code_calm(coders, model, where, top, at, count) if deep else 0
+                    if done == 0:
+                        _code_batch(coders, model, where, top, at, count)
+                    top += done if done else count
+                _extend(history, places[OWN], model.addresses.line, first, end)
+                if deep:
+                    references.keep(archive, history, index, channel, diagonal, first, end)
 
 
 @helper
@@ -147,18 +161,44 @@ def _extend(history: Array, own: Int, line: Int, first: Int, end: Int) -> None:
 
 
 @helper
+def _code_calm(
+    coders: Coders, model: _Model, where: _Diagonal, top: Int, at: Int, count: Int
+) -> Int:
+    """Try to code the first of a batch's samples as a calm run. Returns how many it took."""
+    plane, channel, places, _ = where
+    history, parts = model.history, model.addresses.parts[channel]
+    alike = places[parts[ALIKE] : parts[END]]
+    length = calm.run_length(calm.likeness(history, alike, top), count)
+    if length == 0:
+        return length
+    step, west, holds = plane.shape[1] - SKEW, alike[0] + top, True
+    store(model.values, 0, convert(load(history, west, BATCH), np.int32))
+    if not is_decoding(coders.even):
+        for sample in range(length):
+            holds &= item(plane, at + sample * step) == item(model.values, sample)
+    if not calm.code_run(coders.even, model.runs[np.int64(length == count)], holds):
+        return np.int64(0)
+    if is_decoding(coders.even):
+        _put_values(plane, at, step, model.values, length)
+    own, line = places[OWN] + top, model.addresses.line
+    store(history, own + VALUE * line, load(history, west, BATCH))
+    for kind in RESIDUAL, ERROR, SPREAD:
+        store(history, own + kind * line, broadcast(np.float32(0), BATCH))
+    return length
+
+
+@helper
+def _put_values(plane: Array, at: Int, step: Int, values: Array, count: Int) -> None:
+    for sample in range(count):
+        store(plane, at + sample * step, convert(load(values, sample, 1), np.uint16))
+
+
+@helper
 def _code_batch(
-    coders: Coders,
-    planes: Array,
-    model: _Model,
-    channel: Int,
-    places: Array,
-    weights: Array,
-    top: Int,
-    at: Int,
-    count: Int,
+    coders: Coders, model: _Model, where: _Diagonal, top: Int, at: Int, count: Int
 ) -> None:
     """Code `count` samples down a diagonal, from the one in row `top` and at `at` in its plane."""
+    plane, channel, places, weights = where
     history, network, highest = model.history, model.network, model.highest[channel]
     parts, filters = model.addresses.parts[channel], model.filters[channel]
     taps, tracked = places[parts[TAPS] : parts[TRACKED]], places[parts[TRACKED] : parts[GROUPS]]
@@ -182,7 +222,7 @@ def _code_batch(
     evaluate(network, channel, used)
     expected = distribution.forecast(network.outputs, guess, usual_error, highest)
 
-    plane, step = planes[channel], planes.shape[2] - SKEW
+    step = plane.shape[1] - SKEW
     if not is_decoding(coders.even):
         for sample in range(count):
             model.values[sample] = item(plane, at + sample * step)
@@ -190,15 +230,14 @@ def _code_batch(
     windows.share_out(model.windows, count)
     remembering, pull = memory.is_awake(model.colours, channel, count), 0.0
     if remembering:
-        earlier = places[parts[EARLIER] : parts[END]]
-        memory.locate(model.colours, model.windows, history, earlier, top)
+        earlier, alike = places[parts[EARLIER] : parts[ALIKE]], places[parts[ALIKE] : parts[END]]
+        memory.locate(model.colours, model.windows, history, earlier, alike, top)
         pull = memory.reshape(model.colours, model.windows, channel, count)
     coding.code_batch(coders, model.windows, model.values, count, highest)
     if remembering:
         memory.note(model.colours, model.windows, channel, count, pull)
     if is_decoding(coders.even):
-        for sample in range(count):
-            store(plane, at + sample * step, convert(load(model.values, sample, 1), np.uint16))
+        _put_values(plane, at, step, model.values, count)
 
     values = convert(load(model.values, 0, BATCH), np.float32)
     present = load(_LANES, 0, BATCH) < count
