@@ -1,19 +1,23 @@
-"""Tiles that are several slices deep: (depth, height, width, channels)."""
+"""Tiles that are several slices deep: (depth, height, width, channels).
 
-from typing import Any
+As for a flat tile, cheap `steps` simplify the stack, `choice` picks a method for what is left, and
+`payload` records both.
+
+>>> import numpy as np
+>>> stack = np.arange(1200, dtype=np.uint16).reshape(3, 10, 20, 2)
+>>> np.array_equal(decode(encode(stack, "fast"), stack.shape, stack.dtype), stack)
+True
+"""
 
 from lic_formats.toolkit.jit import Array
-from lic_lic import frame
-from lic_lic.choice import EFFORTS, shortest_payload
-from lic_lic.frame import Draft, Model, Step
+from lic_lic.stacks.choice import shortest_payload
+from lic_lic.stacks.payload import Draft, Method, Step, decode
+
+__all__ = ["decode", "encode"]
 
 
 def encode(stack: Array, effort: str) -> bytes:
-    draft = Draft(stack.reshape(-1, *stack.shape[2:])).after(Step.REPEATS).after(Step.CHANNELS)
-    if draft.tile.size == 0:
-        return draft.payload(Model.STORED)
-    return shortest_payload(draft, EFFORTS[effort])
-
-
-def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    return frame.decode(payload, (shape[0] * shape[1], *shape[2:]), dtype).reshape(shape)
+    draft = Draft(stack).after(Step.TURN).after(Step.SLICES)
+    if len(draft.stack) == 1:
+        return draft.payload(Method.APART, effort)
+    return shortest_payload(draft.after(Step.CHANNELS).after(Step.LINES), effort)

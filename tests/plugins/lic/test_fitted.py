@@ -14,6 +14,7 @@ from lic_lic.models.fitted import layout, neighbours, windows
 from lic_lic.models.fitted.distribution import Forecast
 from lic_lic.models.fitted.fitting import fit
 from lic_lic.models.fitted.neighbours import BATCH, ORDERS, Place
+from lic_lic.models.fitted.stack import ORDERS as STACK_ORDERS
 from tests import corpus
 from tests.plugins.lic.tiles import payload_of, scrambled
 
@@ -31,19 +32,23 @@ def bpp(tile):
 )
 def test_thin_tiles_are_folded(size, folded):
     tile = sample_image("noise", (*size, 3))
-    planes = layout.to_planes(tile)
-    assert planes.shape == (3, *folded)
-    assert planes[:, 0, 0].tolist() == tile[0, 0, [1, 0, 2]].tolist()
-    np.testing.assert_array_equal(layout.to_tile(planes, tile.shape, tile.dtype), tile)
+    stack = np.stack([tile, ~tile])
+    planes = layout.to_planes(stack)
+    assert planes.shape == (2, 3, *folded)
+    assert planes[:, :, 0, 0].tolist() == stack[:, 0, 0, [1, 0, 2]].tolist()
+    np.testing.assert_array_equal(layout.to_stack(planes, stack.shape, stack.dtype), stack)
 
 
 @pytest.mark.parametrize("channel", range(4))
-def test_every_neighbour_lies_on_a_diagonal_that_is_known(channel):
-    pairs = [*neighbours.fitted_taps(channel, ORDERS[-1]), *neighbours._slopes(channel)]
-    places = [*sum(pairs, ()), *neighbours._tracked(channel), *neighbours._groups(channel)]
-    for kind, source, down, right in places:
+@pytest.mark.parametrize("order", [*ORDERS, *STACK_ORDERS])
+def test_every_neighbour_lies_on_a_diagonal_that_is_known(channel, order):
+    pairs = [*neighbours.fitted_taps(channel, order), *neighbours._slopes(channel, order)]
+    singles = neighbours._tracked, neighbours._groups, neighbours._alike
+    places = [*sum(pairs, ()), *(place for part in singles for place in part(channel, order))]
+    for kind, source, down, right, back in places:
         ahead = neighbours.SKEW * down + right
-        assert kind < 0 or -neighbours.RING + 4 < ahead <= (-1 if source == channel else 1)
+        known = neighbours.LEAD if back else -1 if source == channel else 1
+        assert kind < 0 or -neighbours.RING + neighbours.LEAD + 3 < ahead <= known
         assert max(abs(down), abs(right)) <= neighbours.REACH
 
 

@@ -1,0 +1,76 @@
+"""Which method codes a stack: the effort's own for continuous tones, `drawn`, or no use of depth.
+
+Surveys settle the plain cases. In the others both methods code a few bands of a few slices, from
+where the stack is busy.
+"""
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array
+from lic_lic import survey
+from lic_lic.choice import EFFORTS, Kind, classify
+from lic_lic.stacks import likeness
+from lic_lic.stacks.drawn.suitability import suits
+from lic_lic.stacks.payload import Draft, Method, Step
+from lic_lic.stacks.steps.tall import tall
+
+_FOR_TONES = {
+    "fast": Method.DIFFERENCES,
+    "light": Method.DIFFERENCES,
+    "balanced": Method.FITTED,
+    "best": Method.FITTED,
+}
+#: Smaller slices gain by what a model has learnt from the others, even if they are unrelated.
+_PIXELS_TO_GO_APART = 256 * 256
+
+_TRIAL_SLICES = 6
+_BANDS = 2
+_BAND_PIXELS = 3000
+_LOWEST_BAND = 12
+#: A stack of no more than this many trials' size is coded both ways.
+_TRIALS_IN_SMALL_STACK = 2
+#: About as many samples are compared to find where a stack is busy.
+_PROBES = 1 << 16
+
+
+def shortest_payload(draft: Draft, effort: str) -> bytes:
+    """Code what the first steps have left of a stack, which has several slices."""
+    stack, tones = draft.stack, _FOR_TONES[effort]
+    if stack.size == 0:
+        return draft.payload(Method.STORED, effort)
+    tile, drawn = tall(stack), suits(stack)
+    kind = classify(survey.traits(survey.sample(tile)), tile.shape)
+    if drawn and kind is Kind.GRAPHICS:
+        return draft.payload(Method.DRAWN, effort)
+    large = stack[0, ..., 0].size >= _PIXELS_TO_GO_APART
+    if large and not drawn and not likeness.are_related(likeness.sample(stack)):
+        return draft.payload(Method.APART, effort)
+    packed = draft.after(Step.LEVELS).after(Step.SLICE_LEVELS)
+    if not drawn and (kind is Kind.PHOTOGRAPH or tones is Method.DIFFERENCES):
+        return packed.payload(tones, effort)
+    if (bands := _busy_bands(stack)) is not None:
+        as_tones = len(Draft(packed.stack[bands]).payload(tones, effort))
+        ratio = len(Draft(stack[bands]).payload(Method.DRAWN, effort)) / as_tones
+        if abs(ratio - 1) >= EFFORTS[effort].close_call:
+            return (
+                draft.payload(Method.DRAWN, effort) if ratio < 1 else packed.payload(tones, effort)
+            )
+    return min(draft.payload(Method.DRAWN, effort), packed.payload(tones, effort), key=len)
+
+
+def _busy_bands(stack: Array) -> tuple[Array, Array] | None:
+    """The slices and rows of a trial, as an index. None if that would be much of the stack."""
+    depth, height, width, _ = stack.shape
+    slices = min(_TRIAL_SLICES, depth)
+    rows = min(max(_LOWEST_BAND, _BAND_PIXELS // width), height)
+    if depth * height <= _TRIALS_IN_SMALL_STACK * _BANDS * slices * rows:
+        return None
+    lines = stack.reshape(depth * height, -1)
+    step = lines.size // _PROBES | 1
+    changes = np.count_nonzero(lines[height::step] != lines[:-height:step], axis=1).cumsum()
+    chosen = changes.searchsorted((2 * np.arange(_BANDS) + 1) * changes[-1] // (2 * _BANDS))
+    middle_slices, middle_rows = np.divmod(chosen * step + height, height)
+    firsts = (middle_slices - slices // 2).clip(0, depth - slices)
+    tops = (middle_rows - rows // 2).clip(0, height - rows)
+    in_depth = np.add.outer(np.arange(slices), firsts.repeat(rows))
+    return in_depth, np.add.outer(tops, np.arange(rows)).ravel()
