@@ -41,8 +41,6 @@ from lic_lic.models.graphics.vectors import (
 _DISTANCE, _RUN, _OUTCOME = range(3)
 # So many spelled pixels in a row are taken for a photograph.
 _PHOTO_RUN = 32
-# A match has a say on a cell once it has been right for so many pixels.
-_CELL_RUN = 8
 
 
 class Model(NamedTuple):
@@ -89,16 +87,15 @@ def code_pixels(coder: Coder, canvas: Canvas, model: Model, effort: Effort) -> N
     next_cell = position if canvas.behind else colours.size
     while position < colours.size and not exhausted(coder):
         if position >= next_cell:
-            heard = match.run >= _CELL_RUN and match.distance >= LANES
-            reached, reached_x, due = pass_still_pixels(
-                coder, canvas, model.stills, position, x, match.distance if heard else canvas.behind
+            reached, reached_x, change_due = pass_still_pixels(
+                coder, canvas, model.stills, position, x, match
             )
             if reached == colours.size:
                 return
             if reached > position:
                 _clear_outcomes(columns, canvas.stride, x, reached - position)
                 position, x, outcome, north_west = reached, reached_x, OBVIOUS, OBVIOUS
-            next_cell, change_due = cell_end(canvas, position, x), LANES * np.int64(due)
+            next_cell = cell_end(canvas, position, x)
         column = np.uint64(x & (COLUMNS - 1))
         north, north_east = columns[_OUTCOME, column], columns[_OUTCOME, column + np.uint64(1)]
         outcomes = outcome | north << 2 | north_east << 4 | north_west << 6

@@ -13,10 +13,13 @@ from lic_formats.toolkit.arithmetic import Coder, code_bit, exhausted
 from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import bit_mask, count_ones, load, store
 from lic_lic.models.graphics.canvas import Canvas, two_slices_back
+from lic_lic.models.graphics.matches import Match
 from lic_lic.models.graphics.tallies import chance_of, new_tallies, risk_of, tally
 from lic_lic.models.graphics.vectors import LANES
 
 _SITUATIONS = 1 << 9
+#: A match has a say on a cell once it has been right for so many pixels.
+_TELLING_RUN = 8
 #: The fields of `Stills.waiting`.
 _POSITION, _SITUATION = range(2)
 
@@ -39,14 +42,15 @@ def new_stills(changed_rows: Array, risk: float) -> Stills:
 
 @routine
 def pass_still_pixels(
-    coder: Coder, canvas: Canvas, stills: Stills, position: Int, column: Int, distance: Int
-) -> tuple[Int, Int, bool]:
+    coder: Coder, canvas: Canvas, stills: Stills, position: Int, column: Int, match: Match
+) -> tuple[Int, Int, Int]:
     """Go on to the next cell that a model has to code, or to the canvas's end.
 
-    Returns its position and column, and whether it is known to hold a change. `distance` is that
-    of a match which deserves a say, or else the canvas's `behind`.
+    Returns its position and column, and within how many pixels a change is due: 0 if that is open.
     """
     colours, stride, behind = canvas.colours, canvas.stride, canvas.behind
+    heard = match.run >= _TELLING_RUN and match.distance >= LANES
+    distance = match.distance if heard else behind
     if stills.waiting[_POSITION]:
         changed = _differences(canvas, stills.waiting[_POSITION], behind) != 0
         tally(stills.tallies, stills.waiting[_SITUATION], np.int64(1), changed)
@@ -60,9 +64,9 @@ def pass_still_pixels(
                     store(colours, cell, load(colours, cell - behind, LANES))
                 position, row = position + stride, row + 1
             if position == colours.size or exhausted(coder):
-                return colours.size, 0, False
+                return colours.size, 0, 0
         if column + LANES > stride:
-            return position, column, False
+            return position, column, 0
         situation = _situation(canvas, position, distance)
         risk = risk_of(stills.tallies, situation)
         asked = risk < stills.risk
@@ -70,7 +74,7 @@ def pass_still_pixels(
             coder, _differences(canvas, position, behind) != 0, chance_of(risk)
         ):
             stills.waiting[_POSITION], stills.waiting[_SITUATION] = position, situation
-            return position, column, asked
+            return position, column, LANES * np.int64(asked)
         store(colours, position, load(colours, position - behind, LANES))
         tally(stills.tallies, situation, np.int64(1), np.bool_(False))
         position, column = position + LANES, column + LANES

@@ -12,6 +12,7 @@ before codes it.
 | the rest | The model's stream, or for ROWS the payload of the changed rows as one flat tile |
 """
 
+import contextlib
 import enum
 from typing import Any
 
@@ -27,8 +28,9 @@ from lic_lic.models.graphics import quick, thorough
 from lic_lic.models.graphics.canvas import Canvas, fits_stack, new_canvas
 from lic_lic.models.graphics.payload import Layer, code_layer
 from lic_lic.stacks.drawn import painting, palette, rows
+from lic_lic.stacks.drawn.brisk.scan import code_briskly
 from lic_lic.stacks.drawn.census import Census, take_census
-from lic_lic.stacks.drawn.pixels import pixels_of
+from lic_lic.stacks.drawn.pixels import Pixels, pixels_of
 from lic_lic.stacks.drawn.suitability import suits
 
 __all__ = ["decode", "encode", "suits"]
@@ -42,81 +44,88 @@ _MOST_SPELLED_NUMBERS = 256
 class Method(enum.IntEnum):
     """The numbers that payloads give to the ways of coding the changed rows."""
 
+    #: As one flat tile, for a stack that no model here takes.
     ROWS = 0
-    QUICK = 1
-    THOROUGH = 2
+    #: The `brisk` model, without and with mixing.
+    PLAIN = 1
+    MIXED = 2
+    #: The graphics model's two settings.
+    QUICK = 3
+    THOROUGH = 4
 
 
 _METHODS = {
-    "fast": Method.ROWS,
-    "light": Method.ROWS,
+    "fast": Method.PLAIN,
+    "light": Method.MIXED,
     "balanced": Method.QUICK,
     "best": Method.THOROUGH,
 }
+_GRAPHICS = {Method.QUICK: quick.EFFORT, Method.THOROUGH: thorough.EFFORT}
 
 
 def encode(stack: Array, effort: str) -> bytes:
     """Code any (depth, height, width, 1 to 4 channels) of uint8 or uint16."""
     pixels, method = pixels_of(stack), _METHODS[effort]
     census = take_census(pixels)
-    flags = sized(rows.encode(census.changed))
-    if method != Method.ROWS and fits_stack(*stack.shape[:3]):
-        body = _on_canvas(stack, census, method)
-        if body is not None:
-            return bytes([method]) + flags + body
-    return bytes([Method.ROWS]) + flags + codec.encode(stack[census.changed], effort)
+    body = None
+    if _takes(method, stack.shape, stack.itemsize, with_palette=census.colours is not None):
+        with contextlib.suppress(OverflowError):
+            body = _on_canvas(stack, pixels, census, method)
+    if body is None:
+        method, body = Method.ROWS, codec.encode(stack[census.changed], effort)
+    return bytes([method]) + sized(rows.encode(census.changed)) + body
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     depth, height, width, channels = shape
-    fields = FieldReader(payload)
+    fields, itemsize = FieldReader(payload), np.dtype(dtype).itemsize
     method = Method(fields.number(max(Method), "the method"))
     changed = rows.decode(fields.sized(), depth, height)
     if method == Method.ROWS:
         sheet = frame.decode(fields.rest(), (int(changed.sum()), width, channels), dtype)
         return sheet.take(rows.latest_versions(changed), axis=0)
     table = fields.sized()
+    if not _takes(method, shape, itemsize, with_palette=bool(table)):
+        raise PayloadError(f"the payload's method, {method.name}, takes no such stack as {shape}")
     colours = palette.decode(table, channels, dtype) if table else None
-    layer = _layer(colours, channels, np.dtype(dtype).itemsize)
-    if layer is None or not fits_stack(depth, height, width):
-        raise PayloadError(f"the payload names a model that takes no such stack: {shape}")
     coder, canvas = arithmetic.decoder(fields.rest()), new_canvas(depth * height, width)
-    _code_canvas(coder, canvas, changed, layer, method)
+    _code_canvas(coder, canvas, changed, colours, Layer(channels, 8 * itemsize), method)
     arithmetic.check_end(coder)
     return painting.to_stack(canvas, changed, colours, shape, dtype)
 
 
-def _on_canvas(stack: Array, census: Census, method: Method) -> bytes | None:
-    """The palette and the model's stream. None if the model cannot take or shrink the stack."""
-    pixels, channels = pixels_of(stack), stack.shape[3]
-    table, colours = census.colours, None
+def _takes(method: Method, shape: tuple[int, ...], itemsize: int, with_palette: bool) -> bool:
+    depth, height, width, channels = shape
+    as_it_is = method in _GRAPHICS and channels * itemsize <= _CANVAS_BYTES
+    return (with_palette or as_it_is) and fits_stack(depth, height, width)
+
+
+def _on_canvas(stack: Array, pixels: Pixels, census: Census, method: Method) -> bytes:
+    """The palette and the model's stream. Raises OverflowError if that outgrows the rows."""
+    channels, table, colours = stack.shape[3], census.colours, None
     if table is not None:
         colours = palette.number_colours(table, channels, stack.dtype)
-        if channels > 1 and len(colours) > _MOST_SPELLED_NUMBERS and pixels.size <= _CANVAS_BYTES:
+        many = channels > 1 and len(colours) > _MOST_SPELLED_NUMBERS
+        if many and _takes(method, stack.shape, stack.itemsize, with_palette=False):
             table = colours = None
-    layer = _layer(colours, channels, stack.itemsize)
-    if layer is None:
-        return None
-    layer = layer._replace(used=layer.used or census.used, edges=census.news)
     coder = arithmetic.encoder(int(census.changed.sum()) * pixels.row + _SPARE_BYTES)
     canvas = painting.to_canvas(pixels, census.changed, table)
-    _code_canvas(coder, canvas, census.changed, layer, method)
-    try:
-        return sized(b"" if colours is None else palette.encode(colours)) + arithmetic.finish(coder)
-    except OverflowError:
-        return None
-
-
-def _layer(colours: Array | None, channels: int, itemsize: int) -> Layer | None:
-    """What the canvas holds, or None if the pixels are too wide for it."""
-    if colours is not None:
-        return Layer(1, 8 if len(colours) <= 256 else 16, used=max(len(colours) - 1, 1))
-    return Layer(channels, 8 * itemsize) if channels * itemsize <= _CANVAS_BYTES else None
+    layer = Layer(channels, 8 * stack.itemsize, census.used, census.news)
+    _code_canvas(coder, canvas, census.changed, colours, layer, method)
+    return sized(b"" if colours is None else palette.encode(colours)) + arithmetic.finish(coder)
 
 
 def _code_canvas(
-    coder: Coder, canvas: Canvas, changed: Array, layer: Layer, method: Method
+    coder: Coder,
+    canvas: Canvas,
+    changed: Array,
+    colours: Array | None,
+    layer: Layer,
+    method: Method,
 ) -> None:
-    code_layer(
-        coder, canvas, layer, (quick if method == Method.QUICK else thorough).EFFORT, changed
-    )
+    """Code in either direction. `layer` describes the stack's own pixels."""
+    if colours is not None:
+        if method not in _GRAPHICS:
+            return code_briskly(coder, canvas, changed, len(colours), mixed=method == Method.MIXED)
+        layer = Layer(1, 8 if len(colours) <= 256 else 16, len(colours) - 1, layer.edges)
+    return code_layer(coder, canvas, layer, _GRAPHICS[method], changed)
