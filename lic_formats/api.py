@@ -11,10 +11,8 @@ from numpy.typing import NDArray
 from lic_formats import registry
 from lic_formats.container.frame import Palette
 from lic_formats.container.reader import Reader
-from lic_formats.container.writer import Writer
 from lic_formats.errors import UsageError
-from lic_formats.files import PathLike, Source, opened, write_all, write_atomically
-from lic_formats.images.saving import add_image
+from lic_formats.files import PathLike, Source, opened
 from lic_formats.plugin import Format
 from lic_formats.settings import DEFAULT_FORMAT
 
@@ -48,6 +46,7 @@ def encode(
     - `multichannel`: whether an array's last axis is channels. By default, if it is at most 4 long.
     - `verify`: decode each tile and compare it before it counts.
     - `tile_size`: smaller tiles make regions cheaper and damage smaller, and the file larger.
+    - `tile_depth`: how many slices or frames a tile spans. Fewer make one of them cheaper to read.
     - `icc_profile`, `exif`, `xmp`, `dpi`, `transparency`, `duration`, `loop`, `background`,
       `comment`, `text`, `pnginfo`: set one part of the metadata, or drop it with None.
     - `metadata`: a dict in place of all that the image brings.
@@ -57,9 +56,9 @@ def encode(
     array([[ 5,  6],
            [ 9, 10]], dtype=int16)
     """
-    writer = Writer(registry.by_name(format))
-    add_image(writer, image, {**options, "threads": threads})
-    return writer.finish()
+    from lic_formats.images import saving  # A program that only reads does without it.
+
+    return saving.encoded(registry.by_name(format), image, {**options, "threads": threads})
 
 
 def imwrite(
@@ -67,21 +66,12 @@ def imwrite(
 ) -> None:
     """Like `encode`, to a path or a binary stream. The format defaults to the path's extension.
 
-    A path holds its old content or the new, whatever happens, and never a part.
+    A path holds its old content or the new, whatever happens, and never a part. A large file is
+    written as it is coded, so a memory-mapped array may be larger than memory.
     """
-    is_path = isinstance(path, str | bytes | os.PathLike)
-    if not is_path and not hasattr(path, "write"):
-        raise UsageError(f"imwrite takes a path or a stream first, not {type(path).__name__}")
-    name = os.fsdecode(path) if is_path else str(getattr(path, "name", ""))  # type: ignore[arg-type]
-    if format is None and (is_path or registry.by_extension(os.path.splitext(name)[1])):
-        writer = Writer(registry.by_path(name))
-    else:
-        writer = Writer(registry.by_name(DEFAULT_FORMAT if format is None else format))
-    add_image(writer, image, options)
-    if is_path:
-        write_atomically(name, writer.parts())
-    else:
-        write_all(path, writer.parts())  # type: ignore[arg-type]
+    from lic_formats.images import saving
+
+    saving.save(*saving.resolved(path, format, "imwrite"), image, options)
 
 
 def decode(
@@ -129,7 +119,7 @@ def info(path: Source, *, frame: int = 0) -> Info:
     chosen = reader.frames[reader.frame_number(frame)]
     return Info(
         format=reader.format,
-        version=reader.header.codec_version,
+        version=reader.contents.codec_version,
         frames=len(reader.frames),
         shape=chosen.shape,
         dtype=chosen.dtype,

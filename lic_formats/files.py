@@ -14,6 +14,9 @@ from lic_formats.errors import UsageError
 PathLike: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = PathLike | bytes | bytearray | memoryview | IO[bytes]
 
+# So many letters of a name, of up to four bytes each, leave room for a suffix in 255 bytes.
+_STEM = 56
+
 
 @contextlib.contextmanager
 def opened(source: Source) -> Iterator[IO[bytes]]:
@@ -73,41 +76,108 @@ def write_all(stream: IO[bytes], parts: Iterable[bytes]) -> None:
             written = stream.write(part)
 
 
-def write_atomically(path: PathLike, parts: Iterable[bytes]) -> None:
-    """Write beside `path`, flush to the disk, and only then take its name.
+class PartialFile:
+    """Is written beside `path`, and takes that name only once it is whole and on the disk.
 
-    A symbolic link is followed, and an existing file's permissions are kept.
+    A symbolic link is followed, and an existing file's permissions are kept. A pipe or a device
+    cannot be replaced, so it is written directly, and `name` is None. The partial file of a
+    `recording` has a visible name (see `is_recording`), and any other a hidden one (`is_partial`).
     """
-    try:
-        existing = os.stat(path)
-    except FileNotFoundError:
-        existing = None
-    if existing and not stat.S_ISREG(existing.st_mode):  # a pipe or a device cannot be replaced
-        with open(path, "wb") as stream:
-            write_all(stream, parts)
-        return
-    if existing and not os.access(path, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), os.fspath(path))
 
-    target = os.path.realpath(path)
-    partial = os.path.join(os.path.dirname(target), f".lic-{os.urandom(8).hex()}.partial")
-    try:
-        with open(partial, "xb") as stream:
-            if existing:
-                with contextlib.suppress(OSError):  # not every file system has permissions
-                    os.chmod(partial, stat.S_IMODE(existing.st_mode))
-            write_all(stream, parts)
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(partial, target)
-    except BaseException as error:
+    def __init__(self, path: PathLike, recording: bool = False) -> None:
+        self._path = os.fspath(path)
+        self.name: str | None = None
+        try:
+            existing = os.stat(path)
+        except FileNotFoundError:
+            existing = None
+        if existing and not stat.S_ISREG(existing.st_mode):
+            self._stream = open(path, "wb", buffering=0)  # noqa: SIM115
+            return
+        if existing and not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), self._path)
+        self._target = os.path.realpath(path)
+        self.name = self._new_name(recording)
+        with blaming(self._path):
+            self._stream = open(self.name, "xb", buffering=0)  # noqa: SIM115
+        if existing:
+            with contextlib.suppress(OSError):  # not every file system has permissions
+                os.chmod(self.name, stat.S_IMODE(existing.st_mode))
+
+    def _new_name(self, recording: bool) -> str:
+        folder, stem = os.path.split(self._target)
+        if recording:
+            return os.path.join(folder, f"{stem[:_STEM]}.{os.urandom(4).hex()}.recording")
+        return os.path.join(folder, f".lic-{os.urandom(8).hex()}.partial")
+
+    def keep_as_recording(self) -> None:
+        if self.name:
+            name = self._new_name(recording=True)
+            with blaming(self._path):
+                self._stream.close()  # Not every system renames an open file.
+                os.rename(self.name, name)
+                self.name = name
+                self._stream = open(name, "ab", buffering=0)  # noqa: SIM115
+
+    def write(self, parts: Iterable[bytes]) -> None:
+        """Hand bytes to the system, where they outlive the process."""
+        with blaming(self._path):
+            write_all(self._stream, parts)
+
+    def close(self) -> None:
+        """Flush the file to the disk, still under its own name."""
+        if not self._stream.closed:
+            with blaming(self._path), self._stream:
+                if self.name:
+                    os.fsync(self._stream.fileno())
+
+    def commit(self) -> None:
+        self.close()
+        if self.name:
+            with blaming(self._path):
+                os.replace(self.name, self._target)
+            self.name = None
+
+    def discard(self) -> None:
         with contextlib.suppress(OSError):
-            os.unlink(partial)
-        if isinstance(error, OSError) and error.errno:
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+            self._stream.close()
+        if self.name:
+            with contextlib.suppress(OSError):
+                os.unlink(self.name)
+            self.name = None
+
+
+@contextlib.contextmanager
+def blaming(path: str) -> Iterator[None]:
+    """Let an error of the system name the path that the caller knows."""
+    try:
+        yield
+    except OSError as error:
+        if not error.errno:
+            raise
+        raise OSError(error.errno, error.strerror, path) from None
+
+
+def write_atomically(path: PathLike, parts: Iterable[bytes]) -> None:
+    """Write beside `path`, flush to the disk, and only then take its name."""
+    file = PartialFile(path)
+    try:
+        file.write(parts)
+        file.commit()
+    except BaseException:
+        file.discard()
         raise
 
 
 def is_partial(name: str) -> bool:
-    """Whether `write_atomically` gives a file this name while it writes. A kill leaves it there."""
+    """Whether this is the name of a half-written copy, which a kill left and may be deleted."""
     return bool(re.fullmatch(r"\.lic-[0-9a-f]{16}\.partial", name))
+
+
+def is_recording(name: str) -> bool:
+    """Whether this is the name of a recording, under way or cut short. It must never be deleted.
+
+    >>> is_recording("run.lic.09af3c1e.recording"), is_partial("run.lic.09af3c1e.recording")
+    (True, False)
+    """
+    return bool(re.fullmatch(r"(?s).*\.[0-9a-f]{8}\.recording", name))

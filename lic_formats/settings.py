@@ -19,8 +19,12 @@ def thread_count(given: int | None) -> int:
     return _setting("threads", given, usable or 1)
 
 
+def decoded_limit(given: int | None) -> int:
+    return _setting("max_bytes", given, _MAX_BYTES)
+
+
 def check_decoded_size(size: int, given: int | None) -> None:
-    limit = _setting("max_bytes", given, _MAX_BYTES)
+    limit = decoded_limit(given)
     if size > limit:
         raise LimitError(
             f"this would decode {size:,} bytes, above the limit of {limit:,}; read a region, or "

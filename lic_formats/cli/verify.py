@@ -67,8 +67,13 @@ def _check(path: str, threads: int | None) -> dict[str, Any]:
         with opened(path) as stream:
             reader = Reader(stream, repair=True)
             for place, error in reader.damage(threads=threads):
-                tiles.append(place._asdict() | {"error": str(error)})
+                where = place._asdict()
+                if place.depth == 1:
+                    del where["depth"]
+                tiles.append(where | {"error": str(error)})
             reader.check_length()
+            if not tiles:
+                reader.check_records()
     except (LicError, OSError) as error:
         return _verdict(path, explain(error, path), tiles)
     flipped = "a bit of the header is flipped; `lic convert --salvage` repairs it"

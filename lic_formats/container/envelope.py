@@ -15,7 +15,7 @@ from lic_formats.container.signature import SIGNATURE, is_ours
 from lic_formats.errors import DamagedFileError, ForeignFileError, UnsupportedFileError
 from lic_formats.toolkit.fields import FieldReader, sized
 
-VERSION = 1
+NEWEST_VERSION = 2
 
 _CRC_BYTES = 4
 _CRC_POLYNOMIAL = 0xEDB88320
@@ -29,10 +29,11 @@ class Envelope(NamedTuple):
     #: Where the first tile starts.
     length: int
     repaired: bool
+    version: int
 
 
-def seal(format_name: str, header: bytes) -> bytes:
-    content = SIGNATURE + bytes([VERSION]) + sized(format_name.encode()) + sized(header)
+def seal(format_name: str, header: bytes, version: int) -> bytes:
+    content = SIGNATURE + bytes([version]) + sized(format_name.encode()) + sized(header)
     return content + zlib.crc32(content).to_bytes(_CRC_BYTES, "little")
 
 
@@ -77,14 +78,18 @@ def _opened(sealed: bytes, repaired: bool) -> Envelope:
     if _syndrome(sealed) or fields.take(len(SIGNATURE)) != SIGNATURE:
         raise DamagedFileError("the header is damaged: it fails its checksum")
     version, name = fields.byte(), fields.sized()
-    if version != VERSION:
+    if not 1 <= version <= NEWEST_VERSION:
         raise UnsupportedFileError(
-            f"the file has container version {version} and this release reads version {VERSION}; "
-            "a newer release wrote it, so upgrade lic-formats"
+            f"the file has container version {version} and this release reads up to "
+            f"{NEWEST_VERSION}; a newer release wrote it, so upgrade lic-formats"
         )
+    return Envelope(checked_name(name), fields.sized(), len(sealed), repaired, version)
+
+
+def checked_name(name: bytes) -> str:
     if not re.fullmatch(rb"[a-z0-9_]{1,16}", name):
         raise DamagedFileError(f"the header is damaged: {name!r} cannot be a format's name")
-    return Envelope(name.decode(), fields.sized(), len(sealed), repaired)
+    return name.decode()
 
 
 def _syndrome(sealed: bytes) -> int:

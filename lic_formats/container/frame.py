@@ -1,13 +1,17 @@
 """What the header says about one frame, and how a frame is cut into tiles."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 MAX_TILE_PIXELS = 1 << 24
+MAX_STACK_AXES = 28
+
+#: The entry of the first frame's metadata that arranges a file's frames along several axes.
+SERIES_SHAPE = "series_shape"
 
 #: The sample types, in the order of their codes in a file. Append only.
 DTYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", "c8", "c16")
@@ -62,6 +66,14 @@ class Box(NamedTuple):
     def width(self) -> int:
         return self.right - self.left
 
+    @property
+    def rows(self) -> range:
+        return range(self.top, self.bottom)
+
+    @property
+    def columns(self) -> range:
+        return range(self.left, self.right)
+
     def overlap(self, other: "Box") -> "Box":
         return Box(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
 
@@ -109,6 +121,19 @@ class Frame:
     @property
     def pixel_bytes(self) -> int:
         return (self.channels or 1) * self.dtype.itemsize
+
+    @property
+    def layout(self) -> tuple[int, int, int | None, np.dtype[Any]]:
+        """What slices must have in common to share a tile."""
+        return self.height, self.width, self.channels, self.dtype
+
+    @property
+    def series_shape(self) -> tuple[int, ...] | None:
+        """The leading axes that the metadata gives to the file's frames, if it is a shape."""
+        axes = self.metadata.get(SERIES_SHAPE)
+        if isinstance(axes, tuple | list) and 0 < len(axes) <= MAX_STACK_AXES:
+            return tuple(axes) if all(type(it) is int and it > 0 for it in axes) else None
+        return None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -166,13 +191,30 @@ class Grid(NamedTuple):
     def tiles(self) -> int:
         return self.columns * -(-self.area.height // self.tile_height)
 
+    def box(self, tile: int) -> Box:
+        (_, _, right, bottom), height, width = self
+        row, column = divmod(tile, -(-right // width))
+        left, top = column * width, row * height
+        return Box(left, top, min(left + width, right), min(top + height, bottom))
+
+    def crossed(self, rows: range, columns: range) -> list[int]:
+        """The tiles that hold a pixel of these rising rows and columns.
+
+        >>> Grid(Box(0, 0, 40, 20), 10, 10).crossed(range(12, 14), range(5, 40, 30))
+        [4, 7]
+        """
+        across, wanted = self.columns, _parts_hit(columns, self.tile_width)
+        return [row * across + it for row in _parts_hit(rows, self.tile_height) for it in wanted]
+
     def touching(self, region: Box) -> Iterator[tuple[int, Box]]:
         """The number and the box of each tile that overlaps `region`."""
-        _, height, width = self
-        for row in range(region.top // height, -(-region.bottom // height)):
-            for column in range(region.left // width, -(-region.right // width)):
-                box = Box(column * width, row * height, (column + 1) * width, (row + 1) * height)
-                yield row * self.columns + column, box.overlap(self.area)
+        return ((it, self.box(it)) for it in self.crossed(region.rows, region.columns))
+
+
+def _parts_hit(places: range, part: int) -> Iterable[int]:
+    if places.step > part:
+        return [it // part for it in places]
+    return range(places[0] // part, places[-1] // part + 1)
 
 
 def _even_part(length: int, longest: int) -> int:

@@ -25,7 +25,7 @@ from lic_formats.toolkit.fields import FieldReader, number, sized
 
 _NONE, _FALSE, _TRUE, _INTEGER, _FLOAT, _TEXT, _BYTES, _TUPLE, _LIST, _DICT = range(10)
 _DEEPEST = 32
-_RAW_DEFLATE = -15
+RAW_DEFLATE = -15
 
 
 class StringWriter:
@@ -33,32 +33,53 @@ class StringWriter:
 
     def __init__(self) -> None:
         self._numbers: dict[bytes, int] = {}
+        self._strings: list[bytes] = []
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return len(self._strings)
 
     def refer(self, string: bytes) -> bytes:
-        return number(self._numbers.setdefault(string, len(self._numbers)))
+        if string not in self._numbers:
+            self._numbers[string] = len(self._strings)
+            self._strings.append(string)
+        return number(self._numbers[string])
 
-    def to_bytes(self) -> bytes:
-        joined = b"".join(self._numbers)
+    def to_bytes(self, first: int = 0) -> bytes:
+        """The strings from number `first` on."""
+        strings = self._strings[first:]
+        joined = b"".join(strings)
         try:
             check_metadata_size(len(joined))
         except LimitError as error:
             warnings.warn(f"readers will refuse this file at first: {error}", stacklevel=2)
-        lengths = b"".join(number(len(string)) for string in self._numbers)
-        return number(len(self)) + lengths + zlib.compress(joined, 9, _RAW_DEFLATE)
+        lengths = b"".join(number(len(string)) for string in strings)
+        return number(len(strings)) + lengths + zlib.compress(joined, 9, RAW_DEFLATE)
 
 
 class StringTable:
     """The strings of a file that is being read."""
 
     def __init__(self, chunk: bytes | None) -> None:
-        self._strings = _unpacked(chunk) if chunk is not None else []
+        self._strings: dict[int, bytes] = {}
         self._texts: dict[bytes, str] = {}
+        self._size = 0
+        if chunk is not None:
+            self.add(chunk, first=0)
+
+    def add(self, chunk: bytes, first: int) -> None:
+        """Take the strings from number `first` on."""
+        fields = FieldReader(chunk, "table of strings", DamagedFileError)
+        lengths = [fields.number() for _ in range(fields.number(fields.remaining, "the count"))]
+        self._size += sum(lengths)
+        check_metadata_size(self._size)
+        joined = inflated(fields.rest(), sum(lengths), "metadata")
+        ends = pairwise(accumulate(lengths, initial=0))
+        self._strings.update(enumerate((joined[start:end] for start, end in ends), first))
 
     def string(self, fields: FieldReader) -> bytes:
-        return self._strings[fields.number(len(self._strings) - 1, "a string's number")]
+        if (wanted := fields.number()) not in self._strings:
+            raise DamagedFileError(f"a string's number in the header is {wanted}, which none has")
+        return self._strings[wanted]
 
     def text(self, fields: FieldReader) -> str:
         string = self.string(fields)
@@ -71,18 +92,16 @@ class StringTable:
         return self._texts[string]
 
 
-def _unpacked(chunk: bytes) -> list[bytes]:
-    fields = FieldReader(chunk, "table of strings", DamagedFileError)
-    lengths = [fields.number() for _ in range(fields.number(fields.remaining, "the count"))]
-    check_metadata_size(sum(lengths))
-    inflater = zlib.decompressobj(_RAW_DEFLATE)
+def inflated(deflated: bytes, size: int, subject: str) -> bytes:
+    """Unpack a raw deflate stream that must hold exactly `size` bytes."""
+    inflater = zlib.decompressobj(RAW_DEFLATE)
     try:
-        joined = inflater.decompress(fields.rest(), sum(lengths) + 1)
+        data = inflater.decompress(deflated, size + 1)
     except zlib.error as error:
-        raise DamagedFileError(f"the metadata does not unpack: {error}") from None
-    if len(joined) != sum(lengths) or not inflater.eof:
-        raise DamagedFileError("the metadata does not unpack to its stated size")
-    return [joined[start:end] for start, end in pairwise(accumulate(lengths, initial=0))]
+        raise DamagedFileError(f"the {subject} does not unpack: {error}") from None
+    if len(data) != size or not inflater.eof:
+        raise DamagedFileError(f"the {subject} does not unpack to its stated size")
+    return data
 
 
 def plain(value: Any, depth: int = 0) -> Any:

@@ -1,94 +1,108 @@
-"""Reads a file's header at once, and its tiles when they are asked for."""
+"""Reads a file's header or index at once, and its tiles when they are asked for.
 
+Every way to read decodes only the tiles that it needs. A deep tile of which only some slices were
+wanted is kept, so stepping through slices or frames with one Reader decodes each tile once.
+"""
+
+import bisect
 import contextlib
 import io
 import operator
-import os
 import warnings
-import zlib
-from collections.abc import Iterable, Iterator
-from itertools import accumulate
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, groupby
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lic_formats.container import header
+from lic_formats.container.decoding import Decoder, Failure, Need
 from lic_formats.container.envelope import unseal
 from lic_formats.container.frame import Box, Frame
-from lic_formats.container.header import TileEntry, read_header
+from lic_formats.container.group import Contents, Group
+from lic_formats.container.source import Source
 from lic_formats.errors import (
     DamagedFileError,
     DamageWarning,
+    ForeignFileError,
     LimitError,
-    PluginError,
     UsageError,
 )
-from lic_formats.files import read_up_to
-from lic_formats.registry import for_reading
-from lic_formats.samples.guard import GuardedCodec
-from lic_formats.samples.tile import decode_tile
 from lic_formats.settings import check_decoded_size, thread_count
-from lic_formats.threads import ordered_map
 
 _MOST_TILES_NAMED = 20
 
 
 class Place(NamedTuple):
-    """Where a tile belongs. `tile` counts from 0 through all the slices of its frame."""
+    """Where a tile belongs. `tile` counts from 0 through all the slices of its frame.
+
+    A deep tile starts there, and spans `depth` slices, which may be those of further frames.
+    """
 
     frame: int
     slice: int
     tile: int
     box: Box
+    depth: int = 1
 
     def __str__(self) -> str:
         where = f"frame {self.frame}" + (f", slice {self.slice}" if self.slice else "")
-        return f"tile {self.tile} of {where} at {tuple(self.box)}"
+        deep = f", {self.depth} deep" if self.depth > 1 else ""
+        return f"tile {self.tile} of {where} at {tuple(self.box)}{deep}"
 
 
 class Lost(NamedTuple):
     """A tile that cannot be decoded, and why."""
 
     place: Place
-    error: DamagedFileError | PluginError
+    error: Failure
 
 
 class Reader:
-    """A file that starts at a seekable stream's position. Use it from one thread at a time.
+    """A file that starts at a seekable stream's position. Any number of threads may read.
 
-    With `repair`, one flipped bit in the header is undone, and `repaired` says so.
+    With `repair`, one flipped bit in the header is undone, and `repaired` says so. A streamed file
+    then also opens without its start or its index; `fault` says what it lacks, and reading it needs
+    `salvage`. So a file that does not start as ours is worth a try: it raises ForeignFileError only
+    if no tile is found in it.
     """
 
     def __init__(self, stream: IO[bytes], *, repair: bool = False) -> None:
-        self._stream = stream
-        self._start = stream.tell()
-        stream.seek(0, os.SEEK_END)
-        self._available = stream.tell() - self._start
+        source = Source(stream)
         with within_memory():
-            envelope = unseal(lambda count: self._bytes(0, count), self._available, repair)
-            self.header = read_header(envelope.header)
-        self.format = envelope.format
-        self.repaired = envelope.repaired
-        self.frames = [indexed.frame for indexed in self.header.frames]
-        self._offsets = []
+            self.contents, self.container_version, self.repaired = _opened(source, repair)
+        self._decoder = Decoder(source, self.contents, self.container_version)
+        self.format, self.frames = self.contents.format, self.contents.frames
+        self.fault = self.contents.fault
         #: The file's length according to its header.
-        self.length = envelope.length
-        for indexed in self.header.frames:
-            lengths = (entry.length for entry in indexed.entries)
-            self._offsets.append(list(accumulate(lengths, initial=self.length)))
-            self.length = self._offsets[-1][-1]
+        self.length = self.contents.length
+        #: The number in the file of each frame's first slice, and then the number of slices.
+        self.starts = list(accumulate((it.slices for it in self.frames), initial=0))
 
     def check_length(self) -> None:
-        if self._available < self.length:
+        """Raise if the file is cut short, or has a `fault`."""
+        if self.fault:
+            raise DamagedFileError(self.fault)
+        if (available := self._decoder.source.length) < self.length:
             raise DamagedFileError(
-                f"the file is truncated: it has {self._available:,} of its {self.length:,} bytes"
+                f"the file is truncated: it has {available:,} of its {self.length:,} bytes"
             )
+
+    def check_records(self) -> None:
+        """Raise if a streamed file is damaged between its payloads, which costs no pixel."""
+        if self.contents.records:
+            from lic_formats.container.records import check_chain
+
+            check_chain(self._decoder.source, *self.contents.records)
 
     def detach(self) -> None:
         """Take the whole file into memory. The stream is not used again."""
+        self._decoder.source = Source(io.BytesIO(self.file_bytes()))
+
+    def file_bytes(self) -> bytes:
         with within_memory():
-            data = self._bytes(0, self.length)
-        self._stream, self._start, self._available = io.BytesIO(data), 0, len(data)
+            return self._decoder.source.read(0, self.length)
 
     def frame_number(self, frame: object) -> int:
         """Check a caller's frame number, which counts from the end if negative."""
@@ -110,99 +124,179 @@ class Reader:
     ) -> NDArray[Any]:
         """A frame, or the same region of each of its slices."""
         number = self.frame_number(frame)
-        described, grid, _ = self.header.frames[number]
+        described = self.frames[number]
         box = described.box if region is None else _checked_region(region, described)
-        touched = sum(tile.height * tile.width for _, tile in grid.touching(box))
-        check_decoded_size(touched * described.slices * described.pixel_bytes, max_bytes)
-        tiles = self.tiles(self.places(number, region=box), threads=threads, salvage=salvage)
-        with within_memory():
-            shape = (described.slices, box.height, box.width, described.channels or 1)
-            pixels = np.zeros(shape, described.dtype)
-            for place, tile in tiles:
-                shared = place.box.overlap(box)
-                pixels[place.slice][shared.within(box)] = tile[shared.within(place.box)]
+        slices = range(self.starts[number], self.starts[number + 1])
+        pixels = self.gather(
+            slices, box.rows, box.columns, threads=threads, max_bytes=max_bytes, salvage=salvage
+        )
         return pixels.reshape(described.shape_of(box))
+
+    def gather(
+        self,
+        slices: Sequence[int],
+        rows: range,
+        columns: range,
+        *,
+        threads: int | None = None,
+        max_bytes: int | None = None,
+        salvage: bool = False,
+        keep_edges: bool = False,
+    ) -> NDArray[Any]:
+        """A new (slices, rows, columns, channels), decoded on all threads.
+
+        All three rise, and none is empty. The slices are numbered as in `starts`, and have one
+        layout. `keep_edges` also keeps the tiles of which only some rows or columns were wanted.
+        """
+        like = self.group_of(slices[0]).like
+        shape = len(slices), len(rows), len(columns), like.channels or 1
+        size = shape[0] * shape[1] * shape[2] * like.pixel_bytes
+        needs = self._decoder.needs(slices, rows, columns, keep_edges)
+        check_decoded_size(max(size, self._decoder.cost(needs)), max_bytes)
+        is_everything = shape[:3] == (self.starts[-1], like.height, like.width)
+        pixels = None
+        with within_memory():
+            if salvage or len(needs) > 1:
+                pixels = (np.zeros if salvage else np.empty)(shape, like.dtype)
+            for need, tile in self._sound(needs, threads, max_bytes, salvage, is_everything):
+                if pixels is None:
+                    is_result = (tile.shape, tile.dtype) == (shape, like.dtype) and not need.keep
+                    if is_result and tile.flags.writeable and not need.group.planes:
+                        pixels = tile
+                        continue
+                    pixels = np.empty(shape, like.dtype)
+                into_rows, from_rows = _shared(rows, need.box.top, need.box.bottom)
+                into_columns, from_columns = _shared(columns, need.box.left, need.box.right)
+                planes = _planes(need.group, slices[need.wanted])
+                pixels[need.wanted, into_rows, into_columns] = tile[planes, from_rows, from_columns]
+        assert pixels is not None
+        return pixels
+
+    def group_of(self, slice_in_file: int) -> Group:
+        """The group of a slice. Reading any of it decodes ``depth`` planes of the tiles touched."""
+        return self.contents.groups[self._decoder.group_number(slice_in_file)]
 
     def places(
         self, frame: int, slice_number: int | None = None, region: Box | None = None
     ) -> Iterator[Place]:
-        """The tiles of a frame: all, or those of one slice, or those that a region touches."""
-        described, grid, _ = self.header.frames[frame]
+        """The tiles of a frame, slice by slice: all, or those of one slice or in a region."""
+        described = self.frames[frame]
         for each in range(described.slices) if slice_number is None else [slice_number]:
+            grid = self.group_of(self.starts[frame] + each).grid
             for tile, box in grid.touching(region or described.box):
                 yield Place(frame, each, each * grid.tiles + tile, box)
 
     def tiles(
         self, places: Iterable[Place], *, threads: int | None = None, salvage: bool = False
     ) -> Iterator[tuple[Place, NDArray[Any]]]:
-        """Decode tiles to (height, width, channels). `salvage` skips lost ones, and warns."""
+        """Decode `places` to (height, width, channels), which must not be written to.
+
+        `salvage` skips lost ones, and warns. The caller limits the size of a slice. The limit on
+        decoded bytes applies here only if its tiles are deep, as they then cost more.
+        """
+        for (frame, number), run in groupby(places, lambda it: it[:2]):
+            wanted = self.starts[frame] + number
+            group = self.group_of(wanted)
+            by_tile = {it.tile % group.grid.tiles: it for it in run}
+            needs = self._decoder.needs_of_slice(wanted, by_tile)
+            if group.depth > 1:
+                check_decoded_size(self._decoder.cost(needs), None)
+            plane = _planes(group, range(wanted, wanted + 1))
+            for need, tile in self._sound(needs, threads, None, salvage, is_everything=False):
+                yield by_tile[need.tile], tile[plane][0]
+
+    def damage(
+        self, *, threads: int | None = None, progress: Callable[[int], object] | None = None
+    ) -> Iterator[Lost]:
+        """Decode every tile of the file in bounded memory, and name those that fail.
+
+        `progress` is called with the bytes of samples that each tile stands for. `check_length` and
+        `check_records` check the rest of the file.
+        """
+        with within_memory():
+            for need, failure in self._decoder.verdicts(thread_count(threads)):
+                if progress:
+                    progress(
+                        need.group.tile_bytes(need.box) // need.group.depth * need.group.slices
+                    )
+                if failure:
+                    yield self._lost(need, failure)
+
+    def _sound(
+        self,
+        needs: list[Need],
+        threads: int | None,
+        max_bytes: int | None,
+        salvage: bool,
+        is_everything: bool,
+    ) -> Iterator[tuple[Need, NDArray[Any]]]:
+        """The tiles that decode. Any other is an error or, with `salvage`, a warning."""
         if not salvage:
             self.check_length()
-        lost = []
-        for outcome in self._outcomes(places, threads):
-            if not isinstance(outcome, Lost):
-                yield outcome
+        lost, faults = [], [self.fault] if self.fault else []
+        for need, outcome in self._decoder.decode(needs, thread_count(threads), max_bytes):
+            if isinstance(outcome, np.ndarray):
+                yield need, outcome
             elif salvage:
-                lost.append(outcome)
+                lost.append(self._lost(need, outcome).place)
             else:
-                raise outcome.error
-        if self.repaired:
-            warnings.warn("a flipped bit in the header was repaired", DamageWarning, stacklevel=3)
-        if lost:
-            named = "; ".join(str(it.place) for it in lost[:_MOST_TILES_NAMED])
-            more = "; and others" if len(lost) > _MOST_TILES_NAMED else ""
-            message = f"{len(lost)} tile(s) lost and filled with zeros: {named}{more}"
-            warnings.warn(message, DamageWarning, stacklevel=3)
-
-    def damage(self, *, threads: int | None = None) -> Iterator[Lost]:
-        """Decode every tile of the file, and name those that fail."""
-        places = (place for frame in range(len(self.frames)) for place in self.places(frame))
-        return (it for it in self._outcomes(places, threads) if isinstance(it, Lost))
-
-    def _outcomes(
-        self, places: Iterable[Place], threads: int | None
-    ) -> Iterator[tuple[Place, NDArray[Any]] | Lost]:
-        installed = for_reading(self.format)
-        codec = GuardedCodec.for_reading(installed, self.header.codec_version, self.header.native)
-
-        def fetch(place: Place) -> tuple[Place, TileEntry, bytes]:
-            entry = self.header.frames[place.frame].entries[place.tile]
-            return place, entry, self._bytes(self._offsets[place.frame][place.tile], entry.length)
-
-        def decode(fetched: tuple[Place, TileEntry, bytes]) -> tuple[Place, NDArray[Any]] | Lost:
-            place, entry, payload = fetched
+                raise self._lost(need, outcome).error
+        if is_everything and self.contents.records and not lost and not faults:
             try:
-                return place, _decoded(payload, entry, place.box, self.frames[place.frame], codec)
-            except (DamagedFileError, PluginError) as error:
-                error.args = (f"{place} cannot be read: {error}",)
-                return Lost(place, error)
+                self.check_records()
+            except DamagedFileError as error:
+                if not salvage:
+                    raise
+                faults.append(str(error))
+        if self.repaired:
+            faults.append("a flipped bit in the header was repaired")
+        if lost:
+            named = "; ".join(map(str, lost[:_MOST_TILES_NAMED]))
+            more = "; and others" if len(lost) > _MOST_TILES_NAMED else ""
+            faults.append(f"{len(lost)} tile(s) lost and filled with zeros: {named}{more}")
+        for fault in faults:
+            warnings.warn(fault, DamageWarning, stacklevel=3)
 
-        with within_memory():
-            yield from ordered_map(decode, map(fetch, places), thread_count(threads))
+    def _lost(self, need: Need, failure: Failure) -> Lost:
+        group = need.group
+        frame = bisect.bisect_right(self.starts, group.first) - 1
+        number = group.first - self.starts[frame]
+        place = Place(frame, number, number * group.grid.tiles + need.tile, need.box, group.slices)
+        error = type(failure)(f"{place} cannot be read: {failure}")
+        error.__cause__ = failure.__cause__
+        return Lost(place, error)
 
-    def _bytes(self, offset: int, count: int) -> bytes:
-        """As many of these bytes as the file has."""
-        self._stream.seek(self._start + min(offset, self._available))
-        return read_up_to(self._stream, min(count, self._available - offset))
+
+def _opened(source: Source, repair: bool) -> tuple[Contents, int, bool]:
+    """A file's contents, its container version and whether a bit of its header was repaired."""
+    try:
+        envelope = unseal(lambda count: source.read(0, count), source.length, repair)
+    except (ForeignFileError, DamagedFileError) as error:
+        from lic_formats.container.opening import without_start
+
+        return without_start(source, error, repair), 2, False
+    if envelope.version == 1:
+        return header.contents_of(envelope), 1, envelope.repaired
+    from lic_formats.container.opening import contents_of
+
+    return contents_of(source, envelope, repair), envelope.version, envelope.repaired
 
 
-def _decoded(
-    payload: bytes, entry: TileEntry, box: Box, frame: Frame, codec: GuardedCodec
-) -> NDArray[Any]:
-    if len(payload) < entry.length:
-        raise DamagedFileError("the file is truncated before the tile's end")
-    if zlib.crc32(payload) != entry.payload_crc:
-        raise DamagedFileError("it is damaged, and fails its checksum")
-    shape, dtype = (box.height, box.width, frame.channels or 1), frame.dtype.newbyteorder("<")
-    size = box.height * box.width * frame.pixel_bytes
-    if entry.is_raw:
-        if len(payload) != size or entry.pixel_crc != entry.payload_crc:
-            raise DamagedFileError("it is damaged, and is not the raw tile that the index claims")
-        return np.frombuffer(payload, dtype).reshape(shape)
-    tile = decode_tile(payload, shape, dtype, codec)
-    if zlib.crc32(tile.data) != entry.pixel_crc:
-        raise PluginError(f"{codec} decoded it to wrong pixels, which fail their checksum")
-    return tile
+def _shared(wanted: range, start: int, end: int) -> tuple[slice, slice]:
+    """Where the wanted rows or columns of a tile go in the result, and where they are in it."""
+    first, last = bisect.bisect_left(wanted, start), bisect.bisect_left(wanted, end)
+    return slice(first, last), slice(wanted[first] - start, wanted[last - 1] - start + 1, wanted.step)
+
+
+def _planes(group: Group, slices: Sequence[int]) -> slice | list[int]:
+    """Which planes of a group's tiles these slices are. A lone plane stands for all."""
+    if group.depth == 1:
+        return slice(1)
+    if not group.planes and isinstance(slices, range):
+        return slice(slices[0] - group.first, slices[-1] - group.first + 1, slices.step)
+    planes = group.planes or range(group.depth)
+    found = [planes[it - group.first] for it in slices]
+    return found if len(found) > 1 else slice(found[0], found[0] + 1)
 
 
 def _checked_region(region: Iterable[int], frame: Frame) -> Box:

@@ -1,16 +1,19 @@
 """Arrays as frames."""
 
+import contextlib
+import mmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.frame import DTYPES, Box, Frame
-from lic_formats.container.header import MAX_STACK_AXES
+from lic_formats.container.frame import DTYPES, MAX_STACK_AXES, Box, Frame
 from lic_formats.container.writer import Picture
 from lic_formats.errors import UsageError
 
 MOST_IMPLIED_CHANNELS = 4
+
+_MOST_MAPPED_BYTES = 16 << 20
 
 
 def array_picture(image: object, multichannel: bool | None) -> Picture:
@@ -23,13 +26,32 @@ def array_picture(image: object, multichannel: bool | None) -> Picture:
     with_channels = array if multichannel else array[..., np.newaxis]
     *stack, height, width, channels = with_channels.shape
     frame = Frame(height, width, channels if multichannel else None, array.dtype, tuple(stack))
+    mapping, touched = _shared_mapping(array) if array.nbytes > _MOST_MAPPED_BYTES else None, 0
 
     def samples(slice_number: int, box: Box) -> NDArray[Any]:
+        nonlocal touched
+        if mapping is not None:
+            if touched > _MOST_MAPPED_BYTES:  # Pages that were read would count as our memory.
+                with contextlib.suppress(OSError):
+                    mapping.madvise(mmap.MADV_DONTNEED)
+                touched = 0
+            touched += box.height * box.width * frame.pixel_bytes
         index = np.unravel_index(slice_number, stack) if stack else ()
         tile: NDArray[Any] = with_channels[index][box.within(frame.box)]
         return tile
 
     return Picture(frame, samples)
+
+
+def _shared_mapping(array: NDArray[Any]) -> mmap.mmap | None:
+    """The file mapping under an array, if dropping its pages loses nothing and is worth it."""
+    if not array.flags.c_contiguous or not hasattr(mmap, "MADV_DONTNEED"):
+        return None
+    owner: Any = array
+    while isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    is_shared = isinstance(owner, np.memmap) and owner.mode in ("r", "r+", "w+")
+    return owner.base if is_shared and isinstance(owner.base, mmap.mmap) else None
 
 
 def check_dtype(dtype: np.dtype[Any]) -> None:

@@ -29,7 +29,8 @@ def originals():
         (np.stack([photo[..., 0].astype(">i4") - 99] * 2), {"metadata": values}),
         (photo[:5, :5] / 3, {}),
     ]:
-        yield taken_apart(lic_formats.encode(image, "ptec", **options))
+        data = lic_formats.encode(image, "ptec", **options)
+        yield *taken_apart(data), data[6]
 
 
 def through_pillow(data):
@@ -54,9 +55,9 @@ def test_a_mutated_header_gives_an_image_or_our_error(monkeypatch):
     rng, files = random.Random(0), list(originals())
     outcomes = set()
     for _ in range(10 * FUZZ_CASES):
-        name, header, tiles = rng.choice(files)
+        name, header, tiles, version = rng.choice(files)
         start = rng.randrange(len(header))  # `mutated` prefers the first bytes.
-        data = put_together(name, header[:start] + mutated(header[start:], rng), tiles)
+        data = put_together(name, header[:start] + mutated(header[start:], rng), tiles, version)
         for read in READERS:
             try:
                 read(data)

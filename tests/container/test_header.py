@@ -77,7 +77,7 @@ def test_unknown_optional_chunks_are_skipped():
 @pytest.mark.parametrize(
     "data",
     [
-        file(version=2),
+        file(version=3),
         file(start=b"\2\x31"),
         file(chunks=b"Z" + sized(b"")),
         file(frame(chunks=b"Z" + sized(b""))),

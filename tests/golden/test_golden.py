@@ -34,16 +34,13 @@ def test_every_format_version_option_and_feature_has_a_file():
 def test_every_model_and_step_of_lic_is_really_in_a_file():
     found = set()
     for path in (FILES / "lic").iterdir():
-        stream = io.BytesIO(path.read_bytes())
-        reader = Reader(stream)
-        stream.seek(
-            reader.length - sum(e.length for it in reader.header.frames for e in it.entries)
-        )
-        for frame, _, entries in reader.header.frames:
-            for entry in entries:
-                payload = stream.read(entry.length)
+        data = path.read_bytes()
+        contents = Reader(io.BytesIO(data)).contents
+        for group, tiles in zip(contents.groups, contents.tiles, strict=True):
+            frame = group.like
+            for offset, entry in tiles:
                 if not entry.is_raw:
-                    model, steps = describe(payload)
+                    model, steps = describe(data[offset : offset + entry.length])
                     found |= {model, *steps, (model, frame.channels or 1, frame.dtype.itemsize)}
     layouts = itertools.product(set(Model) - {Model.STORED}, (1, 2, 3, 4), (1, 2))
     assert found >= {*Model, *Step, *layouts}
