@@ -9,11 +9,11 @@ a view cannot be returned.
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
-import numba
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from lic_formats.toolkit._cache import KernelCache
+from lic_formats.toolkit._kernels.deferred import when_compiling
+from lic_formats.toolkit._kernels.kernel import Kernel
+from lic_formats.toolkit._kernels.supply import compilations as compilations
 
 __all__ = ["Array", "Float", "Int", "helper", "kernel", "routine"]
 
@@ -25,28 +25,30 @@ Float: TypeAlias = Any
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
 
 def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Compile a function that Python calls. It releases the GIL and is cached on disk.
 
-    It is compiled anew for each dtype, and for read-only and strided arrays.
+    It is compiled anew for each dtype, and for read-only and strided arrays. If it takes only
+    arrays, records, numbers and tuples of them, and returns numbers or nothing, then a process
+    that finds its code on disk never imports numba.
     """
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    # A closure's code depends on values that no source file shows.
-    if function.__closure__ is None:
-        compiled._cache = KernelCache(function)
-    return cast("Callable[_Arguments, _Result]", compiled)
+    return cast("Callable[_Arguments, _Result]", Kernel(function))
 
 
 def helper(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Let compiled code call a function, and inline it there. From Python it runs as Python."""
-    register_jitable(forceinline=True, **_OPTIONS)(function)
+    when_compiling(lambda: _register(function, inline=True))
     return function
 
 
 def routine(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Like `helper`, without forced inlining: for steps that are long or seldom taken."""
-    register_jitable(**_OPTIONS)(function)
+    when_compiling(lambda: _register(function, inline=False))
     return function
+
+
+def _register(function: Callable[..., Any], inline: bool) -> None:
+    from lic_formats.toolkit._kernels.compiler import register_helper
+
+    register_helper(function, inline)

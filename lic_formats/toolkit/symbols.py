@@ -16,10 +16,10 @@ A codec without kernels of its own needs only `encode_residuals` and `decode_res
 
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from lic_formats.errors import UsageError
+from lic_formats.toolkit._kernels.kernel import Kernel
 from lic_formats.toolkit.arithmetic import (
     Coder,
     check_end,
@@ -81,7 +81,7 @@ _Step = TypeVar("_Step")
 
 def _vector_helper(step: _Step) -> _Step:
     """Like `helper`, for steps on vectors, which are compiled even when Python calls them."""
-    return cast("_Step", numba.njit(forceinline=True, _nrt=False, no_cfunc_wrapper=True)(step))
+    return cast("_Step", Kernel(step, inline=True))
 
 
 def bit_models(contexts: int) -> Array:

@@ -28,7 +28,8 @@ def call(package, cache=""):
     """What the kernel gives in a new process, and whether it had to be compiled."""
     program = """
         from method import scaled
-        print(scaled(7), "loaded" if scaled.stats.cache_hits else "compiled")
+        from lic_formats.toolkit.jit import compilations
+        print(scaled(7), "compiled" if compilations() else "loaded")
     """
     home = package.parent / "home"
     places = {"NUMBA_CACHE_DIR": cache, "HOME": home, "XDG_CACHE_HOME": home}

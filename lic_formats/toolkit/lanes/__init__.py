@@ -17,29 +17,33 @@ Operators work lane by lane: ``+ - *`` and comparisons on all numbers, ``/`` on 
 sides have one type, except that a scalar is converted to the other side's. ``vector[i]`` is a lane.
 """
 
-from lic_formats.toolkit.lanes._across import (
-    bit_mask,
-    count_ones,
-    count_true,
-    first_one,
-    highest,
-    running_sums,
-    total,
-)
-from lic_formats.toolkit.lanes._lanewise import (
-    absolute,
-    broadcast,
-    convert,
-    lanes_like,
-    maximum,
-    minimum,
-    multiply_halves,
-    reinterpret,
-    select,
-    square_root,
-)
-from lic_formats.toolkit.lanes._memory import gather, load, prefetch, scatter, store
-from lic_formats.toolkit.lanes._vector import Lanes
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from lic_formats.toolkit.lanes._stand_ins import stand_ins
+
+if TYPE_CHECKING:
+    from lic_formats.toolkit.lanes._across import (
+        bit_mask,
+        count_ones,
+        count_true,
+        first_one,
+        highest,
+        running_sums,
+        total,
+    )
+    from lic_formats.toolkit.lanes._lanewise import (
+        absolute,
+        broadcast,
+        convert,
+        lanes_like,
+        maximum,
+        minimum,
+        multiply_halves,
+        reinterpret,
+        select,
+        square_root,
+    )
+    from lic_formats.toolkit.lanes._memory import gather, load, prefetch, scatter, store
 
 __all__ = [
     "Lanes",
@@ -66,3 +70,7 @@ __all__ = [
     "store",
     "total",
 ]
+
+Lanes: TypeAlias = Any
+
+globals().update(stand_ins(name for name in __all__ if name != "Lanes"))

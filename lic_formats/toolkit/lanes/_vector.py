@@ -1,12 +1,10 @@
 """The vector type, and what the operations on it are built from."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-
-Lanes: TypeAlias = Any
 
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic(prefer_literal=True)
 INDEX = ir.IntType(32)
