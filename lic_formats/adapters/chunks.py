@@ -1,7 +1,7 @@
-"""A chunk of an N-dimensional array as an image. Both Zarr codecs build on this."""
+"""A chunk of an N-dimensional array as an image, or a stack of them. Both Zarr codecs build on this."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,19 +21,39 @@ def checked_configuration(given: Mapping[str, Any]) -> dict[str, Any]:
     return {key: values[key] for key in given}
 
 
-def image_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Lay a chunk's slices one below the other, so that a model learns once for all of them.
+def stack_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A chunk as (slices, height, width, channels), without the first or last if it has none.
 
-    >>> image_shape((8, 1, 32, 64)), image_shape((2, 32, 64, 3)), image_shape((9,)), image_shape(())
-    ((256, 64), (64, 64, 3), (1, 9), (1, 1))
+    >>> stack_shape((4, 2, 32, 64)), stack_shape((1, 32, 64, 3)), stack_shape((9,)), stack_shape(())
+    ((8, 32, 64), (32, 64, 3), (1, 9), (1, 1))
     """
     axes = [length for length in shape if length != 1] or [1]
-    kept = 2 if len(axes) > 2 and axes[-1] <= MOST_IMPLIED_CHANNELS else 1
+    kept = _axes_of_a_row(axes) + 1
+    if len(axes) <= kept:
+        return (*[1] * (kept - len(axes)), *axes)
     return (math.prod(axes[:-kept]), *axes[-kept:])
 
 
+def image_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A chunk with its slices one below the other.
+
+    >>> image_shape((8, 1, 32, 64)), image_shape((2, 32, 64, 3)), image_shape((9,))
+    ((256, 64), (64, 64, 3), (1, 9))
+    """
+    axes = stack_shape(shape)
+    kept = _axes_of_a_row(axes)
+    return (math.prod(axes[:-kept]), *axes[-kept:])
+
+
+def _axes_of_a_row(axes: Sequence[int]) -> int:
+    return 2 if len(axes) > 2 and axes[-1] <= MOST_IMPLIED_CHANNELS else 1
+
+
 def encode_chunk(chunk: NDArray[Any], configuration: Mapping[str, Any]) -> bytes:
-    return api.encode(chunk.reshape(image_shape(chunk.shape)), **configuration)
+    """A codec that has no use for depth gets one tall image, so that it learns once for all."""
+    is_deep = registry.by_name(configuration.get("format", DEFAULT_FORMAT)).codec.deep
+    shape = stack_shape(chunk.shape) if is_deep else image_shape(chunk.shape)
+    return api.encode(chunk.reshape(shape), **configuration)
 
 
 def decode_chunk(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -41,7 +61,7 @@ def decode_chunk(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -> N
     found = api.info(data)
     # The first release stored a filter's output as it came, which is often flat.
     count = math.prod(found.shape)
-    is_laid_out = found.shape in (image_shape(shape), (1, count))
+    is_laid_out = found.shape in (stack_shape(shape), image_shape(shape), (1, count))
     if found.frames > 1 or not is_laid_out or not _holds(count, found.dtype, shape, dtype):
         raise DamagedFileError(
             f"a chunk holds {found.shape} {found.dtype.name}, and the array's chunks are "

@@ -2,12 +2,12 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from types import EllipsisType
 from typing import Any
 
 import numpy as np
-from imageio.core.request import URI_BYTES, URI_FILENAME, Request
+from imageio.core.request import Request
 from imageio.core.v3_plugin_api import ImageProperties, PluginV3
 from numpy.typing import NDArray
 from PIL import Image
@@ -15,17 +15,17 @@ from PIL import Image
 from lic_formats import registry
 from lic_formats.adapters.imageio_pixels import (
     exif_by_name,
+    has_channels,
     has_frames,
     in_mode,
     presented,
     presented_shape,
 )
-from lic_formats.container.frame import MODES
+from lic_formats.adapters.imageio_output import Output
+from lic_formats.container.frame import Frame
 from lic_formats.container.reader import Reader
-from lic_formats.container.writer import Writer
 from lic_formats.errors import UsageError
-from lic_formats.files import write_all, write_atomically
-from lic_formats.images.saving import add_image, is_frame_list
+from lic_formats.images.saving import is_frame_list
 from lic_formats.settings import check_decoded_size
 
 Index = int | EllipsisType | None
@@ -47,13 +47,13 @@ class FrameIndexError(UsageError, IndexError):
 
 
 class LicPlugin(PluginV3):
-    """Reads a file, or collects frames and writes the file when it is closed."""
+    """Reads a file, or writes one as the frames come. A path gets the file when it is closed."""
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self._writer: Writer | None = None
+        self.output: Output | None = None
         if request.mode.io_mode == "w":
-            self._writer = Writer(registry.by_name(request.extension or request.format_hint))
+            self.output = Output(request)
             return
         try:
             self._reader = Reader(request.get_file())
@@ -94,6 +94,11 @@ class LicPlugin(PluginV3):
         if not self._is_batch(index):
             return read_frame(self._number(index))
         frames = self._reader.frames
+        if region is None and not any(how) and _are_one_array(frames):
+            slices, box = range(self._reader.starts[-1]), frames[0].box
+            limits = {"threads": threads, "max_bytes": max_bytes}
+            samples = self._reader.gather(slices, box.rows, box.columns, **limits)
+            return samples.reshape(len(frames), *frames[0].shape)
         if region is None:
             size = sum(math.prod(presented_shape(it)) * it.dtype.itemsize for it in frames)
             check_decoded_size(size, max_bytes)
@@ -148,38 +153,39 @@ class LicPlugin(PluginV3):
 
         `mode` says what the channels are, as for `Image.fromarray`.
         """
-        assert self._writer is not None
-        if format is not None and registry.by_name(format).format != self._writer.format:
-            raise UsageError(
-                f"format={format!r} is not the extension's, {self._writer.format.name}"
-            )
-        mode = mode or pilmode
-        if mode and is_batch is None and not is_frame_list(ndimage):
-            is_batch = has_frames(ndimage, mode) or None
-        if is_batch:
-            ndimage = [it if isinstance(it, Image.Image) else np.asanyarray(it) for it in ndimage]
-        elif is_batch is not None and is_frame_list(ndimage):
-            ndimage = np.stack(ndimage)
-        if mode:
-            ndimage = [
-                in_mode(it, mode) for it in (ndimage if is_frame_list(ndimage) else [ndimage])
-            ]
-            options.setdefault("multichannel", bool(MODES[mode][1]))
+        if self.output is None:
+            raise UsageError('the file is open for reading; open it with "w" to write')
+        own = self.output.format
+        if format is not None and registry.by_name(format).format != own:
+            raise UsageError(f"format={format!r} is not that of the extension, {own.name!r}")
         if fps:
             options.setdefault("duration", 1000 / fps)
-        foreign = _OTHER_FORMATS_OPTIONS - {option.name for option in self._writer.format.options}
-        add_image(self._writer, ndimage, {k: v for k, v in options.items() if k not in foreign})
-        return b"".join(self._writer.parts()) if self._request._uri_type == URI_BYTES else None
+        if mode := mode or pilmode:
+            options.setdefault("multichannel", has_channels(mode))
+            if is_batch is None and not is_frame_list(ndimage):
+                is_batch = has_frames(ndimage, mode) or None
+        foreign = _OTHER_FORMATS_OPTIONS - {option.name for option in own.options}
+        keywords = {key: it for key, it in options.items() if key not in foreign}
+        count = 0
+        for count, images in enumerate(_portions(ndimage, is_batch), 1):  # noqa: B007
+            self.output.add([in_mode(it, mode) for it in images] if mode else images, keywords)
+        if not count:
+            raise UsageError("the image is empty: it is a batch of nothing")
+        return self.output.result()
 
     def close(self) -> None:
-        writer, self._writer = self._writer, None
         try:
-            if writer and self._request._uri_type == URI_FILENAME:
-                write_atomically(self._request.filename, writer.parts())
-            elif writer:
-                write_all(self._request.get_file(), writer.parts())
+            if self.output:
+                self.output.close()
         finally:
             self._request.finish()
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        try:
+            if self.output and error is not None:
+                self.output.abort(error)
+        finally:
+            self.close()
 
     def _is_batch(self, index: Index) -> bool:
         return index is ... or (index is None and len(self._reader.frames) > 1)
@@ -189,3 +195,23 @@ class LicPlugin(PluginV3):
             return 0 if index is None or index is ... else self._reader.frame_number(index)
         except UsageError as error:
             raise FrameIndexError(*error.args) from None
+
+
+def _are_one_array(frames: list[Frame]) -> bool:
+    first = frames[0]
+    return all(not it.palette and (it.stack, it.layout) == (first.stack, first.layout) for it in frames)
+
+
+def _portions(ndimage: Any, is_batch: bool | None) -> Iterable[list[Any]]:
+    """Lists of frames. A batch that is not in memory, such as a generator, comes frame by frame."""
+
+    def frame(image: Any) -> Any:
+        return image if isinstance(image, Image.Image) else np.asanyarray(image)
+
+    if is_batch and isinstance(ndimage, list | tuple | np.ndarray):
+        return [[*map(frame, ndimage)]]
+    if is_batch:
+        return ([frame(it)] for it in ndimage)
+    if is_frame_list(ndimage):
+        return [list(ndimage) if is_batch is None else [np.stack(ndimage)]]
+    return [[frame(ndimage)]]

@@ -58,9 +58,13 @@ def presented(
     return samples
 
 
+def has_channels(mode: str) -> bool:
+    return _channels(mode) is not None
+
+
 def has_frames(image: Any, mode: str) -> bool:
     """Whether an array has more axes than one image of this mode."""
-    return not isinstance(image, Image.Image) and np.ndim(image) > 2 + bool(_channels(mode))
+    return not isinstance(image, Image.Image) and np.ndim(image) > 2 + has_channels(mode)
 
 
 def in_mode(image: Any, mode: str) -> Any:

@@ -4,28 +4,19 @@ import bisect
 import copy
 import functools
 import warnings
-from collections.abc import Iterator
-from itertools import accumulate, groupby
 from typing import IO, Any
 
-import PIL
 from PIL import Image, ImageFile
 
 from lic_formats import registry
 from lic_formats.container.envelope import starts_as
 from lic_formats.container.frame import Frame
 from lic_formats.container.reader import Reader, within_memory
-from lic_formats.container.writer import Writer
 from lic_formats.errors import LimitError, PluginWarning, UsageError
-from lic_formats.files import write_all
-from lic_formats.images import saving
 from lic_formats.images.exif import exif_of
 from lic_formats.images.pillow import mode_for, palette_of, pillow_palette, unpacked
 
 _LONGEST_SIDE = 2**31 - 1
-_KEYWORDS = saving.KEYWORDS - {"append_images"}
-# Pillow 11.0 leaves the keywords of an earlier save there.
-_HAS_OWN_ENCODERINFO = not PIL.__version__.startswith("11.0.")
 _registered: set[str] = set()
 
 
@@ -45,7 +36,7 @@ class LicImageFile(ImageFile.ImageFile):
         self.format = described.name.upper()
         self.format_description = described.summary
         self.custom_mimetype = _mime_type(described.name)
-        self._starts = list(accumulate((it.slices for it in self._frames), initial=0))
+        self._starts = reader.starts
         self.n_frames = self._starts[-1]
         self.is_animated = self.n_frames > 1
         self._select(0)
@@ -104,6 +95,7 @@ class LicImageFile(ImageFile.ImageFile):
             _check_pixel_limit(frame, warn=False)
         for lost in reader.damage():
             raise lost.error
+        reader.check_records()
 
     def close(self) -> None:
         super().close()
@@ -157,28 +149,9 @@ def register_formats() -> bool:
 
 
 def save(name: str, save_all: bool, image: Image.Image, stream: IO[bytes], _: str | bytes) -> None:
-    writer = Writer(registry.by_name(name))
-    # Pipelines pass `quality=` and the like to every format, so others' options are no error.
-    options = [option.name for option in writer.format.options]
-    for images, given in _runs(image) if save_all else [(image, image.encoderinfo)]:
-        keywords = {key: it for key, it in given.items() if key in _KEYWORDS or key in options}
-        saving.add_image(writer, images, {**keywords, "save_all": save_all})
-    write_all(stream, writer.parts())
-    if hasattr(stream, "flush"):
-        stream.flush()
+    from lic_formats.adapters import pillow_saving  # A program that only reads does without it.
 
-
-def _runs(first: Image.Image) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """The images to save, with their keywords: an image's own `encoderinfo` over the call's."""
-    common = getattr(first, "_default_encoderinfo", first.encoderinfo)
-    appended = first.encoderinfo.get("append_images")
-    pairs = [(first, first.encoderinfo)]
-    for image in () if appended is None else appended:
-        own = getattr(image, "encoderinfo", None) if _HAS_OWN_ENCODERINFO else None
-        pairs.append((image, {**common, **own} if own else common))
-    for _, run in groupby(pairs, lambda pair: id(pair[1])):
-        images, keywords = zip(*run, strict=True)
-        yield list(images), keywords[0]
+    pillow_saving.save(registry.by_name(name), image, stream, save_all)
 
 
 def _check_pixel_limit(frame: Frame, warn: bool) -> None:

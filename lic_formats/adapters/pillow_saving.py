@@ -1,0 +1,35 @@
+"""What `Image.save` does in our formats."""
+
+from collections.abc import Mapping
+from typing import IO, Any
+
+import PIL
+from PIL import Image
+
+from lic_formats.container.writer import Writer
+from lic_formats.images import saving
+from lic_formats.registry import Installed
+
+_KEYWORDS = saving.KEYWORDS - {"append_images"}
+# Pillow 11.0 leaves the keywords of an earlier save there.
+_HAS_OWN_ENCODERINFO = not PIL.__version__.startswith("11.0.")
+
+
+def save(installed: Installed, image: Image.Image, stream: IO[bytes], save_all: bool) -> None:
+    """As for a TIFF, each image's own `encoderinfo` overrides the keywords of the call."""
+    options = [option.name for option in installed.format.options]
+
+    def ours(given: Mapping[str, Any]) -> dict[str, Any]:
+        # Pipelines pass `quality=` and the like to every format, so others' options are no error.
+        known = {key: it for key, it in given.items() if key in _KEYWORDS or key in options}
+        return {**known, "save_all": save_all}
+
+    appended = image.encoderinfo.get("append_images") if save_all else None
+    with Writer(installed, stream) as writer:
+        saving.add_image(writer, image, ours(image.encoderinfo), last=appended is None)
+        common = getattr(image, "_default_encoderinfo", image.encoderinfo)
+        for other in () if appended is None else appended:
+            own = getattr(other, "encoderinfo", {}) if _HAS_OWN_ENCODERINFO else {}
+            saving.add_image(writer, other, ours({**common, **own}))
+    if hasattr(stream, "flush"):
+        stream.flush()
