@@ -1,4 +1,4 @@
-"""A chunk of an N-dimensional array as an image, or a stack of them. Both Zarr codecs build on this."""
+"""A chunk of an N-dimensional array as an image or a stack. Both Zarr codecs build on this."""
 
 import math
 from collections.abc import Mapping, Sequence

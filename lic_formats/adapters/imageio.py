@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from lic_formats import registry
+from lic_formats.adapters.imageio_output import Output
 from lic_formats.adapters.imageio_pixels import (
     exif_by_name,
     has_channels,
@@ -21,7 +22,6 @@ from lic_formats.adapters.imageio_pixels import (
     presented,
     presented_shape,
 )
-from lic_formats.adapters.imageio_output import Output
 from lic_formats.container.frame import Frame
 from lic_formats.container.reader import Reader
 from lic_formats.errors import UsageError
@@ -199,7 +199,9 @@ class LicPlugin(PluginV3):
 
 def _are_one_array(frames: list[Frame]) -> bool:
     first = frames[0]
-    return all(not it.palette and (it.stack, it.layout) == (first.stack, first.layout) for it in frames)
+    return all(
+        not it.palette and (it.stack, it.layout) == (first.stack, first.layout) for it in frames
+    )
 
 
 def _portions(ndimage: Any, is_batch: bool | None) -> Iterable[list[Any]]:

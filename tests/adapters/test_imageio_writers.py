@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import io
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -15,7 +16,7 @@ import pytest
 
 from lic_formats import UsageError, encode, open_array
 from lic_formats.testing import sample_image
-from tests.support import Pipe, assert_identical
+from tests.support import ROOT, Pipe, assert_identical, run_python
 
 FRAMES = np.stack([sample_image("photo", (20, 30), seed=it) for it in range(3)])
 
@@ -186,3 +187,11 @@ def test_an_empty_batch_is_refused(path, nothing):
     with pytest.raises(UsageError, match="empty"):
         iio.imwrite(path, nothing, is_batch=True)
     assert path.read_bytes() == b"old"
+
+
+def test_the_manual_and_the_example_run(tmp_path):
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/pillow-and-imageio.md").read_text(), re.S
+    )
+    printed = run_python(code + (ROOT / "examples/recording.py").read_text(), cwd=tmp_path)
+    assert printed.count("same pixels: True") == 3
