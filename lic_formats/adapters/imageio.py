@@ -96,7 +96,7 @@ class LicPlugin(PluginV3):
         frames = self._reader.frames
         if region is None and not any(how) and _are_one_array(frames):
             slices, box = range(self._reader.starts[-1]), frames[0].box
-            limits = {"threads": threads, "max_bytes": max_bytes}
+            limits: dict[str, Any] = {"threads": threads, "max_bytes": max_bytes}
             samples = self._reader.gather(slices, box.rows, box.columns, **limits)
             return samples.reshape(len(frames), *frames[0].shape)
         if region is None:
@@ -166,10 +166,14 @@ class LicPlugin(PluginV3):
                 is_batch = has_frames(ndimage, mode) or None
         foreign = _OTHER_FORMATS_OPTIONS - {option.name for option in own.options}
         keywords = {key: it for key, it in options.items() if key not in foreign}
-        count = 0
-        for count, images in enumerate(_portions(ndimage, is_batch), 1):  # noqa: B007
-            self.output.add([in_mode(it, mode) for it in images] if mode else images, keywords)
-        if not count:
+        is_empty = True
+        for portion in _portions(ndimage, is_batch):
+            if mode:
+                frames = portion if is_frame_list(portion) else [portion]
+                portion = [in_mode(it, mode) for it in frames]
+            self.output.add(portion, keywords)
+            is_empty = False
+        if is_empty:
             raise UsageError("the image is empty: it is a batch of nothing")
         return self.output.result()
 
@@ -204,16 +208,9 @@ def _are_one_array(frames: list[Frame]) -> bool:
     )
 
 
-def _portions(ndimage: Any, is_batch: bool | None) -> Iterable[list[Any]]:
-    """Lists of frames. A batch that is not in memory, such as a generator, comes frame by frame."""
-
-    def frame(image: Any) -> Any:
-        return image if isinstance(image, Image.Image) else np.asanyarray(image)
-
-    if is_batch and isinstance(ndimage, list | tuple | np.ndarray):
-        return [[*map(frame, ndimage)]]
-    if is_batch:
-        return ([frame(it)] for it in ndimage)
-    if is_frame_list(ndimage):
-        return [list(ndimage) if is_batch is None else [np.stack(ndimage)]]
-    return [[frame(ndimage)]]
+def _portions(ndimage: Any, is_batch: bool | None) -> Iterable[Any]:
+    """What to add, call by call. A batch that is not in memory comes one frame at a time."""
+    if not is_batch:
+        return [np.stack(ndimage) if is_batch is not None and is_frame_list(ndimage) else ndimage]
+    frames = (it if isinstance(it, Image.Image) else np.asanyarray(it) for it in ndimage)
+    return [list(frames)] if isinstance(ndimage, list | tuple | np.ndarray) else frames

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from imageio.core.request import URI_BYTES, URI_FILE, URI_FILENAME, Request
-from imageio.v2 import LegacyWriter
+from imageio.v2 import LegacyWriter  # type: ignore[attr-defined]
 
 from lic_formats import registry
 from lic_formats.container.writer import Writer
@@ -110,4 +110,4 @@ def _pass_errors_on(close_silently: Any) -> Any:
 
 _outputs: weakref.WeakSet[Output] = weakref.WeakSet()
 atexit.register(_end_outputs)
-LegacyWriter.__exit__ = _pass_errors_on(LegacyWriter.__exit__)  # type: ignore[method-assign]
+LegacyWriter.__exit__ = _pass_errors_on(LegacyWriter.__exit__)

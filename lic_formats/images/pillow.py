@@ -1,18 +1,23 @@
 """Pillow images as frames, and back. Each tile is copied once, straight from or to the image."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image, ImagePalette
 
 from lic_formats.container.frame import MODES, Box, Frame, Palette
 from lic_formats.container.metadata import plain
-from lic_formats.container.writer import Picture
 from lic_formats.errors import UnsupportedFileError, UsageError
 from lic_formats.images.exif import descriptive_tags, exif_bytes
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from lic_formats.container.writer import Picture
 
 #: Pillow's encoders count the bytes of one call in a C int.
 _MOST_BYTES_AT_ONCE = 1 << 30
@@ -20,6 +25,8 @@ _MOST_BYTES_AT_ONCE = 1 << 30
 
 def pillow_picture(image: Image.Image) -> Picture:
     """The image's current frame, with its palette and metadata."""
+    from lic_formats.container.writer import Picture  # A program that only reads does without it.
+
     image.load()  # Some formats complete `info`, or turn the image, only now.
     mode, (width, height) = image.mode, image.size
     if mode not in MODES:

@@ -92,7 +92,7 @@ def test_stepping_in_pillow_decodes_each_tile_once(seen, monkeypatch, write, thr
     assert seen["decode"].total() == 3 * 4
 
 
-@pytest.mark.parametrize("options", [{}, {"mode": "RGB"}, {"region": (0, 0, 30, 20)}])
+@pytest.mark.parametrize("options", [{}, {"pilmode": "RGB"}, {"region": (0, 0, 30, 20)}])
 def test_stepping_in_imageio_decodes_each_tile_once(seen, options):
     data = by_pillow(tile_depth=4)
     assert len(list(iio.imiter(data, **options))) == len(iio.imread(data, **options)) == 12

@@ -128,6 +128,16 @@ def test_the_default_format_imports_no_plugin_of_pillow_and_no_imageio(tmp_path,
     assert run_python(program, cwd=tmp_path) == "[]"
 
 
+def test_opening_in_pillow_imports_nothing_that_writes(folder):
+    program = """
+        import sys, PIL.Image
+        PIL.Image.open("x.ptec").load()
+        ours = [it for it in sys.modules if it.startswith("lic_")]
+        print([it for it in ours if it.endswith(("writer", "saving"))])
+    """
+    assert run_python(program, cwd=folder) == "[]"
+
+
 def test_a_png_under_our_extension_is_opened(tmp_path):
     Image.new("L", (4, 4)).save(tmp_path / "x.lic", "PNG")
     program = "from PIL import Image; print(Image.open('x.lic').format)"

@@ -102,7 +102,7 @@ def test_a_mode_on_write_narrows_nothing(tmp_path):
         (PHOTO[..., 0], {"mode": "RGB"}, "no image of mode RGB"),
         (DEEP, {"mode": "LAB"}, "uint16 is no image of mode LAB"),
         (PHOTO, {"mode": "rgb"}, "there is no mode 'rgb'"),
-        (PHOTO, {"format": "etec"}, "not the extension's"),
+        (PHOTO, {"format": "etec"}, "not that of the extension"),
     ],
 )
 def test_a_keyword_that_does_not_fit_is_refused(image, options, message):
