@@ -112,3 +112,20 @@ def test_halves_are_multiplied_as_signed_pairs_and_the_sum_wraps():
     out = np.zeros(4, np.int32)
     products(left.view(np.int32), right.view(np.int32), out)
     assert out.tolist() == [17, -53, -32767, -(2**31)]
+
+
+@kernel
+def shuffles(pair, indices, results):
+    left, right = load(pair, 0, 8), load(pair, 8, 8)
+    store(results, 0, lanes.interleave(left, right))
+    store(results, 16, lanes.concatenate(lanes.second_half(left), lanes.first_half(right)))
+    store(results, 24, lanes.permute(right, load(indices, 0, 8)))
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.uint16])
+def test_lanes_change_places(dtype):
+    results, indices = np.zeros(32, dtype), np.array([7, 0, 0, 3, 9, -1, 2, 1], np.int32)
+    shuffles(np.arange(16, dtype=dtype), indices, results)
+    assert results[:16].tolist() == [0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13, 6, 14, 7, 15]
+    assert results[16:24].tolist() == [4, 5, 6, 7, 8, 9, 10, 11]
+    assert results[24:].tolist() == [15, 8, 8, 11, 9, 15, 10, 9]

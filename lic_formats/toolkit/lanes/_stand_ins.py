@@ -31,6 +31,6 @@ def stand_ins(names: Iterable[str]) -> dict[str, _StandIn]:
 
 @functools.cache
 def _operations() -> dict[str, Any]:
-    from lic_formats.toolkit.lanes import _across, _lanewise, _memory
+    from lic_formats.toolkit.lanes import _across, _lanewise, _memory, _shuffles
 
-    return vars(_across) | vars(_lanewise) | vars(_memory)
+    return vars(_across) | vars(_lanewise) | vars(_memory) | vars(_shuffles)
