@@ -1,15 +1,17 @@
 """Quick estimates about a tile, from a few thousand of its pixels."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
 
 _STRIPS = 256
 _STRIP_LENGTH = 17
 #: The golden ratio in 32 bits. Its multiples spread evenly and follow no grid.
-_GOLDEN = 0x9E3779B9
+GOLDEN = 0x9E3779B9
+_SCRAMBLER = 0x2545F4914F6CDD1D
 _FRACTION_BITS = 23
 #: An error of one costs about this much in each of two channels, and happens by chance.
 _NOISE_BITS = 1.6
@@ -30,21 +32,34 @@ class Traits(NamedTuple):
     variety: float
 
 
+class _Tally(NamedTuple):
+    """What `_measure` works with. Tables find keys again, and hold their places plus one."""
+
+    colours: Array  # [row, place, strip]
+    squares: Array  # [pixel]: a hash of its 2x2 square
+    unechoed: Array  # [pixel]: its excess of bits, until its square is seen again
+    tables: Array  # [colours or squares, hash]
+    values: Array  # [value]: the last channel that had it, plus one
+    traits: Array
+
+
 def sample(tile: Array, strips: int = _STRIPS) -> Array:
     """Strips of two rows from all over a tile, as an array of (channels, 2, length, strips)."""
-    height, width, channels = tile.shape
+    return tile.take(_sampled_places(tile.shape, strips))
+
+
+@functools.lru_cache(maxsize=8)
+def _sampled_places(shape: tuple[int, ...], strips: int) -> Array:
+    height, width, channels = shape
     pixels = height * width
     above = width if height > 1 and pixels - width > 1 else 0
     length = min(_STRIP_LENGTH, pixels - above)
     places = (pixels - above) // length
     count = min(strips, places)
     order = np.arange(count)
-    chosen = order * places // count + (order * _GOLDEN % 2**32 * (places // count) >> 32)
-    rows = [
-        tile.reshape(pixels, channels)[start : start + places * length].reshape(places, length, -1)
-        for start in (0, above)
-    ]
-    return np.ascontiguousarray(np.stack([row[chosen] for row in rows]).transpose(3, 0, 2, 1))
+    chosen = order * places // count + (order * GOLDEN % 2**32 * (places // count) >> 32)
+    inside = np.add.outer((0, above), np.arange(length)) * channels
+    return np.add.outer(np.add.outer(np.arange(channels), inside), chosen * (length * channels))
 
 
 def residual_bits(sample: Array) -> float:
@@ -54,50 +69,94 @@ def residual_bits(sample: Array) -> float:
 
 def error_bits(planes: Array) -> Array:
     """About how many bits the median edge detector leaves of each sample in strips of planes."""
-    north_west, north, west, here = _squares(planes.astype(np.float32, copy=False))
-    guess = np.minimum(np.maximum(west, north), west + north - north_west)
-    error = here - np.maximum(guess, np.minimum(west, north))
-    # A float32's bits are nearly its logarithm, and unlike libm's the same on every machine.
-    logarithms: Array = (2 * np.abs(error) + 1).view(np.int32) - (127 << _FRACTION_BITS)
-    return np.asarray(logarithms / 2**_FRACTION_BITS)
+    *others, _, length, strips = planes.shape
+    bits = np.empty((*others, length - 1, strips))
+    _error_bits(planes.astype(np.int32, order="C").ravel(), length, strips, bits.reshape(-1))
+    return bits
 
 
 def traits(sample: Array) -> Traits:
-    colours = np.zeros(sample.shape[1:], np.int64)
-    for plane in sample:
-        colours = colours << 16 | plane
-    north_west, north, west, here = _squares(colours)
-    flat = (here == west) | (here == north)
-    bits = _pixel_bits(sample)
-    excess = np.maximum(bits - _NOISE_BITS * min(len(sample), 2), 0)
-    costly = excess > 0
-    squares = ((north_west * _GOLDEN + north) * _GOLDEN + west) * _GOLDEN + here
-    _, kinds, counts = np.unique(squares[costly], return_inverse=True, return_counts=True)
-    total = max(bits.sum(), 1)
-    values = max(int(np.count_nonzero(np.bincount(plane.ravel()))) for plane in sample)
-    return Traits(
-        bits=float(bits.mean()),
-        flat=float(flat.mean()),
-        sharp=float((excess * flat).sum() / total),
-        echoed=float((excess[costly] * (counts[kinds] > 1)).sum() / total),
-        variety=_distinct(colours) / values,
+    bits = _pixel_bits(sample).ravel()
+    tally = _Tally(
+        np.zeros(sample[0].size, np.int64),
+        np.empty(bits.size, np.int64),
+        np.empty(bits.size),
+        np.zeros((2, 2 << sample[0].size.bit_length()), np.int32),
+        np.zeros(1 << 8 * sample.itemsize, np.uint8),
+        np.zeros(len(Traits._fields)),
     )
-
-
-def _distinct(values: Array) -> int:
-    ordered = np.sort(values, axis=None)
-    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
-
-
-def _squares(strips: Array) -> tuple[Array, Array, Array, Array]:
-    """The pixels to the north-west, north and west of each, and the pixels themselves."""
-    upper, lower = strips[..., 0, :, :], strips[..., 1, :, :]
-    return upper[..., :-1, :], upper[..., 1:, :], lower[..., :-1, :], lower[..., 1:, :]
+    _measure(sample.astype(np.uint16, order="C"), bits, tally)
+    return Traits(*tally.traits.tolist())
 
 
 def _pixel_bits(sample: Array) -> Array:
-    planes = sample.astype(np.float32)
+    planes = sample.astype(np.int32)
     if len(planes) >= 3:
         planes[0:3:2] -= planes[1]
     bits: Array = error_bits(planes).sum(axis=0)
     return bits
+
+
+@kernel
+def _error_bits(planes: Array, length: Int, strips: Int, bits: Array) -> None:
+    row, count = length * strips, (length - 1) * strips
+    for plane in range(planes.size // (2 * row)):
+        upper, lower = planes[2 * plane * row :], planes[(2 * plane + 1) * row :]
+        norths, heres, results = upper[strips:], lower[strips:], bits[plane * count :]
+        for at in range(count):
+            west, north = lower[at], norths[at]
+            guess = max(min(max(west, north), west + north - upper[at]), min(west, north))
+            # A float32's bits are nearly its logarithm, and unlike libm's the same everywhere.
+            size = np.float32(np.int32(2 * abs(heres[at] - guess) + 1))
+            results[at] = (
+                np.int32(size.view(np.int32) - (127 << _FRACTION_BITS)) / 2**_FRACTION_BITS
+            )
+
+
+@kernel
+def _measure(sample: Array, bits: Array, tally: _Tally) -> None:
+    """Fill in `tally.traits`, given the bits of each pixel that has neighbours in the sample."""
+    colours, (channels, _, length, strips) = tally.colours, sample.shape
+    most_values = distinct = flat = 0
+    for channel in range(channels):
+        values = 0
+        for at in range(colours.size):
+            value = sample.flat[channel * colours.size + at]
+            colours[at] = colours[at] << 16 | value
+            values += tally.values[value] <= channel
+            tally.values[value] = channel + 1
+        most_values = max(most_values, values)
+    for at in range(colours.size):
+        distinct += _first_place(tally.tables[0], colours, at) == at
+
+    total = sharp = echoed = 0.0
+    for at in range(bits.size):
+        north, west = colours[at + strips], colours[at + length * strips]
+        here = colours[at + (length + 1) * strips]
+        is_flat = (here == west) | (here == north)
+        excess = bits[at] - _NOISE_BITS * min(channels, 2)
+        total, flat = total + bits[at], flat + is_flat
+        if excess > 0:
+            sharp += excess * is_flat
+            tally.squares[at] = ((colours[at] * GOLDEN + north) * GOLDEN + west) * GOLDEN + here
+            tally.unechoed[at] = excess
+            first = _first_place(tally.tables[1], tally.squares, at)
+            if first != at:
+                echoed += excess + tally.unechoed[first]
+                tally.unechoed[first] = 0
+    results = tally.traits
+    results[0], results[1] = total / bits.size, flat / bits.size
+    results[2], results[3] = sharp / max(total, 1), echoed / max(total, 1)
+    results[4] = distinct / most_values
+
+
+@helper
+def _first_place(table: Array, keys: Array, at: Int) -> Int:
+    """Where the key at a place was first seen. Enters it in the table if it is new."""
+    key, mask = keys[at], table.size - 1
+    slot = (key ^ key >> 32) * _SCRAMBLER >> 32 & mask
+    while table[slot] and keys[table[slot] - 1] != key:
+        slot = slot + 1 & mask
+    if not table[slot]:
+        table[slot] = at + 1
+    return np.int64(table[slot] - 1)
