@@ -6,7 +6,7 @@ EFFORT = Option(
     "effort",
     "balanced",
     "How much time to spend, in both directions, on a smaller file",
-    choices=("fast", "balanced", "best"),
+    choices=("fast", "light", "balanced", "best"),
 )
 
 

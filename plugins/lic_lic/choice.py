@@ -34,6 +34,9 @@ _PHOTO_BITS = 0.4
 #: Below this variety, colours probably come from a palette or a colour map.
 _PHOTO_VARIETY = 3
 
+_SLIGHT_PIXELS, _SLIGHT_SIDE = 32 * 32, 8
+_THIRD_OPINION_PIXELS = 64 * 64
+
 _BANDS = 4
 _TRIAL_SHARE = 1 / 8
 _FEWEST_TRIAL_PIXELS = 16_384
@@ -58,10 +61,23 @@ class Effort(NamedTuple):
     good_at_grey: bool = True
     #: The earliest version of the format that has both models.
     version: int = 1
+    #: The photograph model for tiles that are too small or too thin for the usual one.
+    slight_photograph: Model | None = None
+    #: A third model that is tried on the smallest unclear tiles, where a try costs next to nothing.
+    third_opinion: Model | None = None
 
 
 EFFORTS = {
     "fast": Effort(Model.PREDICTED, Model.COPIED, 1024, close_call=0.15, good_at_grey=False),
+    "light": Effort(
+        Model.LINEAR,
+        Model.MATCHED,
+        tile_size=1024,
+        good_at_grey=False,
+        version=2,
+        slight_photograph=Model.PREDICTED,
+        third_opinion=Model.COPIED,
+    ),
     "balanced": Effort(Model.FITTED, Model.QUICK, tile_size=1024),
     "best": Effort(Model.ADAPTIVE, Model.THOROUGH, tile_size=1536, close_call=0.05),
 }
@@ -72,6 +88,9 @@ def shortest_payload(draft: Draft, effort: Effort) -> bytes:
     if not effort.good_at_grey and (bilevel := draft.after(Step.BITS)) is not draft:
         return bilevel.payload(effort.graphics)
     height, width, channels = draft.tile.shape
+    slight = height * width < _SLIGHT_PIXELS or min(height, width) < _SLIGHT_SIDE
+    if slight and effort.slight_photograph:
+        effort = effort._replace(photograph=effort.slight_photograph)
     traits = survey.traits(survey.sample(draft.tile))
     kind = classify(traits, draft.tile.shape)
     # A model that matches values gains from packed levels only if they leave fewer bits to spell.
@@ -108,7 +127,10 @@ def classify(traits: survey.Traits, shape: tuple[int, ...]) -> Kind:
 
 
 def _shorter(draft: Draft, packed: Draft, effort: Effort) -> bytes:
-    return min(draft.payload(effort.graphics), packed.payload(effort.photograph), key=len)
+    payloads = [draft.payload(effort.graphics), packed.payload(effort.photograph)]
+    if effort.third_opinion and draft.tile[..., 0].size <= _THIRD_OPINION_PIXELS:
+        payloads.append(draft.payload(effort.third_opinion))
+    return min(payloads, key=len)
 
 
 def _trial_size(tile: Array, band_height: int, model: Model) -> int:

@@ -2,7 +2,7 @@
 
 | Field | Content |
 |---|---|
-| byte | Bits 0 to 2: the model's number. Bits 3 to 7: one for each step that was taken |
+| byte | Bits 0 to 2 and 7: the model's number. Bits 3 to 6: one for each step that was taken |
 | sized bytes | The tables of those steps, in order. Left out if there are none |
 | the rest | The model's payload |
 """
@@ -21,7 +21,7 @@ from lic_lic.models import stored
 from lic_lic.steps import Layout
 from lic_lic.tables import TableReader, TableWriter
 
-_MODEL_MASK = 7
+_MODEL_MASK = 0b1000_0111
 
 
 class Model(enum.IntEnum):
@@ -34,6 +34,8 @@ class Model(enum.IntEnum):
     QUICK = 4
     ADAPTIVE = 5
     THOROUGH = 6
+    LINEAR = 7
+    MATCHED = 128
 
     @property
     def module(self) -> ModuleType:
@@ -49,6 +51,8 @@ _MODEL_MODULES = {
     Model.QUICK: "graphics.quick",
     Model.ADAPTIVE: "adaptive",
     Model.THOROUGH: "graphics.thorough",
+    Model.LINEAR: "light.linear",
+    Model.MATCHED: "light.matched",
 }
 
 

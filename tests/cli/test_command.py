@@ -147,7 +147,7 @@ def test_formats_gives_options_and_packages(lic):
     found = {it["name"]: it for it in json.loads(lic("formats", "--json").out)}
     assert found.keys() == lic_formats.formats().keys()
     assert found["lic"]["package"] == "lic-formats"
-    assert found["lic"]["options"][0]["choices"] == ["fast", "balanced", "best"]
+    assert found["lic"]["options"][0]["choices"] == ["fast", "light", "balanced", "best"]
     assert "effort=balanced" in lic("formats").out
 
 

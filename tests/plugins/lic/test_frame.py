@@ -14,6 +14,7 @@ from lic_lic.frame import Draft, Model, Step, decode, describe
 def test_the_numbers_in_files_never_change():
     names = ["STORED", "PREDICTED", "COPIED", "FITTED", "QUICK", "ADAPTIVE", "THOROUGH"]
     assert [Model[name] for name in names] == list(range(7))
+    assert (Model.LINEAR, Model.MATCHED) == (7, 128)
     assert [step.value for step in (Step.REPEATS, Step.CHANNELS, Step.LEVELS)] == [8, 16, 32]
 
 
@@ -56,8 +57,8 @@ def test_a_step_leaves_the_earlier_draft_as_it_was():
     ("payload", "message"),
     [
         (b"", "ends in the middle of a field"),
-        (b"\x07", "7, names no model"),
-        (b"\x80abcd", "128, names no model"),
+        (b"\x87", "135, names no model"),
+        (b"\x81abcd", "129, names no model"),
         (b"\x08\x05ab", "ends in the middle of a field"),
         (b"\x00abc", "do not fill the tile"),
         (b"\x00abcde", "do not fill the tile"),

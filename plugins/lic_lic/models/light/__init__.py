@@ -1,0 +1,1 @@
+"""The two models of the effort `light`: `linear` for photographs, and `matched` for graphics."""
