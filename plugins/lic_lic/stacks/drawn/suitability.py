@@ -13,10 +13,14 @@ _GOLDEN = 0x9E3779B9
 _REPEATED = 0.7
 #: Of the pixels that differ from the west's, the share that are the same in the slice before. An
 #: empty background does not count, so a sparse scan is not taken for a recording.
-_STILL_EDGES = 0.6
+_STILL_EDGES = 0.85
 _STILL = 0.9
-_PALETTE = 256
-#: In fewer pixels, a photograph may not have more colours than that.
+#: Colour with no more changes than this is a recording, whatever its edges do.
+_STILL_IN_COLOUR = 0.98
+#: The most colours of a palette. Many greys are better taken for tones.
+_COLOURS, _GREYS = 256, 32
+#: A count of colours tells only if each comes so often on average.
+_FEWEST_USES = 4
 _PIXELS_TO_COUNT = 4096
 
 
@@ -25,13 +29,15 @@ def suits(stack: Array) -> bool:
     here, before = _rows_in_two_slices(stack)
     repeated = here == before
     repeated[:, 1:] |= here[:, 1:] == here[:, :-1]
-    return bool(repeated.mean() >= _REPEATED) or _has_palette(stack[len(stack) // 2])
+    return bool(repeated.mean() >= _REPEATED) or _has_palette(stack)
 
 
 def is_mostly_still(stack: Array) -> bool:
-    """Whether little changes from slice to slice, details included. No other method does as well."""
+    """Whether little changes from slice to slice, details included, as in a screen recording."""
     here, before = _rows_in_two_slices(stack)
     still = here == before
+    if stack.shape[3] >= 3 and still.mean() >= _STILL_IN_COLOUR:
+        return True
     still_edges = still[:, 1:][here[:, 1:] != here[:, :-1]]
     return bool(still.mean() >= _STILL and still_edges.sum() > _STILL_EDGES * still_edges.size)
 
@@ -45,12 +51,18 @@ def _rows_in_two_slices(stack: Array) -> tuple[Array, Array]:
     return _colours(stack[(slices + 1) % depth, rows]), _colours(stack[slices, rows])
 
 
-def _has_palette(picture: Array) -> bool:
-    pixels = picture.reshape(-1, picture.shape[2])
-    if picture.shape[2] < 3 or len(pixels) < _PIXELS_TO_COUNT:
-        return False
-    colours = np.sort(_colours(pixels[:: len(pixels) // _PIXELS_TO_COUNT]))
-    return bool(np.count_nonzero(colours[1:] != colours[:-1]) < _PALETTE)
+def _has_palette(stack: Array) -> bool:
+    """Whether the middle slice brings few colours. What it leaves of earlier ones may add more."""
+    depth, height, width, channels = stack.shape
+    step = max(height * width // _PIXELS_TO_COUNT, 1) | 1
+    here, before = (
+        _colours(stack[number].reshape(-1, channels)[::step])
+        for number in (depth // 2, depth // 2 - 1)
+    )
+    changed = here[here != before]
+    colours = np.sort(changed if changed.size >= here.size / 4 else here)
+    count = 1 + np.count_nonzero(colours[1:] != colours[:-1])
+    return bool(count <= min(_COLOURS if channels >= 3 else _GREYS, colours.size / _FEWEST_USES))
 
 
 def _colours(pixels: Array) -> Array:
