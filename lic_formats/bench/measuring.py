@@ -10,6 +10,7 @@ from typing import Literal, TypeVar
 from lic_formats.bench.interface import Contender
 from lic_formats.bench.subjects import Animation, Subject, pixels_and_bytes
 from lic_formats.registry import describe
+from lic_formats.toolkit.jit import compilations
 
 _Result = TypeVar("_Result")
 
@@ -61,13 +62,18 @@ def measure(
 
 
 def fastest(call: Callable[[], _Result], repeats: int) -> tuple[_Result, float]:
-    """The result and the least time. A call that imports, compiles or loads code is not counted."""
+    """The result and the least time. A call that imports or compiles code is not counted.
+
+    Nor is a short first call, in which the loading of compiled code would show.
+    """
     times: list[float] = []
     warm_ups = 0
     while len(times) < repeats and math.fsum(times) < _ENOUGH_SECONDS:
-        modules = len(sys.modules)
+        before = len(sys.modules), compilations()
         result, seconds = timed(call)
-        if (not warm_ups or len(sys.modules) > modules) and warm_ups < _MOST_WARM_UPS:
+        is_short_first = not (times or warm_ups) and seconds < _ENOUGH_SECONDS
+        has_prepared = before != (len(sys.modules), compilations())
+        if (is_short_first or has_prepared) and warm_ups < _MOST_WARM_UPS:
             warm_ups += 1
         else:
             times.append(seconds)

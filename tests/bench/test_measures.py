@@ -17,6 +17,7 @@ from lic_formats.bench.subjects import look_alike
 from lic_formats.bench.summary import summarise
 from lic_formats.testing import sample_image
 from tests import corpus
+from tests.support import run_python
 
 
 def measured(contender, image):
@@ -38,15 +39,26 @@ def test_a_worked_summary():
     assert two.cells()[:3] == ["two", "1 of 2", "6.000"]
 
 
-def test_a_call_that_compiles_is_not_counted(monkeypatch):
-    clock, costs = [0.0], iter([100, 3, 1, 2])
-    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+@pytest.mark.parametrize(
+    ("calls", "counted"),
+    [
+        ([(100, True), (50, True), (2, False)], 2),
+        ([(0.25, False), (0.375, False)], 0.375),
+        ([(2, False)], 2),
+    ],
+    ids=["compiling", "short", "long"],
+)
+def test_a_call_that_compiles_or_loads_is_not_counted(monkeypatch, calls, counted):
+    state, script = {"clock": 0, "compiled": 0}, iter(calls)
+    monkeypatch.setattr(time, "perf_counter", lambda: state["clock"])
+    monkeypatch.setattr("lic_formats.bench.measuring.compilations", lambda: state["compiled"])
 
     def call():
-        clock[0] += next(costs) / 64
+        seconds, compiles = next(script)
+        state.update(clock=state["clock"] + seconds, compiled=state["compiled"] + compiles)
         return 42
 
-    assert fastest(call, repeats=3) == (42, 1 / 64)
+    assert fastest(call, repeats=1) == (42, counted)
 
 
 @pytest.mark.parametrize(
@@ -135,3 +147,14 @@ def test_a_peer_is_set_up_as_for_the_table_of_stacks(file, columns):
     for column, name in columns.items():
         expected = int(rows[path.parent.name, path.stem][column])
         assert measured(PEERS[name], subject).bytes == pytest.approx(expected, rel=0.03)
+
+
+def test_the_benchmark_imports_no_numba(tmp_path):
+    Image.new("RGB", (8, 8)).save(tmp_path / "a.png")
+    program = """
+        import sys
+        from lic_formats.cli import lic
+        lic.main(["bench", "a.png", "-f", "png", "--json", "a.json"], standalone_mode=False)
+        print("numba" in sys.modules)
+    """
+    assert run_python(program, cwd=tmp_path).endswith("False")
