@@ -1,8 +1,8 @@
 """Calls a plugin's codec, and holds it to its contract."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,18 +12,13 @@ from lic_formats.registry import Installed, describe
 from lic_formats.settings import positive
 
 
-@dataclass(frozen=True)
-class Native:
+class Native(NamedTuple):
     """What a codec took when a file was written. The file says, as a later one may take more."""
 
     channels: tuple[int, ...]
     bits: tuple[int, ...]
     #: Whether it got several slices at once.
     deep: bool = False
-
-    def __iter__(self) -> Iterator[tuple[int, ...]]:
-        """The two lists, neither of which may be empty."""
-        return iter((self.channels, self.bits))
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def ordered(words: NDArray[Any], kind: str, bits: int) -> Any:
     """
     sign = 1 << bits - 1
     if kind in "fc":
-        return np.where(words & sign, words ^ (2 * sign - 1), words ^ sign)
+        return words ^ ((words >> bits - 1) * (sign - 1) | sign)
     return words ^ sign if kind == "i" else words
 
 
@@ -48,8 +48,14 @@ def unordered(words: NDArray[Any], kind: str, bits: int) -> Any:
     """Undo `ordered`."""
     sign = 1 << bits - 1
     if kind in "fc":
-        return np.where(words & sign, words ^ sign, words ^ (2 * sign - 1))
+        return words ^ (2 * sign - 1) - (words >> bits - 1 & 1) * (sign - 1)
     return words ^ sign if kind == "i" else words
+
+
+def unused_low_bits(words: NDArray[Any]) -> int:
+    """How many low bits are zero in every word; none if all bits are."""
+    used = int(np.bitwise_or.reduce(words, axis=None))
+    return max((used & -used).bit_length() - 1, 0)
 
 
 def narrowed(words: NDArray[Any], kind: str) -> tuple[Span, NDArray[Any]]:
@@ -58,8 +64,7 @@ def narrowed(words: NDArray[Any], kind: str) -> tuple[Span, NDArray[Any]]:
     >>> narrowed(np.array([-8, 4, 40], "i4").view("u4"), "i")
     (Span(shift=2, minimum=536870910, bits=4), array([ 0,  3, 12], dtype=uint32))
     """
-    used = int(np.bitwise_or.reduce(words, axis=None))
-    shift = max((used & -used).bit_length() - 1, 0)
+    shift = unused_low_bits(words)
     values = ordered(words >> shift, kind, 8 * words.itemsize - shift)
     minimum = int(values.min())
     values -= minimum

@@ -1,0 +1,80 @@
+"""Floats and wide integers as small whole numbers, the *codes*, that a codec predicts well.
+
+Fill values are taken out as `holes`. A `mapping` then turns samples into codes, for the whole block
+or for each of its `groups`, and `codes` hands them to the codec. Every choice is made on a `probe`
+of a few thousand samples. A poor one costs bytes, but never a bit of a sample.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lic_formats.samples.guard import GuardedCodec
+from lic_formats.samples.planes import decode_planes, encode_planes
+from lic_formats.samples.wide import groups, holes, mapping, probe
+from lic_formats.samples.wide.codes import decode_codes, encode_codes
+from lic_formats.samples.wide.keys import Notation
+from lic_formats.toolkit.fields import FieldReader, number
+
+__all__ = ["decode", "encode"]
+
+
+def encode(words: NDArray[Any], kind: str, codec: GuardedCodec) -> bytes:
+    """Code the bit patterns of (depth, height, width, channels) samples of a numpy `kind`."""
+    notation = Notation.of(kind, words.dtype)
+    words = np.require(words, notation.word, ["C", "A", "W"])  # As the kernels are compiled.
+    patches = probe.patches(words)
+    fills = holes.fill_values(patches, notation)
+    mask = holes.mask(words, fills) if fills else None
+    grouping = groups.choose(words, mask, notation)
+    if grouping is groups.Grouping.WHOLE:
+        codes, mappings = _mapped(words, mask, notation, None if fills else patches)
+    else:
+        codes, mappings = np.empty_like(words), b""
+        for index in grouping.indices(words.shape):
+            own = np.ascontiguousarray(words[index])
+            codes[index], described = _mapped(own, groups.part(mask, index), notation)
+            mappings += described
+    return b"".join(
+        [
+            *map(number, [len(fills), *fills]),
+            b"" if mask is None else encode_planes(mask, codec),
+            encode_codes(codes, mask, notation, codec),
+            number(grouping),
+            mappings,
+        ]
+    )
+
+
+def _mapped(
+    words: NDArray[Any],
+    mask: NDArray[np.uint8] | None,
+    notation: Notation,
+    patches: NDArray[Any] | None = None,
+) -> tuple[NDArray[Any], bytes]:
+    if mask is not None:
+        words = holes.covered(words, mask, notation)
+    patches = probe.patches(words, mask) if patches is None else patches
+    return mapping.apply(words, mask, patches, notation)
+
+
+def decode(
+    fields: FieldReader, shape: tuple[int, ...], word: np.dtype[Any], kind: str, codec: GuardedCodec
+) -> Any:
+    """Undo `encode`."""
+    notation = Notation.of(kind, word)
+    count = fields.number(holes.MOST_FILLS, "the number of fill values")
+    fills = [fields.number((1 << notation.bits) - 1, "a fill value") for _ in range(count)]
+    mask = decode_planes(fields, shape, np.dtype(np.uint8), codec) if fills else None
+    codes = decode_codes(fields, shape, mask, notation, codec)
+    grouping = groups.Grouping(fields.number(max(groups.Grouping), "the grouping"))
+    if grouping is groups.Grouping.WHOLE:
+        words = mapping.undo(fields, codes, mask, notation)
+    else:
+        words = np.empty(shape, notation.word)
+        for index in grouping.indices(shape):
+            words[index] = mapping.undo(fields, codes[index], groups.part(mask, index), notation)
+    if mask is not None:
+        holes.restore(words, mask, fills)
+    return words.astype(word, copy=False)

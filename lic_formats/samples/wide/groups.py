@@ -1,0 +1,54 @@
+"""Groups: slices or channels that need mappings of their own, as bands with their own gains do."""
+
+import enum
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lic_formats.samples.wide import lattice, probe
+from lic_formats.samples.wide.keys import Notation
+
+Index = tuple[slice, ...]
+
+#: A smaller group does not earn its description, nor the time to find it.
+_FEWEST_SAMPLES = 2048
+#: Values must recur this often within a group before their absence from the next means anything.
+_FEWEST_MATCHES = 12
+
+
+class Grouping(enum.IntEnum):
+    WHOLE = 0
+    SLICES = 1
+    CHANNELS = 2
+
+    def indices(self, shape: tuple[int, ...]) -> Iterator[Index]:
+        before = (slice(None),) * (3 if self is Grouping.CHANNELS else 0)
+        return ((*before, slice(at, at + 1)) for at in range(shape[len(before)]))
+
+
+def part(mask: NDArray[Any] | None, index: Index) -> NDArray[Any] | None:
+    return None if mask is None else np.ascontiguousarray(mask[index])
+
+
+def choose(words: NDArray[Any], mask: NDArray[Any] | None, notation: Notation) -> Grouping:
+    """Part a block of floats if one group keeps to a set of values, and the next to another."""
+    for grouping, count in (Grouping.CHANNELS, words.shape[3]), (Grouping.SLICES, len(words)):
+        if notation.kind == "f" and count > 1 and words.size >= count * _FEWEST_SAMPLES:
+            pair = list(grouping.indices(words.shape))[(count - 1) // 2 :][:2]
+            one, other = (
+                probe.patches(np.ascontiguousarray(words[index]), part(mask, index))
+                for index in pair
+            )
+            if _keep_apart(one, other, notation):
+                return grouping
+    return Grouping.WHOLE
+
+
+def _keep_apart(one: NDArray[Any], other: NDArray[Any], notation: Notation) -> bool:
+    some = np.unique(one[::2])
+    within, across = (len(np.intersect1d(some, patches[1::2])) for patches in (one, other))
+    if within < _FEWEST_MATCHES or 4 * across > within:
+        return False
+    return 2 * within > len(some) or lattice.find(one, notation) is not None

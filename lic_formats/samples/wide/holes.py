@@ -1,0 +1,90 @@
+"""Holes: samples that hold a fill value or NaN, and so say nothing about their neighbours.
+
+A mask has 0 for a true sample and k for the k-th fill value. The encoder covers the holes with
+whatever is cheap to code, and the decoder writes over them.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lic_formats.errors import PayloadError
+from lic_formats.samples.wide import probe
+from lic_formats.samples.wide.keys import Notation
+from lic_formats.toolkit.jit import Array, kernel
+
+MOST_FILLS = 8
+#: A rarer value costs less as an outlier than a mask does.
+_LEAST_SHARE = 1 / 500
+#: With fewer other values than this, all are labels.
+_FEWEST_VALUES = 16
+#: A fill value lies outside the other values by this share of their range.
+_LEAST_DISTANCE = 1 / 4
+#: Along a row, a hole of up to so many samples costs less to bridge than two cliffs do.
+_SHORT_HOLE = 4
+
+
+def fill_values(patches: NDArray[Any], notation: Notation) -> list[int]:
+    """The words that are frequent, and are either not finite or far from all others."""
+    keys, counts = np.unique(notation.keys(patches), return_counts=True)
+    words = notation.words(keys)
+    values, frequent = notation.values(words), counts >= max(_LEAST_SHARE * patches.size, 3)
+    finite = np.flatnonzero(np.isfinite(values))
+    if len(finite) < _FEWEST_VALUES:
+        return []
+    is_fill = frequent & ~np.isfinite(values)
+    # Halved, so that no difference overflows.
+    lowest, second, *_, last_but_one, highest = values[finite[[0, 1, -2, -1]]] / 2
+    distance = _LEAST_DISTANCE * (last_but_one - second)
+    is_fill[finite[0]] = frequent[finite[0]] and second - lowest > distance
+    is_fill[finite[-1]] = frequent[finite[-1]] and highest - last_but_one > distance
+    fills = words[is_fill][:MOST_FILLS]
+    if not fills.size or probe.is_flat(patches, np.isin(patches, fills)):
+        return []
+    return [int(fill) for fill in fills]
+
+
+def mask(words: NDArray[Any], fills: list[int]) -> NDArray[np.uint8]:
+    marks = np.zeros(words.shape, np.uint8)
+    for mark, fill in enumerate(fills, start=1):
+        marks += (words == fill) * np.uint8(mark)
+    return marks
+
+
+def covered(words: NDArray[Any], marks: NDArray[np.uint8], notation: Notation) -> NDArray[Any]:
+    """A copy in which short holes repeat a neighbour, and long ones the least true sample.
+
+    A codec passes over an even area at little cost, and does not fit its predictor to it.
+    """
+    true_keys = notation.keys(words[marks == 0])
+    if not true_keys.size:
+        return np.zeros_like(words)
+    result, rows = words.copy(), (-1, *words.shape[2:])
+    least = notation.words(true_keys.min(keepdims=True))
+    _cover(result.reshape(rows), marks.reshape(rows), least)
+    return result
+
+
+def restore(words: NDArray[Any], marks: NDArray[np.uint8], fills: list[int]) -> None:
+    if marks.max() > len(fills):
+        raise PayloadError("the mask names a fill value that the payload does not have")
+    for mark, fill in enumerate(fills, start=1):
+        np.copyto(words, words.dtype.type(fill), where=marks == mark)
+
+
+@kernel
+def _cover(rows: Array, marks: Array, least: Array) -> None:
+    height, width, channels = rows.shape
+    for y in range(height):
+        for channel in range(channels):
+            start = 0
+            for end in range(width + 1):
+                if end < width and marks[y, end, channel]:
+                    continue
+                is_short = end - start <= _SHORT_HOLE and end - start < width
+                for x in range(start, end):
+                    is_left = start > 0 and (end == width or 2 * x < start + end)
+                    nearest = start - 1 if is_left else end
+                    rows[y, x, channel] = rows[y, nearest, channel] if is_short else least[0]
+                start = end + 1

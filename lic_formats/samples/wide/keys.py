@@ -1,0 +1,77 @@
+"""Keys: bit patterns without their unused low bits, which sort as the samples' values do."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lic_formats.samples.words import ordered, unordered, unused_low_bits
+from lic_formats.toolkit.fields import FieldReader
+
+_FRACTION_BITS = {16: 10, 32: 23, 64: 52}
+
+
+class Notation(NamedTuple):
+    """How words stand for numbers. Words and keys are held in 32 or 64 bits.
+
+    >>> halves = Notation("f", 32).fitted(np.float32([-1.5, 2]).view("u4"))
+    >>> halves.shift, halves.fraction_bits, halves.keys(np.float32([-1.5, 2]).view("u4")).tolist()
+    (22, 1, [256, 768])
+    """
+
+    #: ``"u"``, ``"i"`` or ``"f"``.
+    kind: str
+    bits: int
+    #: How many low bits of a word its key leaves out.
+    shift: int = 0
+
+    @classmethod
+    def of(cls, kind: str, word: np.dtype[Any]) -> "Notation":
+        return cls({"c": "f", "b": "u"}.get(kind, kind), 8 * word.itemsize)
+
+    @property
+    def word(self) -> np.dtype[Any]:
+        return np.dtype(np.uint64 if self.bits > 32 else np.uint32)
+
+    @property
+    def key_bits(self) -> int:
+        return self.bits - self.shift
+
+    @property
+    def fraction_bits(self) -> int:
+        """How many bits of a float's key lie below its exponent."""
+        return _FRACTION_BITS[self.bits] - self.shift
+
+    def fitted(self, words: NDArray[Any]) -> "Notation":
+        """With as many bits left out as these words allow."""
+        return self._replace(shift=min(unused_low_bits(words), self._widest_shift))
+
+    def read_shift(self, fields: FieldReader) -> "Notation":
+        return self._replace(shift=fields.number(self._widest_shift, "the shift"))
+
+    def keys(self, words: NDArray[Any]) -> Any:
+        return ordered(words >> self.shift if self.shift else words, self.kind, self.key_bits)
+
+    def words(self, keys: NDArray[Any]) -> Any:
+        words = unordered(keys, self.kind, self.key_bits)
+        return words << self.shift if self.shift else words
+
+    def values(self, words: NDArray[Any]) -> NDArray[np.float64]:
+        """For an encoder's estimates only: they may be rounded, and NaNs lose their payloads."""
+        size = self.bits // 8
+        with np.errstate(invalid="ignore"):
+            return words.astype(f"u{size}", copy=False).view(f"{self.kind}{size}").astype("f8")
+
+    @property
+    def _widest_shift(self) -> int:
+        return _FRACTION_BITS[self.bits] if self.kind == "f" else self.bits - 1
+
+
+def signed(numbers: NDArray[Any]) -> NDArray[Any]:
+    """Unsigned differences that have wrapped around, as what they are."""
+    return numbers.view(f"i{numbers.itemsize}")
+
+
+def narrowest(codes: NDArray[Any], highest: int) -> NDArray[Any]:
+    """Codes in the least unsigned type that holds them."""
+    return codes.astype(np.min_scalar_type(highest), copy=False)
