@@ -35,6 +35,7 @@ from lic_lic.models.adaptive.distribution import (
 )
 from lic_lic.models.adaptive.floats import COUNTING, LANES, flushed, log2
 from lic_lic.models.adaptive.history import NEARNESS, NEIGHBOURS, PIXEL
+from lic_lic.models.adaptive.references import CLUE_NEARNESS, CLUE_NEIGHBOURS
 from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 _TALLIES = 3
@@ -52,8 +53,11 @@ _CONTEXTS = record(
     values=floats(LANES),  # the neighbours' samples
     hued=floats(LANES),  # the sample that would have each neighbour's hue
     votes=floats(LANES),
+    neighbours=(np.int64, LANES),
+    nearness=floats(LANES),
     tallies=(np.int64, _TALLIES),
     mask=np.int64,
+    slice=np.int64,  # in a stack, the number of the current one
     follower_slot=np.int64,
     follower_check=np.int64,
 )
@@ -66,12 +70,14 @@ class Memory(NamedTuple):
     followers: Array
 
 
-def new_memory(samples: int, highest: int) -> Memory:
+def new_memory(samples: int, highest: int, deep: bool = False) -> Memory:
     """Empty tables for a tile of so many samples, none above `highest`."""
     size = 1 << min(max(samples.bit_length() + 2, 16), 22)
     slack = 2 * highest + MOST_BINS
     contexts = aligned_zeros(1, _CONTEXTS)
     contexts["mask"] = size - 1
+    contexts["neighbours"] = CLUE_NEIGHBOURS if deep else NEIGHBOURS[:LANES]
+    contexts["nearness"] = CLUE_NEARNESS if deep else NEARNESS[:LANES]
     return Memory(
         contexts,
         seen=np.zeros(size + slack, np.float32),
@@ -91,9 +97,9 @@ def _hash(samples: Lanes, salt: Int) -> Int:
 def find_contexts(memory: Memory, history: Record, place: Int, channel: Int) -> None:
     """Look at a sample's neighbours, and find its rows in the tables."""
     contexts, values = memory.contexts[0], history.values
-    offsets = load(NEIGHBOURS, 0, LANES)
+    offsets = load(contexts.neighbours, 0, LANES)
     around = hued = gather(values, place + channel, offsets)
-    votes = load(NEARNESS, 0, LANES) * _VOTE_NEAR + _VOTE_FLOOR
+    votes = load(contexts.nearness, 0, LANES) * _VOTE_NEAR + _VOTE_FLOOR
     for other in range(channel):
         gaps = values[place + other] - gather(values, place + other, offsets)
         votes = select(gaps == 0, votes, 0)
@@ -117,6 +123,10 @@ def find_contexts(memory: Memory, history: Record, place: Int, channel: Int) -> 
         contexts.tallies[1] = _hash(first, channel + PIXEL) & contexts.mask
         row = _hash(hue, channel + 2 * PIXEL) & contexts.mask
         contexts.tallies[2] = row + history.highest[0] - np.int64(pixel[0])
+
+    if contexts.slice and channel == 0:
+        # Each band of a spectrum may use a set of values of its own.
+        contexts.tallies[2] = _hash(earlier, contexts.slice + _TALLIES * PIXEL) & contexts.mask
 
     nearest = convert(convert(load(contexts.values, 0, _FOLLOWED_NEIGHBOURS), np.int32), np.int64)
     key = total(nearest * load(_MULTIPLIERS, 8, _FOLLOWED_NEIGHBOURS)) >> 24

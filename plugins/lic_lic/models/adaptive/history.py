@@ -34,25 +34,29 @@ NEIGHBOURS = np.array([right * PIXEL - up * ROW for _, up, right in _BY_DISTANCE
 NEARNESS = np.array([1 / square for square, _, _ in _BY_DISTANCE], np.float32)
 
 _PLACES = (MARGIN + 1) * ROW
+# Below the current row there is room for the lines of `references`.
+_PLACES_WITH_LINES = _PLACES + 13 * ROW
 _HISTORY = record(
-    values=floats(_PLACES),
-    errors=floats(_PLACES),
+    values=floats(_PLACES_WITH_LINES),
+    errors=floats(_PLACES_WITH_LINES),
     traces=floats(_PLACES * TRACE),
     smoothed_traces=floats(_PLACES * TRACE),
     lowest=(np.int64, PIXEL),
     highest=(np.int64, PIXEL),
     channels=np.int64,
     width=np.int64,
+    slice_height=np.int64,  # 0 in a flat tile
 )
 
 
-def new_history(width: int, ranges: list[tuple[int, int]]) -> Array:
+def new_history(width: int, ranges: list[tuple[int, int]], slice_height: int = 0) -> Array:
     """The history above a strip's first row, for channels with these lowest and highest values."""
     history = aligned_zeros(1, _HISTORY)
     history["width"], history["channels"] = width, len(ranges)
+    history["slice_height"] = slice_height
     for channel, (lowest, highest) in enumerate(ranges):
         history["lowest"][0, channel], history["highest"][0, channel] = lowest, highest
-        rows = history["values"].reshape(MARGIN + 1, -1, PIXEL)
+        rows = history["values"][0, :_PLACES].reshape(MARGIN + 1, -1, PIXEL)
         rows[:, : 2 * MARGIN + 1, channel] = (lowest + highest) // 2
     return history
 

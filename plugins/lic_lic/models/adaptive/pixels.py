@@ -23,6 +23,7 @@ from lic_lic.models.adaptive.palette import (
     choose_rows,
     mark_colour,
 )
+from lic_lic.models.adaptive.references import Carried, fetch_lines, keep_row
 from lic_lic.models.adaptive.regression import (
     PREDICTORS,
     end_pixel,
@@ -55,6 +56,7 @@ def code_strip(
     windows: Array,
     memory: Memory,
     palette: Palette,
+    carried: Carried,
 ) -> None:
     history, surroundings, window = histories[0], all_surroundings[0], windows[0]
     height, width, channels = strip.shape
@@ -62,6 +64,9 @@ def code_strip(
     for y in range(height):
         if exhausted(coder):
             return
+        if 0 < history.slice_height <= y:
+            contexts.slice = y // history.slice_height
+            fetch_lines(history, strip, carried, y)
         for x in range(width):
             place = START + x * PIXEL
             pixel = history.values[place:]
@@ -114,4 +119,6 @@ def code_strip(
                 end_pixel(regressions[in_charge(predictor, x, y)], sums, importance)
             if y == 0:
                 invent_rows_above(history, place)
+        if history.slice_height:
+            keep_row(history, carried, y)
         slide_rows(history)

@@ -6,9 +6,10 @@ from the neighbours, and says how a surprise in one channel moves the later ones
 
 Covariances are summed per block of a few columns, and fade with each row. A fit adds up all blocks,
 faded by their distance, and serves for one block. Only the upper triangle is kept, as panels of 16
-columns one after another.
+columns one after another. In a stack, pixels of the earlier slices are terms too.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from lic_formats.toolkit.jit import Array, Float, Int, helper, routine
 from lic_formats.toolkit.lanes import broadcast, load, store
 from lic_lic.models.adaptive.floats import LANES, flushed, tamed
 from lic_lic.models.adaptive.history import NEIGHBOURS, PIXEL, WEST
+from lic_lic.models.adaptive.references import AVERAGE, across
 from lic_lic.models.records import Record, aligned_zeros, floats, record
 
 
@@ -28,6 +30,9 @@ class _Design(NamedTuple):
     block_fade: float
     row_share: float  # how much the covariance of the whole row counts
     ridge: float
+    #: In a stack: how many pixels of the slices 1, 2, ... back, and of their running mean.
+    slices: tuple[int, ...] = ()
+    averaged: int = 0
 
 
 # From the widest to the most local. The first is fitted apart for each place in a 2 x 2 cell,
@@ -42,6 +47,16 @@ COLOUR = (
     _Design(32, 24, 8, 0.9, 0.55, 0.05, 4.0),
     _Design(16, 12, 2, 0.72, 0.52, 0.01, 3.0),
 )
+DEEP_GREY = (
+    _Design(48, 18, 16, 0.95, 0.7, 0.3, 4.0, (13, 9, 1, 1), 5),
+    _Design(32, 12, 4, 0.9, 0.7, 0.05, 4.0, (9, 5, 1), 5),
+    _Design(16, 6, 1, 0.75, 0.75, 0.005, 3.0, (9, 1)),
+)
+DEEP_COLOUR = (
+    _Design(48, 24, 16, 0.95, 0.7, 0.3, 4.0, (5, 1), 1),
+    _Design(32, 24, 8, 0.9, 0.55, 0.05, 4.0, (5,)),
+    _Design(16, 12, 2, 0.72, 0.52, 0.01, 3.0, (1,)),
+)
 PREDICTORS = 3
 
 _PHASES = 4
@@ -55,6 +70,7 @@ _LARGEST_WEIGHT = 64.0
 
 _REGRESSION = record(
     sources=(np.int64, _MOST_TERMS),
+    bases=(np.int64, _MOST_TERMS),  # what is subtracted from each
     terms=floats(_LONGEST_BLOCK, _MOST_TERMS),
     importance=floats(_LONGEST_BLOCK),
     left=floats(_MOST_CELLS),
@@ -80,17 +96,19 @@ _REGRESSION = record(
 )
 
 
-def new_regressions(width: int, channels: int) -> tuple[Array, Array]:
+def new_regressions(width: int, channels: int, deep: bool = False) -> tuple[Array, Array]:
     """The predictors, and their sums: per block, its own covariance and that from it rightwards."""
-    phased, *plain = GREY if channels == 1 else COLOUR
+    grey, colour = (DEEP_GREY, DEEP_COLOUR) if deep else (GREY, COLOUR)
+    phased, *plain = grey if channels == 1 else colour
     plans = [(phased, (width + 1 - phase % 2) // 2) for phase in range(_PHASES)]
     plans += [(design, width) for design in plain]
     regressions, end = aligned_zeros(len(plans), _REGRESSION), 0
     for regression, (design, columns) in zip(regressions, plans, strict=True):
         first_own = design.terms - channels
-        sources = (NEIGHBOURS[1 : design.neighbours, None] + range(channels)).ravel()[:first_own]
-        regression["sources"] = WEST  # a spare term is always zero
-        regression["sources"][: sources.size] = sources
+        terms = _terms(design, channels)[:first_own]
+        for name, offsets in zip(("sources", "bases"), terms.T, strict=True):
+            regression[name] = WEST  # a spare term is always zero
+            regression[name][: len(terms)] = offsets
         regression["size"], regression["first_own"] = design.terms, first_own
         regression["blocks"] = blocks = -(-columns // design.block)
         regression["cells"] = cells = design.terms * (design.terms + LANES) // 2
@@ -99,6 +117,18 @@ def new_regressions(width: int, channels: int) -> tuple[Array, Array]:
             regression[name] = getattr(design, name)
         end += 2 * cells * (blocks + 1)
     return regressions, aligned_zeros(end, np.float32)
+
+
+@functools.cache
+def _terms(design: _Design, channels: int) -> Array:
+    """The two offsets of each term that there might be room for. The earlier slices' go first."""
+    pairs = []
+    for back, count in *enumerate(design.slices, start=1), (AVERAGE, design.averaged):
+        if count:
+            same, *around = across(back, count)
+            pairs += [(same, WEST), *((offset, same) for offset in around)]
+    pairs += [(offset, WEST) for offset in NEIGHBOURS[1 : design.neighbours]]
+    return np.reshape(np.array(pairs)[:, None] + np.arange(channels)[:, None], (-1, 2))
 
 
 @helper
@@ -118,9 +148,8 @@ def guess_pixel(regression: Record, sums: Array, history: Record, place: Int) ->
     values, terms = history.values, regression.terms[regression.filled]
     guesses = load(values, place + WEST, PIXEL)
     for term in range(regression.first_own):
-        source = regression.sources[term]
-        west = values[np.uint64(place + WEST + (source & PIXEL - 1))]
-        terms[term] = difference = values[np.uint64(place + source)] - west
+        base = values[np.uint64(place + regression.bases[term])]
+        terms[term] = difference = values[np.uint64(place + regression.sources[term])] - base
         guesses += load(regression.weights, term * PIXEL, PIXEL) * difference
     store(regression.guesses, 0, guesses)
 

@@ -26,9 +26,11 @@ from lic_lic.models.adaptive.history import (
     NORTH_EAST,
     PIXEL,
     PIXEL_TRACES,
+    START,
     TRACE,
     WEST,
 )
+from lic_lic.models.adaptive.references import across, describe_slice_before
 from lic_lic.models.adaptive.regression import PREDICTORS
 from lic_lic.models.records import Record, aligned_zeros, floats, record
 
@@ -56,15 +58,18 @@ _SURROUNDINGS = record(
 )
 
 
-def new_surroundings(channels: int) -> Array:
+def new_surroundings(channels: int, deep: bool = False) -> Array:
     surroundings = aligned_zeros(1, _SURROUNDINGS)
     for channel in range(channels):
         others = np.delete(np.arange(channels), channel)
+        before = np.add(across(1, 5), channel) if deep else NEIGHBOURS[:0]
         sources = [
             *[WEST + channel] * 2,  # room for the predictors' disagreements
             *(NEIGHBOURS[:2] + channel),
+            *before[:1],
             *range(channel),
             *(NEIGHBOURS[2:6] + channel),
+            *before[1:],
             *(NEIGHBOURS[:4, None] + others).ravel(),
             *(NEIGHBOURS[6:] + channel),
         ]
@@ -173,6 +178,8 @@ def describe_position(
     others[6] = (y & 1) - 0.5
     others[7] = x & 7 == 0
     others[8] = y & 7 == 0
+    if history.slice_height:
+        describe_slice_before(others[7:], history, START + x * PIXEL + channel, scale)
     others[9] = x / history.width * 2 - 1
     others[10] = (contexts.votes[0] > 0) * 0.5 + (contexts.votes[1] > 0) * 0.5
     others[11] = contexts.values[0] == contexts.values[1]
