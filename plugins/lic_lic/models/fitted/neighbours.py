@@ -170,9 +170,10 @@ def _slopes(channel: int, order: Order) -> list[tuple[Place, Place]]:
     if channel:
         slopes += _less(_places(VALUE, channel - 1, _AROUND[:4]), Place(VALUE, channel - 1))
     if order.slices:
-        centre, *around = _places(VALUE, channel, _ACROSS[:5], 1)
-        slopes += [(Place(ERROR, channel, back=1), Place(_ZERO)), (centre, Place(_GUESS))]
-        slopes += _less(around, centre)
+        slopes.append((Place(ERROR, channel, back=1), Place(_ZERO)))
+        slopes.append((Place(VALUE, channel, back=1), Place(_GUESS)))
+    if order.averaged:
+        slopes.append((Place(AVERAGE, channel, back=1), Place(_GUESS)))
     return slopes
 
 

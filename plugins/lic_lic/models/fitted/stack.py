@@ -33,7 +33,7 @@ from lic_lic.tables import TableReader, TableWriter
 
 ORDERS = (
     Order(4, 2, 64, slices=(5, 1)),
-    Order(12, 4, 256, slices=(9, 5, 1, 1), averaged=5),
+    Order(10, 8, 512, slices=(9, 5, 1), averaged=1),
 )
 # The number of pixels from which the next order earns its longer header.
 _PIXELS_FOR_ORDER = (20_000,)

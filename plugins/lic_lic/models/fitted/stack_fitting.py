@@ -16,11 +16,12 @@ from lic_lic.models.fitted.fitting import ROUNDS, RUN
 from lic_lic.models.fitted.neighbours import Order, fitted_taps
 from lic_lic.models.fitted.references import AVERAGED_SLICES
 
-_SHARED_RUNS = 2048
+_SHARED_RUNS = 1024
 _SLICE_RUNS = 512
 _TRIED_SLICES = 3
 _TRIED_RUNS = 128
-_BITS_PER_WEIGHT = 7
+#: Twice what one costs. Trials overrate a slice's own weights, and fitting them takes time.
+_BITS_PER_WEIGHT = 16
 _FRACTION_BITS = 23
 
 
