@@ -11,6 +11,7 @@ True
 
 from lic_formats.toolkit.jit import Array
 from lic_lic.stacks.choice import shortest_payload
+from lic_lic.stacks.drawn.suitability import is_mostly_still
 from lic_lic.stacks.payload import Draft, Method, Step, decode
 
 __all__ = ["decode", "encode"]
@@ -20,4 +21,6 @@ def encode(stack: Array, effort: str) -> bytes:
     draft = Draft(stack).after(Step.TURN).after(Step.SLICES)
     if len(draft.stack) == 1:
         return draft.payload(Method.APART, effort)
+    if is_mostly_still(draft.stack):
+        return draft.payload(Method.DRAWN, effort)
     return shortest_payload(draft.after(Step.CHANNELS).after(Step.LINES), effort)

@@ -18,7 +18,7 @@ _FOR_TONES = {
     "fast": Method.DIFFERENCES,
     "light": Method.DIFFERENCES,
     "balanced": Method.FITTED,
-    "best": Method.FITTED,
+    "best": Method.ADAPTIVE,
 }
 #: Smaller slices gain by what a model has learnt from the others, even if they are unrelated.
 _PIXELS_TO_GO_APART = 256 * 256
@@ -38,24 +38,40 @@ def shortest_payload(draft: Draft, effort: str) -> bytes:
     stack, tones = draft.stack, _FOR_TONES[effort]
     if stack.size == 0:
         return draft.payload(Method.STORED, effort)
-    tile, drawn = tall(stack), suits(stack)
-    kind = classify(survey.traits(survey.sample(tile)), tile.shape)
-    if drawn and kind is Kind.GRAPHICS:
-        return draft.payload(Method.DRAWN, effort)
+    drawn = suits(stack)
     large = stack[0, ..., 0].size >= _PIXELS_TO_GO_APART
     if large and not drawn and not likeness.are_related(likeness.sample(stack)):
         return draft.payload(Method.APART, effort)
+    if drawn and _kind(stack) is Kind.GRAPHICS:
+        return draft.payload(Method.DRAWN, effort)
     packed = draft.after(Step.LEVELS).after(Step.SLICE_LEVELS)
-    if not drawn and (kind is Kind.PHOTOGRAPH or tones is Method.DIFFERENCES):
-        return packed.payload(tones, effort)
+    if not drawn and (tones is Method.DIFFERENCES or _kind(packed.stack) is Kind.PHOTOGRAPH):
+        return _as_tones(packed, effort)
     if (bands := _busy_bands(stack)) is not None:
-        as_tones = len(Draft(packed.stack[bands]).payload(tones, effort))
-        ratio = len(Draft(stack[bands]).payload(Method.DRAWN, effort)) / as_tones
-        if abs(ratio - 1) >= EFFORTS[effort].close_call:
-            return (
-                draft.payload(Method.DRAWN, effort) if ratio < 1 else packed.payload(tones, effort)
-            )
-    return min(draft.payload(Method.DRAWN, effort), packed.payload(tones, effort), key=len)
+        ratio = len(Draft(stack[bands]).payload(Method.DRAWN, effort))
+        ratio /= len(_as_tones(Draft(packed.stack[bands]), effort))
+        if ratio < 1 - EFFORTS[effort].close_call:
+            return draft.payload(Method.DRAWN, effort)
+        if ratio >= 1 + EFFORTS[effort].close_call:
+            return _as_tones(packed, effort)
+    return min(draft.payload(Method.DRAWN, effort), _as_tones(packed, effort), key=len)
+
+
+def _as_tones(draft: Draft, effort: str) -> bytes:
+    payload = draft.payload(_FOR_TONES[effort], effort)
+    if effort == "best":
+        # The fitted model takes a small part of the time, and wins on small or masked stacks.
+        return min(draft.payload(Method.FITTED, effort), payload, key=len)
+    return payload
+
+
+def _kind(stack: Array) -> Kind:
+    tile = tall(stack)
+    sample = survey.sample(tile)
+    if tile.shape[2] == 1:
+        # Smooth tones on a coarse scale would look like sharp edges.
+        sample = ((np.bincount(sample.ravel()) > 0).cumsum() - 1).astype(tile.dtype)[sample]
+    return classify(survey.traits(sample), tile.shape)
 
 
 def _busy_bands(stack: Array) -> tuple[Array, Array] | None:
