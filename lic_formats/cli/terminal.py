@@ -1,13 +1,23 @@
 """Printing. Names and metadata come from strangers, so they are never taken for markup."""
 
 import contextlib
+import itertools
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    ProgressColumn,
+    TaskID,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -43,17 +53,51 @@ def say_table(headings: Sequence[str], rows: Iterable[Sequence[str]], words: int
 @contextlib.contextmanager
 def progress(total: int) -> Iterator[Callable[[int, str], None]]:
     """A bar on a terminal's standard error. Call the result with what is done and what is next."""
-    bar = Progress(
-        *(BarColumn(20), MofNCompleteColumn(), TimeElapsedColumn()),
+    with _bars(MofNCompleteColumn()) as bars:
+        task = bars.add_task("", total=total)
+        yield lambda done, text: bars.update(task, completed=done, description=printable(text))
+
+
+@contextlib.contextmanager
+def file_progress(
+    total: int,
+) -> Iterator[tuple[Callable[[str], None], Callable[[str, str, float], None]]]:
+    """A bar for all files, and one for each long file that is under way.
+
+    Call the first result with a file that has ended, and the second, from any thread, with a file,
+    the step that it is at and the share of that step that is done.
+    """
+    with _bars(TaskProgressColumn()) as bars:
+        whole, tasks = bars.add_task("", total=total, visible=total > 1), dict[str, TaskID]()
+        ended = itertools.count(1)
+
+        def end(name: str) -> None:
+            if name in tasks:
+                bars.remove_task(tasks.pop(name))
+            done = next(ended)
+            bars.update(whole, completed=done, description=f"{done}/{total} {printable(name)}")
+
+        def advance(name: str, step: str, share: float) -> None:
+            if name not in tasks and (share or total == 1):
+                tasks[name] = bars.add_task("", total=1)
+            if name in tasks and sys.stderr.isatty():
+                bars.update(tasks[name], completed=share, description=f"{step} {printable(name)}")
+
+        yield end, advance
+
+
+@contextlib.contextmanager
+def _bars(count: ProgressColumn) -> Iterator[Progress]:
+    bars = Progress(
+        *(BarColumn(20), count, TimeElapsedColumn()),
         TextColumn("{task.description}", markup=False),
         console=Console(stderr=True, soft_wrap=True),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
         refresh_per_second=4,
     )
-    task = bar.add_task("", total=total)
-    with bar if sys.stderr.isatty() else contextlib.nullcontext():
-        yield lambda done, text: bar.update(task, completed=done, description=printable(text))
+    with bars if sys.stderr.isatty() else contextlib.nullcontext():
+        yield bars
 
 
 def _encodable(text: str, encoding: str | None) -> str:

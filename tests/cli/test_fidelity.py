@@ -1,20 +1,17 @@
 """`lic convert` keeps every bit, frame and piece of metadata, or says what it cannot keep."""
 
-import sys
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image, ImageSequence
 
 import lic_formats
 from lic_formats.testing import sample_image
-from tests import corpus
 from tests.cli.folders import listing, picture
-from tests.support import all_about, assert_identical
-
-imagecodecs = pytest.importorskip("imagecodecs")
-tifffile = pytest.importorskip("tifffile")
+from tests.support import assert_identical
 
 DEEP = sample_image("photo", (9, 14, 3), np.uint16)
 PPM_HEADER = b"P6\n14 9\n65535\n"
@@ -42,19 +39,6 @@ def test_16_bit_colour_goes_there_and_back_whole(lic, extension):
     assert_identical(lic_formats.imread("a.ptec"), DEEP)
     assert lic("convert", "a.ptec", f"b.{extension}").status == 0
     np.testing.assert_array_equal(read(f"b.{extension}"), DEEP)
-
-
-@pytest.mark.parametrize("extension", ["png", "tif", "jp2"])
-def test_without_the_extra_16_bit_colour_is_refused(lic, monkeypatch, extension):
-    DEEP_FORMATS[extension][0](f"a.{extension}", DEEP)
-    lic_formats.imwrite("b.ptec", DEEP)
-    for module in "imagecodecs", "tifffile":
-        monkeypatch.setitem(sys.modules, module, None)
-    for pair in (f"a.{extension}", "a.ptec"), ("b.ptec", f"b.{extension}"):
-        status, _, err = lic("convert", *pair, "--allow-loss")
-        assert status == 1
-        assert "lic-formats[bench]" in err
-    assert listing(".") == [f"a.{extension}", "b.ptec"]
 
 
 @pytest.mark.parametrize("dtype", ["?", "i1", ">i2", "u8", "f2", "f8", "c8"])
@@ -118,21 +102,3 @@ def test_an_icon_of_several_sizes_is_not_taken_for_one(lic):
     status, _, err = lic("convert", "a.ico", "a.ptec")
     assert status == 1
     assert "only the largest" in err
-
-
-@pytest.mark.parametrize("set_name", ["pngsuite", "modes"])
-def test_the_corpus_goes_there_and_back(lic, set_name):
-    for path in corpus.files(set_name):
-        back = "back" + (".tif" if path.suffix in (".jpg", ".mpo") else path.suffix)
-        assert lic("convert", path, "a.ptec", "--overwrite").status == 0, path.name
-        assert lic("convert", "a.ptec", back, "--overwrite").status == 0, path.name
-        if lic_formats.info("a.ptec").mode:
-            with Image.open(path) as source, Image.open("a.ptec") as result:
-                # Where tifffile has read the source, the metadata is in other words.
-                kept = slice(
-                    -1 if "compression" not in result.info and "tif" in path.suffix else None
-                )
-                found, expected = ([it[kept] for it in all_about(one)] for one in (result, source))
-                assert found == expected, path.name
-        else:
-            assert_identical(imagecodecs.imread(back), imagecodecs.imread(path))

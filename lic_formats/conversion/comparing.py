@@ -9,52 +9,63 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags
 
-from lic_formats.cli.conversion.pages import Page, slices, with_channels
-from lic_formats.cli.conversion.remarks import Remarks
-from lic_formats.container.metadata import plain
-from lic_formats.images.pillow import descriptive_tags
-
-#: Entries of `info` that tell how one file stored the image, or repeat what is compared apart.
-INCIDENTAL_METADATA = frozenset(
-    {
-        *("adobe", "adobe_transform", "bbox", "blend", "compression", "default_image", "disposal"),
-        *("extension", "interlace", "jfif", "jfif_density", "jfif_unit", "jfif_version", "mp"),
-        *("mpoffset", "progression", "progressive", "resolution", "sizes", "timestamp", "version"),
-        *("transparency", "exif", "XML:com.adobe.xmp", "Raw profile type exif", "orientation"),
-    }
+from lic_formats.conversion.families.interface import Pages
+from lic_formats.conversion.families.table import family_of
+from lic_formats.conversion.families.tiff import directories, meaning
+from lic_formats.conversion.pages import (
+    INCIDENTAL_METADATA,
+    RECORD,
+    SAMPLE_METADATA,
+    Page,
+    is_from_gif,
+    loop_of,
+    slices,
+    with_channels,
 )
+from lic_formats.conversion.records import record_of
+from lic_formats.conversion.remarks import Remarks
+
 #: How the description of a loss ends if no viewer would show it.
 HIDDEN = "their hidden colour, under full transparency"
 _ANIMATION_METADATA = frozenset({"background", "duration", "loop"})
+#: The entries that are compared apart, or say nothing of the image.
+_OTHERWISE_COMPARED = INCIDENTAL_METADATA | {RECORD, "loop"}
 _ROWS_AT_A_TIME = 256
 
 
-def identical(source: Iterable[Page], result: Iterable[Page]) -> bool:
+def identical(source: Pages, result: Pages) -> bool:
     """Whether every frame has the same bits, shape, mode, palette and metadata."""
     return all(
         # `repr` finds NaN equal to itself.
         one
         and other
         and repr(one.frame) == repr(other.frame)
-        and _same_bits(one.pixels, other.pixels)
+        and all(map(_same_slice, slices([one]), slices([other])))
         for one, other in zip_longest(source, result)
     )
 
 
-def differences(source: Iterable[Page], result: Iterable[Page]) -> Remarks:
-    """What the result lacks. Another form of the same colours is a note, and no loss."""
+def differences(source: Pages, result: Pages, is_array: bool = False) -> Remarks:
+    """What the result lacks. Another form of the same colours is a note, and no loss.
+
+    A result that `is_array` is not expected to say what its samples mean.
+    """
     remarks, missing = Remarks(), dict[str, bool]()
     had = has = changed = 0
-    for one, other in zip_longest(slices(source), slices(result)):
+    stacks: tuple[set[Any], set[Any]] = set(), set()
+    for one, other in zip_longest(*map(_noting_stacks, (source, result), stacks)):
         had, has = had + bool(one), has + bool(other)
         if one and other:
-            if loss := _pixel_loss(one, other, remarks):
+            if loss := _pixel_loss(one, other, remarks, is_array):
                 changed += 1
                 if changed == 1:
                     first_loss, first_number = loss, had - 1
-            missing |= dict.fromkeys(_missing_metadata(one, other), True)
+            _look_at_meaning(one, other, remarks, is_array)
+            missing |= dict.fromkeys(_missing_metadata(one, other, is_array), True)
     if had != has:
         remarks.lose(f"{had} frame(s) become {has}")
+    elif stacks[0] - stacks[1] and not is_array:
+        remarks.note("the slices of a stack become frames")
     if changed:
         where = f"in frame {first_number}, the first of {changed} that change, " if had > 1 else ""
         remarks.lose(where + first_loss)
@@ -63,15 +74,39 @@ def differences(source: Iterable[Page], result: Iterable[Page]) -> Remarks:
     return remarks
 
 
-def _pixel_loss(source: Page, result: Page, remarks: Remarks) -> str | None:
-    loss = _colour_loss(source, result)
+def _noting_stacks(pages: Pages, stacks: set[Any]) -> Iterable[Page]:
+    for page in pages:
+        stacks |= {page.frame.stack} - {()}
+        yield from slices([page])
+
+
+def _look_at_meaning(source: Page, result: Page, remarks: Remarks, is_array: bool) -> None:
+    had, has = source.frame.metadata, result.frame.metadata
+    if is_array:
+        if adapted := record_of(source).get("adapted"):
+            remarks.lose(f"the samples are as they are shown: {adapted}")
+        return
+    if "cicp" in had and had["cicp"] != has.get("cicp"):
+        remarks.lose("its primaries and transfer curve (CICP) are not kept")
+    if meaning.has_deep_palette(source) and not meaning.has_deep_palette(result):
+        remarks.lose("its 16-bit palette becomes one of 8 bits")
+    if is_from_gif(source) != is_from_gif(result) and had.get("loop") == has.get("loop") not in (
+        0,
+        None,
+    ):
+        remarks.note("the loop count is kept, but browsers play a GIF once more than it says")
+
+
+def _pixel_loss(source: Page, result: Page, remarks: Remarks, is_array: bool) -> str | None:
+    loss = _colour_loss(source, result, is_array)
     # GIF has no colour under transparency. What Pillow shows there is left from earlier frames.
-    if loss and loss.endswith(HIDDEN) and source.frame.metadata.get("version") == b"GIF89a":
+    if loss and loss.endswith(HIDDEN) and is_from_gif(source):
         remarks.note(f"pixels change {HIDDEN}")
         loss = None
-    # Readers of TIFF apply the orientation as they load.
-    is_turned = _orientation(source) != _orientation(result) == 1
-    if loss and (not is_turned or _colour_loss(source.upright(), result)):
+    is_turned = _orientation(source) != _orientation(result) == 1  # A TIFF is read upright.
+    if is_turned and not loss and _colour_loss(source.upright(), result, is_array):
+        remarks.note("metadata not kept: its orientation")
+    if loss and (not is_turned or _colour_loss(source.upright(), result, is_array)):
         return loss
     if source.frame.palette and not _same_indices(source, result):
         remarks.note("the colours are kept, but not the palette and its indices")
@@ -80,14 +115,19 @@ def _pixel_loss(source: Page, result: Page, remarks: Remarks) -> str | None:
     return None
 
 
-def _colour_loss(source: Page, result: Page) -> str | None:
+def _colour_loss(source: Page, result: Page, is_array: bool) -> str | None:
     if source.frame.box != result.frame.box:
         return "the size {2}x{3} becomes {6}x{7}".format(*source.frame.box, *result.frame.box)
-    change = f"{source.kind} becomes {result.kind}"
-    is_bare_array = result.frame.mode is None and _samples(source) == _samples(result)
-    if source.colour_space != result.colour_space and not is_bare_array:
+    change, is_same_kind = (
+        f"{source.kind} becomes {result.kind}",
+        _samples(source) == _samples(result),
+    )
+    if is_array and is_same_kind and _same_slice(source, result):
+        return None
+    source, result = source.expanded(), result.expanded()
+    if (source.colour_space, source.stated_top) != (result.colour_space, result.stated_top):
         return change
-    one, other = source.expanded().pixels, result.expanded().pixels
+    one, other = source.pixels, result.pixels
     counts = {one.shape[-1], other.shape[-1]}
     if len(counts) > 1 and max(counts) > 4:
         return change
@@ -102,7 +142,7 @@ def _colour_loss(source: Page, result: Page) -> str | None:
     count = f"{np.count_nonzero(differs):,} of {differs.size:,} pixels change"
     if has_alpha and not (one[differs][:, -1].any() or other[differs][:, -1].any()):
         return f"{count} {HIDDEN}"
-    return count if _samples(source) == _samples(result) else f"{change} and {count}"
+    return count if is_same_kind else f"{change} and {count}"
 
 
 def _samples(page: Page) -> tuple[str, int, bool]:
@@ -118,14 +158,16 @@ def _same_indices(source: Page, result: Page) -> bool:
     return (is_kept or not is_comparable) and _same_bits(source.pixels, result.pixels)
 
 
+def _same_slice(one: Page, other: Page) -> bool:
+    return _same_bits(one.pixels, other.pixels)
+
+
 def _same_bits(one: NDArray[Any], other: NDArray[Any]) -> bool:
     if one.shape != other.shape or one.dtype.name != other.dtype.name:
         return False
     return all(
-        _bits(one[index][top : top + _ROWS_AT_A_TIME])
-        == _bits(other[index][top : top + _ROWS_AT_A_TIME])
-        for index in np.ndindex(one.shape[:-3])
-        for top in range(0, one.shape[-3], _ROWS_AT_A_TIME)
+        _bits(one[top : top + _ROWS_AT_A_TIME]) == _bits(other[top : top + _ROWS_AT_A_TIME])
+        for top in range(0, len(one), _ROWS_AT_A_TIME)
     )
 
 
@@ -143,18 +185,46 @@ def _unequal(one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:
         return np.asarray((bits[0] != bits[1]).any(axis=-1) | ((one != other) & (one == one)))
 
 
-def _missing_metadata(source: Page, result: Page) -> list[str]:
+def _missing_metadata(source: Page, result: Page, is_array: bool) -> list[str]:
     has = result.frame.metadata
+    skipped = _OTHERWISE_COMPARED | ({"series_shape"} if is_array else SAMPLE_METADATA)
     missing = [
         str(key)
         for key, value in source.frame.metadata.items()
-        if key not in INCIDENTAL_METADATA
+        if key not in skipped
         and not _is_blank(key, value)
         and not _same_entry(value, has.get(key))
+        and not (
+            key == "dpi"
+            and _orientation(source) in range(5, 9)
+            and _same_entry(value[::-1], has.get(key))
+        )
     ]
-    if not _exif_entries(source) <= _exif_entries(result):
-        missing.append("exif")
-    return missing
+    if loop_of(source) not in (None, loop_of(result)):
+        missing.append("loop")
+    had_details, has_details = _details(source, source), _details(result, source)
+    return missing + [
+        name for name, it in had_details.items() if repr(it) != repr(has_details.get(name))
+    ]
+
+
+def _details(page: Page, source: Page) -> dict[str, Any]:
+    """What a page says in the terms of the source's record, and its descriptive tags."""
+    found = family_of(record_of(source).get("format", "")).details(page)
+    block = page.frame.metadata.get("exif") or page.frame.tags
+    entries = directories.from_block(block)[0]
+    if block and not entries and len(block) > 32:
+        return found | {"exif": block}
+    for entry in entries:
+        if entry.code not in meaning.PACKING_TAGS | meaning.RECORDED_TAGS:
+            found.setdefault(f"tag {directories.name_of(entry.code)}", []).append(_said(entry))
+    return found
+
+
+def _said(entry: directories.Entry) -> Any:
+    if entry.inner is None:
+        return entry.value
+    return [(it.code, _said(it)) for it in sorted(entry.inner, key=lambda it: it.code)]
 
 
 def _is_blank(key: object, value: object) -> bool:
@@ -173,25 +243,9 @@ def _same_entry(one: Any, other: Any) -> bool:
 
 
 def _orientation(page: Page) -> Any:
+    if record_of(page, "TIFF"):
+        return 1
     try:
         return page.exif().get(ExifTags.Base.Orientation, 1)
     except Exception:  # Pillow raises anything at all on odd tags.
         return 1
-
-
-def _exif_entries(page: Page) -> set[str]:
-    """Each tag as text, or the whole block if it does not parse."""
-    try:
-        return _flattened(dict(descriptive_tags(page.exif())))
-    except Exception:
-        return {repr(page.frame.metadata.get("exif", page.frame.tags))}
-
-
-def _flattened(tags: dict[int, Any], directory: int = 0) -> set[str]:
-    entries = set()
-    for tag, value in tags.items():
-        if isinstance(value, dict):
-            entries |= _flattened(value, tag)
-        else:
-            entries.add(repr((directory, tag, plain(value))))
-    return entries

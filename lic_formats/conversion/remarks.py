@@ -15,7 +15,7 @@ from lic_formats.errors import DamageWarning
 
 @dataclass
 class Remarks:
-    """`losses` are of pixels, bits or frames, and need the user's consent. `notes` do not."""
+    """`losses` change samples or what they mean, and need the user's consent. `notes` do not."""
 
     losses: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -27,6 +27,11 @@ class Remarks:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def lose_trailer(self, trailer: bytes) -> None:
+        """Name what follows a file's end, unless it is padding."""
+        if trailer.strip(b"\0\xff\x1a \t\r\n"):
+            self.lose(f"the {len(trailer):,} bytes that follow the image are not read")
 
     def __add__(self, other: "Remarks") -> "Remarks":
         losses, notes = self.losses + other.losses, self.notes + other.notes

@@ -5,14 +5,20 @@ import os
 import time
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
 
-from lic_formats.cli.conversion.job import Outcome
-from lic_formats.cli.conversion.reading import looks_like_image, readable_extensions
-from lic_formats.cli.failures import explain
+from lic_formats.conversion.drafts import is_draft
+from lic_formats.conversion.families.table import format_of
+from lic_formats.conversion.job import Outcome
+from lic_formats.conversion.reading import looks_like_image, readable_extensions
+from lic_formats.errors import UsageError
+from lic_formats.failures import explain
 from lic_formats.files import is_partial
+from lic_formats.settings import DEFAULT_FORMAT
+
+_UNFINISHED = "an unfinished file; to recover it, convert it by itself with --salvage"
 
 
 class Pair(NamedTuple):
@@ -59,7 +65,7 @@ class Tree:
             return
         lands_on_sources = self._holds_sources(folder.destination)
         if not lands_on_sources:
-            self._remove_partials(folder.destination)
+            self._remove_drafts(folder.destination)
         for name in names:
             path, (stem, extension) = os.path.join(folder.source, name), os.path.splitext(name)
             target = os.path.join(folder.destination, stem + self._extension)
@@ -68,8 +74,10 @@ class Tree:
                     yield Outcome(path, None, "ignored", "a link to a folder, not followed"), True
                 elif not _is_same(path, self._top.destination):
                     yield Pair(path, os.path.join(folder.destination, name)), True
-            elif is_partial(name) or (self._is_in_place and extension.lower() == self._extension):
+            elif is_draft(name) or (self._is_in_place and extension.lower() == self._extension):
                 continue
+            elif is_partial(name):
+                yield Outcome(path, None, "ignored", _UNFINISHED), False
             elif not self._is_image(path, extension):
                 yield Outcome(path, None, "ignored", "not an image"), False
             elif lands_on_sources:
@@ -93,12 +101,32 @@ class Tree:
             return False
         return real.is_relative_to(self._real.source)
 
-    def _remove_partials(self, folder: str) -> None:
+    def _remove_drafts(self, folder: str) -> None:
         """Clear away what a killed run left. Newer ones belong to a run that is under way."""
         with contextlib.suppress(OSError), os.scandir(folder) as entries:
             for entry in entries:
-                if is_partial(entry.name) and entry.stat().st_mtime < self._started:
+                if is_draft(entry.name) and entry.stat().st_ctime < self._started:
                     os.unlink(entry)
+
+
+def plan(source: str, dest: str, to: str | None) -> tuple[Iterable[Pair | Outcome], str]:
+    """The work, which can be gone through twice, and the extension of its results."""
+    asked = "." + (to or DEFAULT_FORMAT).strip().lower().removeprefix(".")
+    given = os.path.splitext(dest)[1].lower()
+    if not dest:
+        raise UsageError("the destination is empty")
+    if os.path.isdir(source):
+        if os.path.lexists(dest) and not os.path.isdir(dest):
+            raise UsageError(f"{source} is a folder, but {dest} is not")
+        return Tree(source, dest, asked), asked
+    if os.path.isdir(dest) or not os.path.basename(dest):
+        stem = os.path.splitext(os.path.basename(source))[0]
+        return [Pair(source, os.path.join(dest, stem + asked))], asked
+    if not given and not to:
+        raise UsageError(f"{dest} has no extension; add one, give --to, or end a folder with /")
+    if to and given and format_of(given) != format_of(asked):
+        raise UsageError(f"--to {to} contradicts the extension of {dest}")
+    return [Pair(source, dest)], given or asked
 
 
 def _is_same(one: str, other: str) -> bool:

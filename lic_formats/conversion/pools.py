@@ -9,11 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from lic_formats.cli.conversion.job import Outcome, Settings, convert_file
-from lic_formats.cli.conversion.plan import Pair
-from lic_formats.cli.failures import explain
+from lic_formats.conversion.drafts import Desk
+from lic_formats.conversion.job import Outcome, Settings, convert_file
+from lic_formats.conversion.plan import Pair
 from lic_formats.errors import LicError
 from lic_formats.extras import require
+from lic_formats.failures import explain
 
 _CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.5
@@ -69,15 +70,16 @@ def run(work: Iterable[Pair | Outcome], settings: Settings, pool: Pool) -> Itera
 
 
 @contextlib.contextmanager
-def local_pool(threads: int) -> Iterator[Pool]:
+def local_pool(threads: int, desk: Desk) -> Iterator[Pool]:
     """Threads suffice, as the codecs release the GIL, and they share one start-up and compile."""
     executor = ThreadPoolExecutor(threads, "lic-convert")
     try:
         yield Pool(
-            lambda pair, settings: executor.submit(convert_file, *pair, settings),
+            lambda pair, settings: executor.submit(convert_file, *pair, settings, desk),
             lambda: _JOBS_PER_THREAD * threads,
         )
     finally:
+        desk.stop()
         executor.shutdown(wait=False, cancel_futures=True)
 
 

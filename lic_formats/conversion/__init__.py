@@ -1,0 +1,44 @@
+"""Moves an image from one file format to another, and proves that it arrived.
+
+`plan` pairs sources with destinations, `pools` spreads the pairs over cores or a cluster, and `job`
+handles one. `reading` gives the source's pages through one of the `families`, another of them
+writes a draft, that is read in its turn, and `comparing` tells what did not survive. Only then
+does the draft take its name. `records` carries what only the source's format has a place for.
+"""
+
+import os
+from typing import Any
+
+from lic_formats.conversion.job import Outcome
+from lic_formats.conversion.run import Run
+from lic_formats.errors import UsageError
+from lic_formats.files import PathLike
+
+__all__ = ["Outcome", "convert"]
+
+
+def convert(
+    source: PathLike,
+    destination: PathLike,
+    *,
+    to: str | None = None,
+    overwrite: bool = False,
+    allow_loss: bool = False,
+    salvage: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> list[Outcome]:
+    """Convert a file or a folder tree as `lic convert` does, and return what that prints.
+
+    There is an outcome for each file, in the order of their names. A file that fails raises
+    nothing, so look at each `status`, `losses` and `notes` before you delete a source. A mistake in
+    the call raises UsageError. `options` are those of the format that is written.
+    """
+    try:
+        paths = os.fsdecode(source), os.fsdecode(destination)
+    except TypeError as error:
+        raise UsageError(f"convert takes two paths: {error}") from None
+    flags = {"overwrite": overwrite, "allow_loss": allow_loss, "salvage": salvage}
+    outcomes = Run(*paths, to).outcomes(options, flags, threads, scheduler)
+    return sorted(outcomes, key=lambda it: it.source)

@@ -1,0 +1,91 @@
+"""What the converter asks of a family of formats, and what it gives its reader."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import IO, Any, NamedTuple
+
+from lic_formats.conversion.pages import Page
+from lic_formats.conversion.remarks import Remarks
+from lic_formats.errors import LimitError
+from lic_formats.settings import positive
+
+#: Pages that can be gone through any number of times, and need not fit in memory together.
+Pages = Iterable[Page]
+
+# A few bytes can ask for one more frame of any size. A screen recording has some 20,000 bytes of
+# pixels to each of its own.
+_TOTAL_BYTES = 16 << 30
+_TOTAL_BYTES_PER_FILE_BYTE = 50_000
+_TOTAL_VARIABLE = "LIC_FORMATS_MAX_TOTAL_BYTES"
+
+
+@dataclass
+class Reading:
+    """One file being read: how to go about it, and what the reader finds beside the pages.
+
+    `multichannel` tells whether the last axis of a bare array is channels. A result is read `like`
+    its source, whose size then counts towards the limit.
+    """
+
+    threads: int | None = None
+    salvage: bool = False
+    multichannel: bool | None = None
+    like: "Reading | None" = None
+    file_bytes: int = 0
+    format: str = ""
+    frames: int = 1
+    remarks: Remarks = field(default_factory=Remarks)
+    #: What salvage could not recover.
+    damage: list[str] = field(default_factory=list)
+
+    def expect(self, frames: int, decoded_bytes: int) -> None:
+        """Say what is to come before the first page, unless that is the only one."""
+        self.check_total(decoded_bytes)
+        self.frames = frames
+
+    def check_total(self, size: int) -> None:
+        file_bytes = self.file_bytes + (self.like.file_bytes if self.like else 0)
+        limit = stated_total_limit() or _TOTAL_BYTES + _TOTAL_BYTES_PER_FILE_BYTE * file_bytes
+        if size > limit:
+            raise LimitError(
+                f"its frames together would decode {size:,} bytes, above the limit of {limit:,}; "
+                f"raise the limit with the environment variable {_TOTAL_VARIABLE}"
+            )
+
+
+class Target(NamedTuple):
+    """An empty, seekable stream, and the format that it is to hold. `extension` has its dot."""
+
+    stream: IO[bytes]
+    format: str
+    extension: str
+
+
+Write = Callable[[Pages, Target], None]
+
+
+class Family(NamedTuple):
+    """`read` gives a file's pages one at a time, and names all that they do not hold.
+
+    Each of `writers` may raise anything to refuse the pages, and may write less than they hold:
+    the file is read back and compared. `details` lists, by name, what a file of this family would
+    say about a page beyond its pixels and its plain metadata.
+    """
+
+    read: Callable[[IO[bytes], Reading], Iterator[Page]]
+    writers: Sequence[Write] = ()
+    details: Callable[[Page], dict[str, Any]] = lambda _: {}
+
+
+def stated_total_limit() -> int | None:
+    text = os.environ.get(_TOTAL_VARIABLE, "").strip()
+    return positive(_TOTAL_VARIABLE, int(text) if text.isdecimal() else text) if text else None
+
+
+def note_if_dark(page: Page, remarks: Remarks) -> None:
+    """For formats whose samples Pillow would have stretched. Measurements keep their values."""
+    if page.stated_top and page.frame.pillow_mode:
+        remarks.note(
+            f"its samples stay as they are, up to {page.stated_top}: Pillow shows them dark"
+        )

@@ -1,0 +1,64 @@
+"""NumPy's `.npy`, a slice at a time in both directions."""
+
+import math
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from lic_formats.conversion.families.interface import Family, Pages, Reading, Target
+from lic_formats.conversion.pages import Page, Stack, slices
+from lic_formats.images.arrays import array_picture
+
+NAME = "NPY"
+SIGNATURES = (npy_format.MAGIC_PREFIX,)
+
+#: A larger slice is mapped. A map of the whole file would come to count as the process's memory.
+_LARGEST_READ = 1 << 26
+_ROWS_AT_A_TIME = 256
+
+
+def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
+    mapped = np.load(stream.name, mmap_mode="r")
+    if reading.file_bytes > mapped.offset + mapped.nbytes:
+        reading.remarks.lose("only the first array of the file is read")
+    frame = array_picture(mapped, reading.multichannel).frame
+    pixels = mapped if frame.channels else mapped[..., np.newaxis]
+    reading.expect(1, mapped.nbytes)
+    if not frame.stack or not mapped.flags.c_contiguous:
+        yield Page(frame, pixels)
+        return
+    shape, size = pixels.shape[-3:], mapped.nbytes // frame.slices
+
+    def read_slice(number: int) -> NDArray[Any]:
+        offset = mapped.offset + number * size
+        if size > _LARGEST_READ:
+            return np.memmap(stream.name, frame.dtype, "r", offset, shape)
+        stream.seek(offset)
+        return np.frombuffer(stream.read(size), frame.dtype).reshape(shape)
+
+    yield Page(frame, Stack(pixels.shape, read_slice))
+
+
+def write(pages: Pages, target: Target) -> None:
+    frames = [page.frame for page in pages]
+    first = frames[0]
+    if len({(it.shape, it.dtype.name) for it in frames}) > 1:
+        raise ValueError("its frames differ in size or kind")
+    if any(it.palette for it in frames):
+        raise ValueError("an array has no palette")
+    series = first.metadata.get("series_shape")
+    is_series = isinstance(series, tuple) and math.prod(series) == len(frames)
+    shape = (*(series if is_series else [len(frames)] * (len(frames) > 1)), *first.shape)  # type: ignore[misc]
+    header = {"descr": first.dtype.str, "fortran_order": False, "shape": shape}
+    npy_format.write_array_header_1_0(target.stream, header)
+    for _, pixels in slices(pages):
+        for top in range(0, first.height, _ROWS_AT_A_TIME):
+            rows = pixels[top : top + _ROWS_AT_A_TIME]
+            rows = rows.view(np.uint8) != 0 if rows.dtype.kind == "b" else rows
+            target.stream.write(rows.astype(first.dtype, copy=False).tobytes())
+
+
+FAMILY = Family(read, [write])

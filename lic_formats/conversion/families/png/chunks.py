@@ -1,0 +1,165 @@
+"""A PNG's chunks, the samples in them, and the chunks that say what metadata says."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import PngImagePlugin
+
+from lic_formats.conversion.depths import packed, shrunk
+from lic_formats.conversion.families.tiff.directories import EXIF_PREFIX
+from lic_formats.conversion.pages import INCIDENTAL_METADATA, Page
+from lic_formats.conversion.remarks import Remarks, listening
+from lic_formats.errors import FileError
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+GREY, RGB, INDEXED, GREY_ALPHA, RGBA = 0, 2, 3, 4, 6
+CHANNELS = {GREY: 1, RGB: 3, INDEXED: 1, GREY_ALPHA: 2, RGBA: 4}
+#: Stands for the image data in a list of chunks.
+IMAGE = (b"IDAT", b"")
+
+Chunk = tuple[bytes, bytes]
+
+_FIXED_POINT = 100_000
+_METRES_PER_INCH = 0.0254
+
+
+class Header(NamedTuple):
+    width: int
+    height: int
+    depth: int
+    colour_type: int
+    compression: int = 0
+    filter: int = 0
+    interlace: int = 0
+
+    @property
+    def chunk(self) -> Chunk:
+        return b"IHDR", struct.pack(">2I5B", *self)
+
+
+def split(data: bytes, remarks: Remarks) -> tuple[Header, list[Chunk]]:
+    """The header, and the chunks between it and the end."""
+    chunks, start, kind = [], len(SIGNATURE), b""
+    while start + 12 <= len(data) and kind != b"IEND":
+        length, kind = struct.unpack_from(">I4s", data, start)
+        body, start = data[start + 8 : start + 8 + length], start + length + 12
+        if start > len(data):
+            raise FileError("the file is truncated")
+        if zlib.crc32(body, zlib.crc32(kind)).to_bytes(4) != data[start - 4 : start]:
+            remarks.lose(f"its chunk {kind.decode('latin-1')} fails its checksum")
+        chunks.append((kind, body))
+    if kind == b"IEND":
+        remarks.lose_trailer(data[start:])
+    if not chunks or chunks[0][0] != b"IHDR":
+        raise FileError("its header is damaged, or it is not a standard PNG")
+    return Header(*struct.unpack(">2I5B", chunks[0][1])), [
+        it for it in chunks[1:] if it[0] != b"IEND"
+    ]
+
+
+def joined(chunks: Iterable[Chunk]) -> bytes:
+    return b"".join(
+        len(body).to_bytes(4) + kind + body + zlib.crc32(body, zlib.crc32(kind)).to_bytes(4)
+        for kind, body in chunks
+    )
+
+
+def by_kind(chunks: Iterable[Chunk]) -> dict[bytes, list[bytes]]:
+    bodies: dict[bytes, list[bytes]] = {}
+    for kind, body in chunks:
+        bodies.setdefault(kind, []).append(body)
+    return bodies
+
+
+def decoded(header: Header, data: bytes) -> NDArray[Any]:
+    """Image data as (height, width, channels), each sample with the value that the file has."""
+    import imagecodecs
+
+    bare = header._replace(colour_type=GREY) if header.colour_type == INDEXED else header
+    file = SIGNATURE + joined([bare.chunk, (b"IDAT", data), (b"IEND", b"")])
+    with listening():  # libpng remarks on every interlaced file.
+        samples = imagecodecs.png_decode(file).reshape(header.height, header.width, -1)
+    return shrunk(samples, 2**header.depth - 1) if header.depth < 8 else np.asarray(samples)
+
+
+def encoded(samples: NDArray[Any], depth: int) -> bytes:
+    """The image data. Rows of packed samples are filtered as bytes are."""
+    import imagecodecs
+
+    rows = packed(samples[..., 0], depth) if depth < 8 else samples
+    file = imagecodecs.png_encode(np.ascontiguousarray(rows, rows.dtype.newbyteorder("=")))
+    return b"".join(body for kind, body in split(bytes(file), Remarks())[1] if kind == b"IDAT")
+
+
+def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:
+    """What Pillow puts in `info`. It reads the chunks around a pixel that stands in."""
+    pixel = zlib.compress(bytes(1 + -(-CHANNELS[header.colour_type] * header.depth // 8)))
+    parts = [(b"IDAT", pixel) if it == IMAGE else it for it in chunks]
+    small = header._replace(width=1, height=1, interlace=0)
+    file = SIGNATURE + joined([small.chunk, *parts, (b"IEND", b"")])
+    with PngImagePlugin.PngImageFile(io.BytesIO(file)) as image:
+        metadata = Page.from_image(image).frame.metadata
+    bodies = dict(chunks)
+    if header.colour_type == GREY and header.depth < 8 and b"tRNS" in bodies:
+        top = 2**header.depth - 1
+        metadata["transparency"] = (int.from_bytes(bodies[b"tRNS"][:2]) & top) * 255 // top
+    if bodies.get(b"cICP", b"\1\15")[:2] != b"\1\15":  # other than sRGB
+        metadata["cicp"] = tuple(bodies[b"cICP"][:2])
+    return metadata
+
+
+def chunks_for(page: Page, depth: int) -> list[Chunk]:
+    """The chunks for a page's palette and metadata, in a valid order, and `IMAGE` last."""
+    metadata, chunks = page.frame.metadata, []
+    if isinstance(profile := metadata.get("icc_profile"), bytes):
+        chunks.append((b"iCCP", b"ICC Profile\0\0" + zlib.compress(profile)))
+    for key, kind in ("gamma", b"gAMA"), ("chromaticity", b"cHRM"):
+        if isinstance(metadata.get(key), float | tuple):
+            numbers = np.rint(np.ravel(metadata[key]) * _FIXED_POINT)
+            chunks.append((kind, numbers.astype(">u4").tobytes()))
+    if isinstance(metadata.get("srgb"), int):
+        chunks.append((b"sRGB", bytes([metadata["srgb"]])))
+    if isinstance(metadata.get("cicp"), tuple):
+        chunks.append((b"cICP", bytes([*metadata["cicp"], 0, 1])))
+    chunks += _text_chunks(metadata) + _colour_chunks(page, depth)
+    for key, unit in ("dpi", 1), ("aspect", 0):
+        if isinstance(pair := metadata.get(key), tuple) and all(0 < it < 1e8 for it in pair):
+            dots = [round(it / _METRES_PER_INCH if unit else it) for it in pair]
+            chunks.append((b"pHYs", struct.pack(">2IB", *dots, unit)))
+            break
+    if isinstance(exif := metadata.get("exif") or page.frame.tags, bytes) and exif:
+        chunks.append((b"eXIf", exif.removeprefix(EXIF_PREFIX)))
+    return [*chunks, IMAGE]
+
+
+def _colour_chunks(page: Page, depth: int) -> list[Chunk]:
+    key = page.frame.metadata.get("transparency")
+    if palette := page.frame.palette:
+        table = page.colour_table()[: len(palette.colours) // len(palette.mode)]
+        alpha = table[:, 3:].tobytes().rstrip(b"\xff")
+        return [(b"PLTE", table[:, :3].tobytes()), *[(b"tRNS", alpha)] * bool(alpha)]
+    if isinstance(key, int | tuple) and np.size(key) == page.pixels.shape[-1] in (1, 3):
+        stored = np.array(key) * (2**depth - 1) // 255 if depth < 8 else np.array(key)
+        return [(b"tRNS", stored.astype(">u2").tobytes())]
+    return []
+
+
+def _text_chunks(metadata: dict[Any, Any]) -> list[Chunk]:
+    info = PngImagePlugin.PngInfo()
+    for key, value in metadata.items():
+        if key == "xmp" and isinstance(value, bytes):
+            info.add_itxt("XML:com.adobe.xmp", value)
+        elif key == "comment" and isinstance(value, bytes):
+            info.add_text(key, value.decode(errors="replace"))
+        elif isinstance(value, str) and _is_keyword(key) and key not in INCIDENTAL_METADATA:
+            info.add_text(key, value.encode(errors="replace").decode())
+    return [(kind, body) for kind, body, *_ in info.chunks]
+
+
+def _is_keyword(key: object) -> bool:
+    return isinstance(key, str) and 0 < len(key) < 80 and all(" " <= it <= "\xff" for it in key)

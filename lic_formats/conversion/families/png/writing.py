@@ -1,0 +1,105 @@
+"""Pages as a PNG, or as an APNG whose frames each replace what has changed."""
+
+import itertools
+import struct
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from lic_formats.conversion.depths import shrunk
+from lic_formats.conversion.families.interface import Pages, Target
+from lic_formats.conversion.families.png import chunks
+from lic_formats.conversion.families.png.animation import Control
+from lic_formats.conversion.families.png.chunks import IMAGE, Chunk, Header
+from lic_formats.conversion.pages import Page, loop_of, slices
+from lic_formats.conversion.records import record_of
+
+_COLOUR_TYPES = {1: chunks.GREY, 2: chunks.GREY_ALPHA, 3: chunks.RGB, 4: chunks.RGBA}
+#: The chunks whose content the palette and the metadata hold.
+_READ_CHUNKS = frozenset(b"IDAT tRNS gAMA cHRM sRGB iCCP pHYs eXIf tEXt zTXt iTXt".split())
+_LONGEST_DATA = 1 << 30
+
+
+def write(pages: Pages, target: Target) -> None:
+    stream, remaining = target.stream, slices(pages)
+    ahead = list(itertools.islice(remaining, 2))
+    first, metadata = ahead[0], ahead[0].frame.metadata
+    header, own = _header(first), _chunks(first)
+    is_animated = len(ahead) > 1 or {"loop", "duration"} <= metadata.keys()
+    has_poster = len(ahead) > 1 and bool(metadata.get("default_image"))
+    stream.write(chunks.SIGNATURE + chunks.joined([header.chunk, *own[: own.index(IMAGE)]]))
+    counter_at, sequence, before = stream.tell(), itertools.count(), None
+    stream.write(chunks.joined([(b"acTL", bytes(8))] * is_animated))
+    for number, page in enumerate(itertools.chain(ahead, remaining)):
+        if _header(page)[:2] != header[:2] or page.kind != first.kind:
+            raise ValueError("its frames differ in size or kind")
+        samples, parts = page.pixels, []
+        if header.depth in (2, 4) and not page.frame.palette:
+            samples = shrunk(samples, 2**header.depth - 1)
+        if is_animated and number >= has_poster:
+            control = _control(page, samples, before)
+            parts.append((b"fcTL", next(sequence).to_bytes(4) + control.to_bytes()))
+            before, samples = samples, samples[control.area]
+        data = chunks.encoded(samples, header.depth)
+        for piece in (data[at : at + _LONGEST_DATA] for at in range(0, len(data), _LONGEST_DATA)):
+            parts.append(
+                (b"fdAT", next(sequence).to_bytes(4) + piece) if number else (b"IDAT", piece)
+            )
+        stream.write(chunks.joined(parts))
+    stream.write(chunks.joined([*own[own.index(IMAGE) + 1 :], (b"IEND", b"")]))
+    if is_animated:
+        counts = struct.pack(">2I", number + 1 - has_poster, loop_of(first) or 0)
+        stream.seek(counter_at)
+        stream.write(chunks.joined([(b"acTL", counts)]))
+
+
+def details(page: Page) -> dict[str, Any]:
+    read = _READ_CHUNKS | ({b"PLTE"} if page.frame.palette else set())
+    carried = chunks.by_kind(_chunks(page) if "chunks" in record_of(page, "PNG") else [])
+    found = {f"chunk {it.decode('latin-1')}": carried[it] for it in carried if it not in read}
+    return found | {"bit depth": record_of(page, "PNG").get("depth") or usual_depth(page)}
+
+
+def usual_depth(page: Page) -> int:
+    if palette := page.frame.palette:
+        count = len(palette.colours) // len(palette.mode)
+        return next((it for it in (1, 2, 4) if count <= 2**it), 8)
+    return 1 if page.frame.dtype.kind == "b" else 8 * page.frame.dtype.itemsize
+
+
+def usual_delay(page: Page) -> tuple[int, int]:
+    seconds = min(Fraction(page.frame.metadata.get("duration", 0)) / 1000, 0xFFFF)
+    return seconds.limit_denominator(int(0xFFFF / max(seconds, 1))).as_integer_ratio()
+
+
+def _header(page: Page) -> Header:
+    frame, channels = page.frame, page.pixels.shape[-1]
+    if frame.dtype.str[1:] not in ("u1", "u2") and (frame.dtype.kind, channels) != ("b", 1):
+        raise ValueError("PNG has unsigned samples of up to 16 bits")
+    if page.colour_space or channels > 4 or frame.mode == "PA":
+        raise ValueError("PNG has grey, RGB or a palette, and straight alpha")
+    depth = record_of(page, "PNG").get("depth") or usual_depth(page)
+    kind = chunks.INDEXED if frame.palette else _COLOUR_TYPES[channels]
+    return Header(frame.width, frame.height, depth, kind)
+
+
+def _chunks(page: Page) -> list[Chunk]:
+    record = record_of(page, "PNG")
+    usual = chunks.chunks_for(page, record.get("depth") or usual_depth(page))
+    bodies = chunks.by_kind(usual)
+    listed = record.get("chunks", usual)
+    return [(kind, bodies[kind][it] if isinstance(it, int) else it) for kind, it in listed]
+
+
+def _control(page: Page, samples: Any, before: Any) -> Control:
+    height, width = samples.shape[:2]
+    left = top = 0
+    if before is not None:
+        changed = (samples != before).any(axis=-1)
+        changed[0, 0] |= not changed.any()
+        rows, columns = (np.flatnonzero(changed.any(axis=it)).tolist() for it in (1, 0))
+        top, left = rows[0], columns[0]
+        height, width = rows[-1] + 1 - top, columns[-1] + 1 - left
+    delay = record_of(page, "PNG").get("delay") or usual_delay(page)
+    return Control(width, height, left, top, *delay)

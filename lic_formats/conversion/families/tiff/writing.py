@@ -1,0 +1,153 @@
+"""Writes a TIFF a page at a time: the samples in one run, as ImageJ wants them, then the tags."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL.ExifTags import Base as Tag
+
+from lic_formats.conversion.depths import packed
+from lic_formats.conversion.families.interface import Pages, Target
+from lic_formats.conversion.families.tiff import meaning
+from lic_formats.conversion.families.tiff.directories import LONG, LONG8, SHORT, Entry, Layout, find
+from lic_formats.conversion.pages import Page, slices
+from lic_formats.conversion.records import record_of
+
+_STRIP_BYTES = 1 << 18
+_LONGEST_HEADER = 16
+_UNCOMPRESSED, _DEFLATE = 1, 8
+_COMPLEX_INTEGER = 5
+
+
+@dataclass
+class _Directory:
+    """An image whose samples have been written. `segment_tags` are for their starts and lengths."""
+
+    entries: list[Entry]
+    segment_tags: tuple[int, int]
+    starts: list[int] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
+    children: "list[_Directory]" = field(default_factory=list)
+    offset: int = 0
+
+    def to_bytes(self, layout: Layout, following: int = 0) -> bytes:
+        lists = [*zip(self.segment_tags, (self.starts, self.lengths), strict=True)]
+        lists.append((Tag.SubIFDs, [it.offset for it in self.children]))
+        kind = LONG8 if layout.big else LONG
+        places = [Entry.of(code, kind, numbers) for code, numbers in lists if numbers]
+        return layout.directory(self.entries + places, self.offset, following)
+
+
+def write(pages: Pages, target: Target) -> None:
+    stream, layout, is_run = target.stream, None, True
+    written: dict[int, _Directory] = {}
+    chain: list[_Directory] = []
+    for number, page in enumerate(_images(pages)):
+        record, (entries, order) = record_of(page, "TIFF"), meaning.tags_of(page)
+        is_first = layout is None
+        layout = layout or Layout(order, bool(record.get("big")))
+        samples = meaning.stored(page)
+        directory, segments = _cut(samples, entries, record)
+        if is_first:  # Room for its directory, so that this can lie within 4 GiB.
+            directory.starts = directory.lengths = [0] * len(segments)
+            room = len(directory.to_bytes(layout._replace(big=True)))
+            directory.starts, directory.lengths = [], []
+            stream.write(bytes(_LONGEST_HEADER + room))
+        for segment in segments:
+            data = _encoded(segment, entries, layout.order)
+            directory.starts.append(stream.tell())
+            directory.lengths.append(
+                stream.write(data if record.get("raw") else zlib.compress(data))
+            )
+        is_run = is_run and (is_first or bool(record.get("follows"))) and bool(record)
+        if is_run and not is_first:  # The first directory describes this image too.
+            continue
+        parent = written.get(record.get("parent", -1))
+        (parent.children if parent else chain).append(directory)
+        written[number] = directory
+    assert layout
+    end = stream.tell()
+    try:
+        _write_directories(stream, layout, chain, end, room)
+    except (OverflowError, struct.error):
+        _write_directories(stream, layout._replace(big=True), chain, end, room)
+
+
+def _images(pages: Pages) -> Iterator[Page]:
+    """A stack that was one image with a depth is that again. Other stacks are a page a slice."""
+    for page in pages:
+        if page.frame.stack and record_of(page, "TIFF"):
+            yield Page(page.frame, np.stack([it.pixels for it in slices([page])]))
+        else:
+            yield from slices([page])
+
+
+def _cut(
+    samples: NDArray[Any], entries: list[Entry], record: dict[str, Any]
+) -> tuple[_Directory, list[NDArray[Any]]]:
+    """The strips or tiles in their order, each as (rows, columns, samples)."""
+    height, width, channels = samples.shape[-3:]
+    planes = list(samples.reshape(-1, height, width, channels))
+    if find(entries, Tag.PlanarConfiguration) == [2]:
+        planes = [it[..., band : band + 1] for band in range(channels) for it in planes]
+    sizes = {Tag.ImageWidth: width, Tag.ImageLength: height}
+    if tile := record.get("tile"):
+        rows, columns = sizes[Tag.TileLength], sizes[Tag.TileWidth] = tile
+    else:
+        rows = height if record.get("raw") else max(1, _STRIP_BYTES // planes[0][0].nbytes)
+        columns, sizes[Tag.RowsPerStrip] = width, min(rows, height)
+    segments = [
+        plane[top : top + rows, left : left + columns]
+        for plane in planes
+        for top in range(0, height, rows)
+        for left in range(0, width, columns)
+    ]
+    if tile:
+        segments = [_padded(it, rows, columns) for it in segments]
+    own = [Entry.of(code, LONG, size) for code, size in sizes.items()]
+    own.append(Entry.of(Tag.Compression, SHORT, _UNCOMPRESSED if record.get("raw") else _DEFLATE))
+    return _Directory(entries + own, (324, 325) if tile else (273, 279)), segments
+
+
+def _padded(tile: NDArray[Any], rows: int, columns: int) -> NDArray[Any]:
+    lacking = [(0, rows - tile.shape[0]), (0, columns - tile.shape[1]), (0, 0)]
+    return tile if tile.shape[:2] == (rows, columns) else np.pad(tile, lacking)
+
+
+def _encoded(segment: NDArray[Any], entries: list[Entry], order: str) -> bytes:
+    rows, bits = segment.reshape(len(segment), -1), find(entries, Tag.BitsPerSample, [1])[0]
+    if find(entries, Tag.SampleFormat, [1])[0] == _COMPLEX_INTEGER:
+        return np.stack([rows.real, rows.imag], -1).astype(f"{order}i{bits // 16}").tobytes()
+    if bits == 8 * rows.itemsize:
+        return rows.astype(rows.dtype.newbyteorder(order), copy=False).tobytes()
+    if rows.dtype.kind == "f":
+        import imagecodecs
+
+        return bytes(imagecodecs.float24_encode(np.ascontiguousarray(rows), byteorder=order))
+    return packed(rows, bits).tobytes()
+
+
+def _write_directories(
+    stream: IO[bytes], layout: Layout, chain: list[_Directory], end: int, room: int
+) -> None:
+    """Raises OverflowError or struct.error if the layout's offsets are too short."""
+    everything = list(chain)
+    for directory in everything:
+        everything += directory.children
+    position = end + end % 2
+    for directory in everything:
+        length = len(directory.to_bytes(layout))
+        if directory is chain[0] and length <= room:
+            directory.offset = _LONGEST_HEADER
+        else:
+            directory.offset, position = position, position + length
+    stream.truncate(end)
+    for number, directory in enumerate(everything, 1):
+        stream.seek(directory.offset)
+        stream.write(directory.to_bytes(layout, chain[number].offset if number < len(chain) else 0))
+    stream.seek(0)
+    stream.write(layout.header(chain[0].offset))

@@ -1,0 +1,221 @@
+"""One frame of any file, with all its bits, as a viewer should show it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image
+
+from lic_formats.container.frame import MODES, Frame
+from lic_formats.images.pillow import assemble, pillow_picture
+
+#: The metadata entry for what only the source's own format has a place for. See `records`.
+RECORD = "lic.source"
+#: The entries that say how to read the samples, and are false of any others.
+SAMPLE_METADATA = frozenset(
+    {"bits", "colormap", "extra_samples", "maxval", "photometric", "premultiplied", "transparency"}
+)
+#: Entries of `info` that tell how one file stored the image, or repeat what is compared apart.
+INCIDENTAL_METADATA = frozenset(
+    {
+        *("adobe", "adobe_transform", "bbox", "blend", "compression", "default_image", "disposal"),
+        *("extension", "interlace", "jfif", "jfif_density", "jfif_unit", "jfif_version", "mp"),
+        *("mpoffset", "progression", "progressive", "resolution", "sizes", "timestamp", "version"),
+        *("transparency", "exif", "XML:com.adobe.xmp", "Raw profile type exif", "orientation"),
+    }
+)
+#: TIFF's photometric interpretations, which the entry "photometric" holds where no mode says it.
+WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, CMYK, YCBCR, LAB = 0, 1, 2, 3, 5, 6, 8
+_PHOTOMETRIC_NAMES = {0: "min-is-white", 1: "bands", 2: "RGB", 5: "CMYK", 6: "YCbCr", 8: "LAB"}
+
+#: Modes whose channels are something other than grey, red, green, blue and straight alpha.
+_SPECIAL_MODES = ("CMYK", "YCbCr", "LAB", "HSV", "La", "RGBa", "RGBX")
+#: For each EXIF orientation, what makes an image upright: transpose, then step rows and columns.
+_TURNS = {
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The pixels of a stack that stays in its file. `read` takes a slice's number."""
+
+    shape: tuple[int, ...]
+    read: Callable[[int], NDArray[Any]]
+
+    def __getitem__(self, index: tuple[int, ...]) -> NDArray[Any]:
+        return self.read(int(np.ravel_multi_index(index, self.shape[:-3])))
+
+
+class Page(NamedTuple):
+    """A frame and its pixels, as (*stack, height, width, channels) even for one channel.
+
+    The pixels of a stack may be a `Stack`, which lasts until the next page is taken. All that
+    works on pixels takes the pages that `slices` gives.
+    """
+
+    frame: Frame
+    pixels: Any
+
+    @classmethod
+    def from_pixels(cls, pixels: NDArray[Any], mode: str | None = None, **fields: Any) -> "Page":
+        """Without a `mode`, it gets the one of Pillow's that has just these samples, if any."""
+        *stack, height, width, channels = pixels.shape
+        count = channels if channels > 1 else None
+        frame = Frame(height, width, count, pixels.dtype, tuple(stack), mode, **fields)
+        if (plain := frame.pillow_mode) and not stack and MODES[plain][0] == pixels.dtype:
+            frame = replace(frame, mode=plain)
+        return cls(frame, pixels)
+
+    @classmethod
+    def from_image(cls, image: Image.Image) -> "Page":
+        frame, samples = pillow_picture(image)
+        return cls(frame, samples(0, frame.box))
+
+    @property
+    def array(self) -> NDArray[Any]:
+        """The pixels in the shape that `imread` gives."""
+        return np.asarray(self.pixels if self.frame.channels else self.pixels[..., 0])
+
+    @property
+    def kind(self) -> str:
+        """The kind of pixel, for a message."""
+        channels, top = self.pixels.shape[-1], self.stated_top
+        samples = self.frame.dtype.name + (f" x {channels}" if channels > 1 else "")
+        name = self.frame.mode or samples
+        if self.colour_space not in (None, name):
+            name = f"{self.colour_space} of {samples}"
+        return f"{name} up to {top}" if top else name
+
+    @property
+    def colour_space(self) -> str | None:
+        """What the channels mean, unless they are grey or RGB with or without alpha."""
+        metadata = self.frame.metadata
+        if self.frame.mode in _SPECIAL_MODES:
+            return self.frame.mode
+        if "colormap" in metadata:
+            return "palette"
+        if isinstance(photometric := metadata.get("photometric"), int):
+            return _PHOTOMETRIC_NAMES.get(photometric, f"photometric {photometric}")
+        if "premultiplied" in metadata or "extra_samples" in metadata:
+            return "premultiplied" if "premultiplied" in metadata else "bands"
+        return "CMYK" if self.frame.palette and self.frame.palette.mode == "CMYK" else None
+
+    @property
+    def stated_top(self) -> int | None:
+        """The sample that means white, where that is not the largest of its type."""
+        bits, maxval = map(self.frame.metadata.get, ("bits", "maxval"))
+        if isinstance(bits, int) and 0 < bits < 8 * self.frame.dtype.itemsize:
+            return (1 << bits) - 1
+        return maxval if isinstance(maxval, int) and maxval > 0 else None
+
+    def image(self) -> Image.Image:
+        """The pixels without the metadata. Raises if Pillow has no mode for them."""
+        return assemble(self.frame, [(self.frame.box, self.pixels)])
+
+    def exif(self) -> Image.Exif:
+        holder = Image.Image()
+        holder.info = {"exif": self.frame.tags} if self.frame.tags else {}
+        holder.info |= self.frame.metadata
+        return holder.getexif()
+
+    def with_metadata(self, entries: dict[Any, Any], without: Iterable[str] = ()) -> "Page":
+        kept = {key: it for key, it in self.frame.metadata.items() if key not in without}
+        return Page(replace(self.frame, metadata=kept | entries), self.pixels)
+
+    def with_pixels(self, pixels: NDArray[Any], mode: str | None = None) -> "Page":
+        """The same picture in other samples, which need no palette and no transparent colour."""
+        metadata = self.with_metadata({}, ("transparency", RECORD)).frame.metadata
+        return Page.from_pixels(pixels, mode, metadata=metadata, tags=self.frame.tags)
+
+    def expanded(self) -> "Page":
+        """The colours that a viewer shows: no palette, no bilevel, and transparency as alpha."""
+        pixels, metadata = self.pixels, self.frame.metadata
+        key = metadata.get("transparency")
+        if self.frame.palette:
+            colours = self.colour_table()[pixels[..., 0]]
+            if self.frame.mode == "PA":
+                colours = np.concatenate([colours[..., :3], pixels[..., 1:]], axis=-1)
+            return self.with_pixels(colours, self.colour_space)
+        if pixels.shape[-1] == 1 and pixels.dtype.kind == "u":
+            if metadata.get("photometric") == WHITE_IS_ZERO:
+                return self.with_pixels(~pixels).with_metadata({}, ["photometric"])
+            if "colormap" in metadata:
+                table = np.array(metadata["colormap"], np.uint16).T
+                colours = table.take(pixels[..., 0], axis=0, mode="clip")
+                return self.with_pixels(colours).with_metadata({}, SAMPLE_METADATA)
+        if pixels.dtype.kind == "b":
+            pixels = (pixels.view(np.uint8) != 0) * np.uint8(255)
+        if isinstance(key, int | tuple) and np.size(key) == pixels.shape[-1] in (1, 3):
+            opaque = (pixels != np.array(key)).any(axis=-1, keepdims=True)
+            pixels = np.concatenate([pixels, opaque * full_scale(pixels.dtype)], axis=-1)
+        return self if pixels is self.pixels else self.with_pixels(pixels)
+
+    def upright(self) -> "Page":
+        """Turned as its EXIF orientation asks."""
+        return self.turned(self.exif().get(ExifTags.Base.Orientation))
+
+    def turned(self, orientation: Any) -> "Page":
+        if orientation not in _TURNS:
+            return self
+        transpose, rows, columns = _TURNS[orientation]
+        pixels = self.pixels.swapaxes(-3, -2) if transpose else self.pixels
+        height, width = pixels.shape[-3:-1]
+        frame = replace(self.frame, height=height, width=width)
+        return Page(frame, pixels[..., ::rows, ::columns, :])
+
+    def colour_table(self) -> NDArray[np.uint8]:
+        assert self.frame.palette
+        mode, colours = self.frame.palette
+        given = np.frombuffer(colours, np.uint8).reshape(-1, len(mode))[:256]
+        table = np.tile(np.array([0, 0, 0, 255], np.uint8), (256, 1))
+        table[: len(given), : len(mode)] = given
+        key = self.frame.metadata.get("transparency")
+        if isinstance(key, bytes):
+            table[: len(key), 3] = list(key[:256])
+        elif isinstance(key, int) and 0 <= key < 256:
+            table[key, 3] = 0
+        return table[:, :3] if mode == "RGB" and key is None else table
+
+
+def slices(pages: Iterable[Page]) -> Iterator[Page]:
+    """The pages with each stack taken apart."""
+    for frame, pixels in pages:
+        for index in np.ndindex(frame.stack):
+            yield Page(replace(frame, stack=()), pixels[index])
+
+
+def is_from_gif(page: Page) -> bool:
+    return page.frame.metadata.get("version") in (b"GIF87a", b"GIF89a")
+
+
+def loop_of(page: Page) -> Any:
+    """The loop count in every format but GIF, where an animation that states none plays once."""
+    return page.frame.metadata.get("loop", 1 if is_from_gif(page) else None)
+
+
+def full_scale(dtype: np.dtype[Any]) -> Any:
+    """The sample that means white, or opaque."""
+    return dtype.type(np.iinfo(dtype).max if dtype.kind in "iu" else 1)
+
+
+def with_channels(pixels: NDArray[Any], colour: bool, alpha: bool) -> NDArray[Any]:
+    """Grey or RGB, with or without alpha, given at least these channels.
+
+    >>> with_channels(np.array([[[7]]], np.uint8), colour=True, alpha=True).tolist()
+    [[[7, 7, 7, 255]]]
+    """
+    if colour and pixels.shape[-1] <= 2:
+        pixels = pixels[..., [0, 0, *range(pixels.shape[-1])]]
+    if alpha and pixels.shape[-1] in (1, 3):
+        opaque = np.full_like(pixels[..., :1], full_scale(pixels.dtype))
+        pixels = np.concatenate([pixels, opaque], axis=-1)
+    return pixels
