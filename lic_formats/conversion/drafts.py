@@ -53,7 +53,8 @@ class Desk:
                     self._drafts.add(path)
                 yield stream
         except OSError as error:
-            error.filename = destination if error.filename == path else error.filename
+            if error.filename == path:
+                error.filename = destination
             raise
         finally:
             with self._lock, contextlib.suppress(OSError):

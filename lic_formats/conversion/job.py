@@ -14,7 +14,7 @@ from lic_formats.conversion.families import native, npy
 from lic_formats.conversion.families.interface import Pages, Reading, Target, Write
 from lic_formats.conversion.families.table import family_of, format_of
 from lic_formats.conversion.pages import slices
-from lic_formats.conversion.reading import Source
+from lic_formats.conversion.reading import Source, is_from_system
 from lic_formats.conversion.remarks import Remarks, listening
 from lic_formats.conversion.writing import forms
 from lic_formats.errors import FileError, LimitError, PluginError, UsageError
@@ -162,8 +162,7 @@ class _Job:
                 try:
                     remarks = self._attempt(writer, form, draft)
                 except Exception as error:  # Each writer has its own way to refuse a mode.
-                    is_systems = isinstance(error, MemoryError) or getattr(error, "errno", None)
-                    if is_systems or error is self._pages.failure:
+                    if is_from_system(error) or error is self._pages.failure:
                         raise
                     refusal = refusal or error
                     continue

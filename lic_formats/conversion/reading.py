@@ -1,6 +1,7 @@
 """Reads any image file into pages, with every frame and bit, or says what it had to leave out."""
 
 import contextlib
+import errno
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -102,11 +103,17 @@ class Source:
         return result
 
 
+def is_from_system(error: Exception) -> bool:
+    """Whether the fault is the disk's or the memory's. A damaged offset gives EINVAL."""
+    has_number = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+    return has_number or isinstance(error, MemoryError)
+
+
 def _as_ours(error: Exception) -> Exception:
     """Readers raise anything at all on a damaged file."""
     if isinstance(error, UnidentifiedImageError):
         return ForeignFileError("it is not an image, or its header is damaged")
-    if isinstance(error, LicError | MemoryError) or (isinstance(error, OSError) and error.errno):
+    if isinstance(error, LicError) or is_from_system(error):
         return error
     return FileError(f"it cannot be read: {describe(error)}")
 

@@ -168,7 +168,7 @@ def test_each_image_of_an_mpo_has_its_own_metadata():
         ("a.jpg", saved(COLOUR, "JPEG", xmp=b'<x hdrgm:Version="1.0"/>'), "gain map"),
         ("a.gif", saved(COLOUR, "GIF") + b"more", "4 bytes that follow"),
         ("a.webp", saved(COLOUR, "WEBP") + b"more", "4 bytes that follow"),
-        ("a.tga", struct.pack("<2xB9x2H2B", 2, 1, 1, 16, 0) + b"\x21\x04", "5-bit samples"),
+        ("a.tga", struct.pack("<2xB9x2H2B", 2, 9, 1, 16, 0) + b"\x21\x04" * 9, "5-bit samples"),
         ("a.pgm", b"P5 1 1 255 \0more", "4 bytes that follow"),
     ],
     ids=lambda it: it if isinstance(it, str) else "",

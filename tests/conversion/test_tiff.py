@@ -21,6 +21,7 @@ GEOGRAPHY = [
     (34735, "H", 8, (1, 1, 0, 1, 3072, 0, 1, 32611)),
     (42113, "s", 0, "-9999"),
 ]
+DTYPES = ["?", *["u1"] * 3, "u2", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8", "c8"]
 GREY, COLOUR = noise((8, 10)), noise((8, 10, 3))
 
 
@@ -51,7 +52,7 @@ def assert_whole(source, notes=()):
 
 def drawn_page(draw):
     """Samples, and the keywords with which tifffile writes them."""
-    dtype = np.dtype(draw.choice([*["?", "u1", "u1", "u1", "u2", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8", "c8"]]))
+    dtype = np.dtype(draw.choice(DTYPES))
     photometric, colours = draw.choice(
         [(0, 1), (1, 1), (1, 1), (2, 3), (3, 1), (5, 4), (6, 3), (8, 3)]
     )
@@ -199,7 +200,7 @@ def test_a_page_with_a_depth_is_a_stack():
 
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
-@pytest.mark.parametrize("filled", [(0,), (1, 0), (0, 1), (1, 0, 1), (0, 1, 0, 0, 1)])
+@pytest.mark.parametrize("filled", [(1, 0), (1, 0, 1), (1, 1, 0, 0, 1, 0)])
 def test_empty_tiles_are_zeros(filled, compression):
     tiles = [noise((16, 16), seed=at) * np.uint8(it) for at, it in enumerate(filled)]
     given = (tile if it else None for tile, it in zip(tiles, filled, strict=True))

@@ -27,7 +27,7 @@ def there_and_back(source, notes=()):
     """Returns the new file. `notes` are parts of all that may be said on the way."""
     back = Path("back" + Path(source).suffix)
     for outcome in converted(source, BETWEEN), converted(BETWEEN, back):
-        assert [it for it in outcome.notes if not any(part in it for part in notes)] == []
+        assert all(any(part in it for part in notes) for it in outcome.notes), outcome
     return back
 
 
