@@ -43,11 +43,11 @@ def convert(
     same command again to go on after an interruption.
     """
     run, tally = Run(source, dest, to), Counter[str]()
-    chosen = _options(run, options)
+    settings = run.settings(_options(run, options), threads, **flags)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with file_progress(run.total) as (show_file, show_step):
-            outcomes = run.outcomes(chosen, flags, threads, scheduler, complain, show_step)
+            outcomes = run.outcomes(settings, scheduler, complain, show_step)
             with contextlib.closing(outcomes):
                 for outcome in outcomes:
                     _report(outcome, tally)

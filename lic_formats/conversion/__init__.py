@@ -6,6 +6,7 @@ writes a draft, that is read in its turn, and `comparing` tells what did not sur
 does the draft take its name. `records` carries what only the source's format has a place for.
 """
 
+import contextlib
 import os
 from typing import Any
 
@@ -39,6 +40,9 @@ def convert(
         paths = os.fsdecode(source), os.fsdecode(destination)
     except TypeError as error:
         raise UsageError(f"convert takes two paths: {error}") from None
-    flags = {"overwrite": overwrite, "allow_loss": allow_loss, "salvage": salvage}
-    outcomes = Run(*paths, to).outcomes(options, flags, threads, scheduler)
-    return sorted(outcomes, key=lambda it: it.source)
+    run = Run(*paths, to)
+    settings = run.settings(
+        options, threads, overwrite=overwrite, allow_loss=allow_loss, salvage=salvage
+    )
+    with contextlib.closing(run.outcomes(settings, scheduler)) as outcomes:
+        return sorted(outcomes, key=lambda it: it.source)

@@ -36,13 +36,17 @@ _ROWS_AT_A_TIME = 256
 def identical(source: Pages, result: Pages) -> bool:
     """Whether every frame has the same bits, shape, mode, palette and metadata."""
     return all(
-        # `repr` finds NaN equal to itself.
         one
         and other
-        and repr(one.frame) == repr(other.frame)
+        and _description(one) == _description(other)
         and all(map(_same_slice, slices([one]), slices([other])))
         for one, other in zip_longest(source, result)
     )
+
+
+def _description(page: Page) -> str:
+    """As text, in which NaN equals itself."""
+    return repr({**vars(page.frame), "dtype": page.frame.dtype.str})
 
 
 def differences(source: Pages, result: Pages, is_array: bool = False) -> Remarks:

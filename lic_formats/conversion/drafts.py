@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import re
 import stat
 import tempfile
 import threading
@@ -11,6 +10,13 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from lic_formats.errors import LicError, UsageError
+from lic_formats.files import is_partial
+
+#: Hears of a source, the step that it is at, and the share of that step that is done.
+Show = Callable[[str, str, float], None]
+
+#: A draft is named as any partial file is, but can be told from those of other writers.
+_PREFIX = ".lic-d2af70"
 
 
 class StoppedError(LicError):
@@ -18,9 +24,9 @@ class StoppedError(LicError):
 
 
 class Desk:
-    """The drafts of one run. `show` hears of a source, the step that it is at, and how far."""
+    """The drafts of one run."""
 
-    def __init__(self, show: Callable[[str, str, float], None] = lambda *_: None) -> None:
+    def __init__(self, show: Show = lambda *_: None) -> None:
         self._show, self._lock = show, threading.Lock()
         self._drafts: set[str] = set()
         self._is_stopped = False
@@ -40,7 +46,10 @@ class Desk:
     @contextlib.contextmanager
     def draft(self, destination: str, is_trial: bool = False) -> Iterator[IO[bytes]]:
         """A new file, gone at the end unless it is published. A trial may lie anywhere."""
-        folder, name = os.path.dirname(destination) or ".", f".lic-{os.urandom(8).hex()}.draft"
+        folder, name = (
+            os.path.dirname(destination) or ".",
+            f"{_PREFIX}{os.urandom(5).hex()}.partial",
+        )
         if is_trial and not os.access(folder, os.W_OK):
             folder = tempfile.gettempdir()
         path, is_new = os.path.join(folder, name), not os.path.isdir(folder)
@@ -70,8 +79,6 @@ class Desk:
         draft.flush()
         os.fsync(draft.fileno())
         draft.close()
-        with contextlib.suppress(OSError):  # Not every file system keeps times and permissions.
-            os.utime(draft.name, ns=(source.st_atime_ns, source.st_mtime_ns))
         with self._lock:
             self._check_running()
             if os.path.lexists(destination):
@@ -84,6 +91,8 @@ class Desk:
                 with contextlib.suppress(OSError):
                     os.chmod(draft.name, stat.S_IMODE(os.stat(destination).st_mode))
             os.replace(draft.name, destination)
+            with contextlib.suppress(OSError):  # Not every file system keeps times.
+                os.utime(destination, ns=(source.st_atime_ns, source.st_mtime_ns))
 
     def _check_running(self) -> None:
         if self._is_stopped:
@@ -92,4 +101,4 @@ class Desk:
 
 def is_draft(name: str) -> bool:
     """Whether this names a draft. A kill leaves it there, and its source holds all of it."""
-    return bool(re.fullmatch(r"\.lic-[0-9a-f]{16}\.draft", name))
+    return is_partial(name) and name.startswith(_PREFIX)

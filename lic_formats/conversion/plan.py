@@ -10,6 +10,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from lic_formats.conversion.drafts import is_draft
+from lic_formats.conversion.families.native import holds_tiles
 from lic_formats.conversion.families.table import format_of
 from lic_formats.conversion.job import Outcome
 from lic_formats.conversion.reading import looks_like_image, readable_extensions
@@ -102,10 +103,14 @@ class Tree:
         return real.is_relative_to(self._real.source)
 
     def _remove_drafts(self, folder: str) -> None:
-        """Clear away what a killed run left. Newer ones belong to a run that is under way."""
+        """Clear away what a killed run left. Newer ones belong to a run that is under way.
+
+        What another writer left may be the only copy, so it stays if it holds a tile.
+        """
         with contextlib.suppress(OSError), os.scandir(folder) as entries:
             for entry in entries:
-                if is_draft(entry.name) and entry.stat().st_ctime < self._started:
+                is_left = is_partial(entry.name) and entry.stat().st_mtime < self._started
+                if is_left and (is_draft(entry.name) or not holds_tiles(entry.path)):
                     os.unlink(entry)
 
 

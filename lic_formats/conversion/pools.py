@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from lic_formats.conversion.drafts import Desk
+from lic_formats.conversion.drafts import Desk, Show
 from lic_formats.conversion.job import Outcome, Settings, convert_file
 from lic_formats.conversion.plan import Pair
 from lic_formats.errors import LicError
@@ -70,9 +70,9 @@ def run(work: Iterable[Pair | Outcome], settings: Settings, pool: Pool) -> Itera
 
 
 @contextlib.contextmanager
-def local_pool(threads: int, desk: Desk) -> Iterator[Pool]:
+def local_pool(threads: int, show: Show = lambda *_: None) -> Iterator[Pool]:
     """Threads suffice, as the codecs release the GIL, and they share one start-up and compile."""
-    executor = ThreadPoolExecutor(threads, "lic-convert")
+    executor, desk = ThreadPoolExecutor(threads, "lic-convert"), Desk(show)
     try:
         yield Pool(
             lambda pair, settings: executor.submit(convert_file, *pair, settings, desk),

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeVar
 
 from numpy.typing import NDArray
-from PIL import Image, UnidentifiedImageError
+from PIL import Image
 
 from lic_formats.container.signature import is_ours
 from lic_formats.conversion.families.interface import Reading
@@ -16,8 +16,8 @@ from lic_formats.conversion.families.pillow import NOT_RASTER
 from lic_formats.conversion.families.table import identify
 from lic_formats.conversion.pages import Page, Stack
 from lic_formats.conversion.remarks import listening
-from lic_formats.errors import FileError, ForeignFileError, LicError
-from lic_formats.files import opened, peek
+from lic_formats.errors import FileError, LicError
+from lic_formats.files import is_recording, opened, peek
 from lic_formats.registry import describe
 
 _APPLE_DOUBLE_SIGNATURE = b"\0\5\x16\7"
@@ -111,8 +111,6 @@ def is_from_system(error: Exception) -> bool:
 
 def _as_ours(error: Exception) -> Exception:
     """Readers raise anything at all on a damaged file."""
-    if isinstance(error, UnidentifiedImageError):
-        return ForeignFileError("it is not an image, or its header is damaged")
     if isinstance(error, LicError) or is_from_system(error):
         return error
     return FileError(f"it cannot be read: {describe(error)}")
@@ -132,7 +130,7 @@ def looks_like_image(path: str, extensions: frozenset[str]) -> bool:
     """
     name = os.path.basename(path)
     extension = os.path.splitext(name)[1].lower()
-    if extension in extensions and not name.startswith("._"):
+    if (extension in extensions or is_recording(name)) and not name.startswith("._"):
         return True
     with contextlib.suppress(Exception), open(path, "rb") as stream:
         start = peek(stream, 16)

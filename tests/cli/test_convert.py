@@ -16,9 +16,9 @@ from PIL import Image
 
 import lic_formats
 from lic_formats.conversion import pools
-from lic_formats.conversion.drafts import Desk, is_draft
 from lic_formats.conversion.job import Settings
 from lic_formats.conversion.plan import Pair
+from lic_formats.files import is_partial
 from lic_formats.testing import sample_image
 from tests.cli.folders import contents, listing, picture
 from tests.support import assert_identical, flipped
@@ -196,8 +196,8 @@ def test_a_stopped_run_leaves_whole_files_and_can_go_on(lic, name):
         err = process.stderr.read()
     if name != "SIGKILL":
         assert (process.returncode, err.strip()) == (130, "lic: interrupted")
-        assert not any(map(is_draft, listing("out")))
-    finished = [it for it in listing("out") if not is_draft(it)]
+        assert not any(map(is_partial, listing("out")))
+    finished = [it for it in listing("out") if not is_partial(it)]
     assert 0 < len(finished) < 40
     assert f"{len(finished)} skipped" in lic(*TO_PTEC).out
     assert len(listing("out")) == 40
@@ -209,7 +209,7 @@ def test_memory_does_not_grow_over_1000_files(tmp_path):
     picture(tmp_path / "a.png", size=(8, 8))
     work = (Pair(str(tmp_path / "a.png"), str(tmp_path / f"{it}.ptec")) for it in range(1000))
     held = []
-    with pools.local_pool(2, Desk()) as pool:
+    with pools.local_pool(2) as pool:
         for done, outcome in enumerate(pools.run(work, Settings(".ptec"), pool), 1):
             assert outcome.status == "converted"
             if done == 100:

@@ -61,9 +61,12 @@ def test_the_corpus_animations_come_back():
     for path in (it for it in corpus.files("modes") if it.suffix in (".png", ".gif", ".webp")):
         back = there_and_back(path, ["palette", "same values", "hidden", "extension", "background"])
         with Image.open(path) as source, Image.open(back) as result:
+            # Pillow blends the frames of an APNG wrongly.
+            drawn = imagecodecs.apng_decode(path.read_bytes()) if "apng" in path.name else None
             for frame in range(source.n_frames):
                 source.seek(frame), result.seek(frame)
                 expected, found = (np.asarray(it.convert("RGBA")) for it in (source, result))
+                expected = expected if drawn is None else drawn[frame]
                 assert_array_equal(found * (found[..., 3:] > 0), expected * (expected[..., 3:] > 0))
                 for key in "duration", "loop", "exif", "xmp", "icc_profile":
                     assert result.info.get(key) == source.info.get(key), (path.name, key)

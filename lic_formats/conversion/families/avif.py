@@ -69,7 +69,7 @@ def _write_losslessly(pages: Pages, target: Target) -> None:
     colours = dict(
         zip(("primaries", "transfer"), page.frame.metadata.get("cicp", ()), strict=False)
     )
-    array = np.ascontiguousarray(page.array)
+    array = page.array.copy(order="C")
     target.stream.write(imagecodecs.avif_encode(array, 100, bitspersample=bits, **colours))
 
 

@@ -117,7 +117,7 @@ def write(pages: Pages, target: Target) -> None:
         raise ValueError("JPEG 2000 is written with up to 16 bits")
     bits = record.get("bits") or (page.stated_top or 0).bit_length() or None
     samples = shrunk(page.pixels, 2 ** record["bits"] - 1) if "bits" in record else page.pixels
-    array = np.ascontiguousarray(samples, samples.dtype.newbyteorder("="))
+    array = samples.astype(samples.dtype.newbyteorder("="), order="C")
     own = bytes(
         imagecodecs.jpeg2k_encode(
             array if array.shape[-1] > 1 else array[..., 0],

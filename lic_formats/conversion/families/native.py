@@ -1,6 +1,7 @@
-"""Our own formats."""
+"""Our own formats, streamed in both directions."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
@@ -12,38 +13,92 @@ from lic_formats.container.reader import Reader
 from lic_formats.container.writer import Picture, Writer
 from lic_formats.conversion import records
 from lic_formats.conversion.families.interface import Family, Pages, Reading
-from lic_formats.conversion.pages import RECORD, Page
-from lic_formats.errors import DamagedFileError
-from lic_formats.files import write_all
+from lic_formats.conversion.pages import RECORD, Page, Stack
+from lic_formats.errors import DamagedFileError, ForeignFileError
 from lic_formats.registry import Installed
-from lic_formats.settings import check_decoded_size
+from lic_formats.settings import decoded_limit
 
+#: The options that all our formats take.
+TILE_OPTIONS = ("tile_size", "tile_depth")
+
+#: Slices are decoded together up to this size, to give every thread a tile.
+_BATCH_BYTES = 8 << 20
 _EDITED = "it was edited after its conversion, so the first source's tags or chunks are left out"
 
 
+class _Slices:
+    """A file's slices by their numbers, which is fastest in their order."""
+
+    def __init__(self, reader: Reader, reading: Reading) -> None:
+        self._reader, self._reading = reader, reading
+        self._numbers = range(0)
+        self._batch: Any = None
+
+    def read(self, first: int, number: int) -> NDArray[Any]:
+        if (wanted := first + number) not in self._numbers:
+            like, self._batch = self._reader.group_of(wanted).like, None
+            most = min(_BATCH_BYTES, decoded_limit(None)) // (
+                like.height * like.width * like.pixel_bytes
+            )
+            end = wanted + 1
+            while end < self._reader.starts[-1]:
+                group = self._reader.group_of(end)
+                if group.end - wanted > most or group.like.layout != like.layout:
+                    break
+                end = group.end
+            self._numbers, reading = range(0), self._reading
+            with _salvage_hint():
+                self._batch = self._reader.gather(
+                    range(wanted, end),
+                    like.box.rows,
+                    like.box.columns,
+                    threads=reading.threads,
+                    salvage=reading.salvage,
+                )
+            self._numbers = range(wanted, end)
+        return self._batch[wanted - self._numbers.start]  # type: ignore[no-any-return]
+
+
 def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
-    with _salvage_hint():
-        reader = Reader(stream, repair=reading.salvage)
-        reading.format, frames = reader.format.upper(), reader.frames
-        sizes = [it.slices * it.height * it.width * it.pixel_bytes for it in frames]
-        reading.expect(len(frames), sum(sizes))
-        if reading.salvage:
-            check_decoded_size(max(sizes), None)
-            lost = reader.damage(threads=reading.threads)
-            reading.damage = [f"{it.place} is lost, and filled with zeros" for it in lost]
-            if reader.repaired:
-                reading.remarks.note("a flipped bit in the header was repaired")
-        is_unchanged = records.describes_frames(frames)
-        for number, frame in enumerate(frames):
-            array = reader.read(number, threads=reading.threads, salvage=reading.salvage)
-            page = Page(frame, array if frame.channels else array[..., np.newaxis])
-            if RECORD not in frame.metadata and is_unchanged:
-                yield page
-            elif is_unchanged and (reading.damage or records.describes_pixels(page)):
-                yield records.unsealed(page)
-            else:
-                reading.remarks.note(_EDITED)
-                yield records.detached(page)
+    """This is also tried on files that no reader knows, which may have lost their start."""
+    try:
+        with _salvage_hint():
+            reader = Reader(stream, repair=reading.salvage)
+    except ForeignFileError:
+        raise ForeignFileError("it is not an image, or its header is damaged") from None
+    reading.format, frames = reader.format.upper(), reader.frames
+    reading.expect(
+        len(frames), sum(it.slices * it.height * it.width * it.pixel_bytes for it in frames)
+    )
+    if not reading.salvage:
+        with _salvage_hint():
+            reader.check_length()
+            reader.check_records()
+    elif not reading.damage:
+        lost = reader.damage(threads=reading.threads)
+        reading.damage = [f"{it.place} is lost, and filled with zeros" for it in lost]
+        reading.damage += [reader.fault] if reader.fault else []
+        if reader.repaired:
+            reading.remarks.note("a flipped bit in the header was repaired")
+    is_unchanged, slices = records.describes_frames(frames), _Slices(reader, reading)
+    for frame, first in zip(frames, reader.starts, strict=False):
+        shape = *frame.stack, frame.height, frame.width, frame.channels or 1
+        stack = Stack(shape, functools.partial(slices.read, first))
+        page = Page(frame, stack if frame.stack else stack.read(0))
+        if is_unchanged and RECORD not in frame.metadata:
+            yield page
+        elif is_unchanged and (reading.damage or records.describes_pixels(page)):
+            yield records.unsealed(page)
+        else:
+            reading.remarks.note(_EDITED)
+            yield records.detached(page)
+
+
+def holds_tiles(path: str) -> bool:
+    """Whether salvage would get tiles from a streamed file, however early its writer stopped."""
+    with contextlib.suppress(DamagedFileError, ForeignFileError), open(path, "rb") as stream:
+        return Reader(stream, repair=True).container_version > 1
+    return False
 
 
 @contextlib.contextmanager
@@ -51,7 +106,7 @@ def _salvage_hint() -> Iterator[None]:
     try:
         yield
     except DamagedFileError as error:
-        if "tile" in str(error) or "truncated:" in str(error):
+        if any(it in str(error) for it in ("tile", "truncated:", "salvage", "record")):
             error.args = (f"{error}; --salvage recovers the rest",)
         raise
 
@@ -64,19 +119,24 @@ def write(
     options: Mapping[str, Any],
 ) -> None:
     """`reading` is that of the pages' source."""
-    writer, chosen = Writer(installed), dict(options)
-    tile_size = chosen.pop("tile_size", None)
-    pictures = (_picture(records.sealed(it, at, reading.frames)) for at, it in enumerate(pages))
-    writer.add(pictures, chosen, threads=reading.threads, tile_size=tile_size)
-    write_all(stream, writer.parts())
+    own = {name: value for name, value in options.items() if name not in TILE_OPTIONS}
+    shared = {name: options.get(name) for name in TILE_OPTIONS}
+    with Writer(installed, stream) as writer:
+        for number, page in enumerate(pages):
+            picture = _picture(records.sealed(page, number, reading.frames))
+            is_last = number == reading.frames - 1
+            writer.add([picture], own, last=is_last, threads=reading.threads, **shared)
 
 
 def _picture(page: Page) -> Picture:
     frame = page.frame
 
+    @functools.lru_cache(1)
+    def plane(number: int) -> Any:
+        return page.pixels[np.unravel_index(number, frame.stack)] if frame.stack else page.pixels
+
     def samples(number: int, box: Box) -> NDArray[Any]:
-        index = np.unravel_index(number, frame.stack) if frame.stack else ()
-        return page.pixels[index][box.within(frame.box)]  # type: ignore[no-any-return]
+        return np.asarray(plane(number)[box.within(frame.box)])
 
     return Picture(frame, samples)
 

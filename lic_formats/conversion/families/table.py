@@ -2,7 +2,7 @@
 
 from typing import IO
 
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from lic_formats.container.signature import is_ours
 from lic_formats.conversion.families import (
@@ -63,11 +63,14 @@ def identify(stream: IO[bytes]) -> tuple[str, Family]:
         return "", native.FAMILY
     name = next((it for it, known in _SIGNATURES.items() if start.startswith(known)), None)
     if name is None:
-        name = str(Image.open(stream).format)
-        stream.seek(0)
-    return name, pillow.FAMILY if name == "PPM" and not start.startswith(
-        pnm.SIGNATURES
-    ) else family_of(name)
+        try:
+            name = str(Image.open(stream).format)
+        except UnidentifiedImageError:
+            return "", native.FAMILY
+        finally:
+            stream.seek(0)
+    is_pillows_own = name == "PPM" and not start.startswith(pnm.SIGNATURES)
+    return name, pillow.FAMILY if is_pillows_own else family_of(name)
 
 
 def format_of(extension: str) -> str:

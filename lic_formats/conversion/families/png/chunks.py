@@ -92,7 +92,7 @@ def encoded(samples: NDArray[Any], depth: int) -> bytes:
     import imagecodecs
 
     rows = packed(samples[..., 0], depth) if depth < 8 else samples
-    file = imagecodecs.png_encode(np.ascontiguousarray(rows, rows.dtype.newbyteorder("=")))
+    file = imagecodecs.png_encode(rows.astype(rows.dtype.newbyteorder("="), order="C"))
     return b"".join(body for kind, body in split(bytes(file), Remarks())[1] if kind == b"IDAT")
 
 
