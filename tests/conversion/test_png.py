@@ -1,5 +1,6 @@
-"""PNG comes back with its depth, samples and chunks. Pillow and libspng are the judges."""
+"""PNG comes back with its depth, samples and chunks. The judge is the reader below."""
 
+import io
 import struct
 import zlib
 from pathlib import Path
@@ -14,6 +15,15 @@ import lic_formats
 from tests import corpus
 from tests.conversion.trips import BETWEEN, converted, noise, refusal, shown, there_and_back
 
+ADAM7 = [
+    (0, 0, 8, 8),
+    (0, 4, 8, 8),
+    (4, 0, 8, 4),
+    (0, 2, 4, 4),
+    (2, 0, 4, 2),
+    (0, 1, 2, 2),
+    (1, 0, 2, 1),
+]
 RED, HALF_BLUE, CLEAR = [255, 0, 0, 255], [0, 0, 255, 128], [0, 0, 0, 0]
 
 
@@ -34,29 +44,54 @@ def control(sequence, width, left=0, delay=(1, 3), disposal=0, blend=0):
     return b"fcTL", struct.pack(">5I2H2B", sequence, width, 1, left, 0, *delay, disposal, blend)
 
 
-def chunks_of(path):
-    """All but the packing: the image data is one empty chunk, and interlacing is left out."""
-    data, found = Path(path).read_bytes()[8:], []
+def split(path):
+    data = Path(path).read_bytes()[8:]
     while data:
         length, kind = struct.unpack_from(">I4s", data)
-        body, data = data[8 : 8 + length], data[12 + length :]
+        yield kind, data[8 : 8 + length]
+        data = data[12 + length :]
+
+
+def chunks_of(path):
+    """All but the packing: the image data is one empty chunk, and interlacing is left out."""
+    found = []
+    for kind, body in split(path):
         chunk = kind, {b"IDAT": b"", b"IHDR": body[:12]}.get(kind, body)
         found += [chunk] * (kind != b"IDAT" or chunk not in found)
     return found
+
+
+def samples_of(path):
+    """The bits of each pixel, by the letter of the specification."""
+    data = Path(path).read_bytes()
+    width, height, depth, colour_type, is_interlaced = struct.unpack_from(">2I2B2xB", data, 16)
+    bits = depth * {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}[colour_type]
+    packed = b"".join(body for kind, body in split(path) if kind == b"IDAT")
+    stream, step = io.BytesIO(zlib.decompress(packed)), max(1, bits // 8)
+    pixels = np.zeros((height, width, bits), np.uint8)
+    for top, left, down, across in ADAM7 if is_interlaced else [(0, 0, 1, 1)]:
+        part = pixels[top::down, left::across]
+        above = bytes(step + (part.shape[1] * bits + 7) // 8)
+        for row in part if part.size else ():
+            kind, line = stream.read(1)[0], bytearray(step) + stream.read(len(above) - step)
+            for at in range(step, len(line)):
+                a, b, c = line[at - step], above[at], above[at - step]
+                paeth = min((a, b, c), key=lambda it: abs(a + b - c - it))
+                line[at] = (line[at] + (0, a, b, (a + b) // 2, paeth)[kind]) % 256
+            row.flat, above = np.unpackbits(np.array(line[step:]), count=row.size), line
+    return pixels
 
 
 def test_all_of_pngsuite_comes_back():
     for path in corpus.files("pngsuite"):
         back = there_and_back(path)
         assert chunks_of(back) == chunks_of(path), path.name
-        assert_array_equal(shown(back), shown(path), path.name)
-        if path.read_bytes()[24] == 16:
-            found, expected = (imagecodecs.spng_decode(it.read_bytes()) for it in (back, path))
-            assert_array_equal(found, expected, path.name)
+        assert_array_equal(samples_of(back), samples_of(path), path.name)
         if lic_formats.info(BETWEEN).mode:
             assert_array_equal(shown(BETWEEN), shown(path), path.name)
 
 
+@pytest.mark.slow
 def test_the_corpus_animations_come_back():
     for path in (it for it in corpus.files("modes") if it.suffix in (".png", ".gif", ".webp")):
         back = there_and_back(path, ["palette", "same values", "hidden", "extension", "background"])
@@ -68,8 +103,9 @@ def test_the_corpus_animations_come_back():
                 expected, found = (np.asarray(it.convert("RGBA")) for it in (source, result))
                 expected = expected if drawn is None else drawn[frame]
                 assert_array_equal(found * (found[..., 3:] > 0), expected * (expected[..., 3:] > 0))
-                for key in "duration", "loop", "exif", "xmp", "icc_profile":
+                for key in "duration", "loop", "xmp", "icc_profile":
                     assert result.info.get(key) == source.info.get(key), (path.name, key)
+            assert result.getexif() == source.getexif(), path.name
 
 
 def test_two_bit_grey_keeps_its_transparency():

@@ -85,7 +85,7 @@ def drawn_page(draw):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(150), pytest.param(range(150, 3000), marks=pytest.mark.slow)]
+    "seeds", [range(100), pytest.param(range(100, 3000), marks=pytest.mark.slow)]
 )
 def test_a_drawn_tiff_is_whole_or_refused_with_the_cause(seeds):
     whole = 0

@@ -101,7 +101,9 @@ def shown(
 
     mode, palette = _mode(channels, samples), None
     colours = np.array(find(entries, Tag.ColorMap), np.uint16)
-    if channels.photometric == PALETTE and mode:
+    if channels.photometric == PALETTE and (not colours.size or colours.size % 3):
+        mode, metadata["photometric"] = None, PALETTE
+    elif channels.photometric == PALETTE and mode:
         table = colours.reshape(3, -1).T[:256]
         palette = Palette("RGB", (table >> 8).astype(np.uint8).tobytes())
     elif channels.photometric == PALETTE:
