@@ -36,6 +36,10 @@ class Installed:
     def __str__(self) -> str:
         return f"the plugin {self.plugin!r} of {self.package} (format {self.format.name!r})"
 
+    @property
+    def is_ours(self) -> bool:
+        return self.package == _OWN_DISTRIBUTION
+
     @functools.cached_property
     def codec(self) -> Codec:
         try:

@@ -13,7 +13,12 @@ from lic_formats.plugin import Option
 @click.command(short_help="List the installed formats and their options.")
 @arguments.json_flag
 def formats(as_json: bool) -> None:
-    """List each installed format, the package that provides it, and its options."""
+    """List each installed format, the package that provides it, and its options.
+
+    One that is not precompiled makes its first use wait; `lic warmup` does that in advance.
+    """
+    from lic_formats.precompiling.status import why_not_precompiled
+
     installed = [it for _, it in sorted(registry.installed().items())]
     if as_json:
         say_json(
@@ -23,16 +28,21 @@ def formats(as_json: bool) -> None:
                     "summary": it.format.summary,
                     "extensions": it.format.extensions,
                     "package": it.package,
+                    "precompiled": why_not_precompiled(it.format.name) is None,
                     "options": [asdict(option) for option in it.format.options],
                 }
                 for it in installed
             ]
         )
         return
+    reasons = {it.format.name: why_not_precompiled(it.format.name) for it in installed}
     for it in installed:
-        say(f"{' '.join(it.format.extensions):7} {it.format.summary} [{it.package}]")
+        state = "not precompiled" if reasons[it.format.name] else "precompiled"
+        say(f"{' '.join(it.format.extensions):7} {it.format.summary} [{it.package}] ({state})")
         for option in it.format.options:
             say(f"        {option.name}={option.default}: {option.summary}{_range(option)}")
+    for reason in dict.fromkeys(filter(None, reasons.values())):
+        say(f"Not precompiled: {reason}.")
 
 
 def _range(option: Option) -> str:

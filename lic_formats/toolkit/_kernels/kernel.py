@@ -53,6 +53,11 @@ class Kernel:
             raise _exception(words[0], words[1])
         return code.result(words)
 
+    def forget(self) -> None:
+        """Look for each signature's code anew."""
+        self._by_key.clear()
+        self._by_signature.clear()
+
     def _in_order(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, ...]:
         import inspect
 

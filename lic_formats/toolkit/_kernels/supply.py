@@ -12,6 +12,9 @@ from lic_formats.toolkit._kernels.processors import Target
 #: Kept in place of code, for a kernel that only numba's dispatcher can run.
 DISPATCHED = b"dispatched"
 
+DAMAGED = "its precompiled code is damaged; reinstall lic-formats"
+STALE = "its source has changed since it was precompiled"
+
 _compilations = 0
 #: Whether this process has yet to say why it waits.
 owes_notice = True
@@ -95,9 +98,9 @@ def _reason(order: Order, shelf: store.Shelf) -> str:
     if hindrance := hindered(targets):
         return hindrance
     if any(os.path.exists(os.path.join(store.PRECOMPILED, order.file_name(it))) for it in targets):
-        return "its precompiled code is damaged; reinstall lic-formats"
+        return DAMAGED
     if shelf.outdated(store.PRECOMPILED):
-        return "its source has changed since it was precompiled"
+        return STALE
     return "the install brought no code for this kernel and these arguments"
 
 

@@ -1,0 +1,53 @@
+"""Fills a folder with the code that a wheel ships: ``python -m`` this module, and the folder."""
+
+import functools
+import json
+import sys
+
+from lic_formats import registry
+from lic_formats.precompiling import workload
+from lic_formats.settings import thread_count
+from lic_formats.toolkit._kernels import processors, store, supply
+
+#: Each process holds half a gigabyte of compiler, and one task takes a quarter of all the time.
+_MOST_PROCESSES = 4
+
+
+def build(folder: str, formats: list[str]) -> None:
+    """Write each kernel's code for each target, and for each target an index of it by format."""
+    targets = processors.shipped()
+    indexes: list[dict[str, set[str]]] = [{name: set() for name in formats} for _ in targets]
+    work = functools.partial(_built_for, folder)
+    processes = min(thread_count(None), _MOST_PROCESSES)
+    for name, rows in workload.in_processes(work, workload.tasks(formats), processes):
+        for row in rows:
+            for index, file_name in zip(indexes, row, strict=True):
+                index[name].add(file_name)
+    for target, index in zip(targets, indexes, strict=True):
+        content = json.dumps({name: sorted(files) for name, files in index.items()})
+        store.write(folder, supply.index_name(target), content.encode())
+
+
+def _built_for(folder: str, task: workload.Task) -> tuple[str, list[list[str]]]:
+    """Run a task on the very code that is shipped. Name the files of each kernel that it met."""
+    targets, orders = processors.shipped(), []
+
+    def code_for(order: supply.Order) -> bytes:
+        assert order.shelf, f"{order.function} is not at the top level of a module"
+        orders.append(order)
+        names = list(map(order.file_name, targets))
+        found = [store.read(folder, name) or order.shelf.cached(name) for name in names]
+        contents = [it for it in found if it] if all(found) else supply.compiled(order, targets)
+        for name, content in zip(names, contents, strict=True):
+            store.write(folder, name, content)
+        return contents[0]
+
+    supply.code_for = code_for
+    workload.exercise(task)
+    for order in orders:  # The next task is to name its kernels too, if it shares these.
+        order.function.__globals__[order.function.__name__].forget()
+    return task.format, [list(map(order.file_name, targets)) for order in orders]
+
+
+if __name__ == "__main__":
+    build(sys.argv[1], [name for name, it in registry.installed().items() if it.is_ours])
