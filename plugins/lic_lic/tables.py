@@ -12,13 +12,15 @@ toolkit's arithmetic coder. Each list learns its own odds: of the length given t
 length, and of the first bits given the length.
 """
 
+import itertools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.arithmetic import CERTAIN, Coder, code_bit, exhausted
-from lic_formats.toolkit.jit import Array, Int, kernel, routine
+from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
 
 _LONGEST = 25  # bits after the leading one: enough to count any tile's pixels
 _LEARNT_BITS = 2
@@ -44,9 +46,10 @@ class TableWriter:
         self.numbers([value])
 
     def finish(self) -> bytes:
-        coder = arithmetic.encoder(_MOST_BYTES * sum(values.size for values in self._lists))
-        for values in self._lists:
-            _code_numbers(coder, values, _new_counts())
+        ends = list(itertools.accumulate([values.size for values in self._lists], initial=0))
+        coder = arithmetic.encoder(_MOST_BYTES * ends[-1])
+        if ends[-1]:
+            _code_lists(coder, np.concatenate(self._lists), np.array(ends), _new_counts())
         return arithmetic.finish(coder)
 
 
@@ -55,14 +58,15 @@ class TableReader:
 
     def __init__(self, data: bytes) -> None:
         self._coder = arithmetic.decoder(data)
+        self._counts = _new_counts()
 
     def numbers(self, count: int, maximum: int) -> Array:
         values = np.zeros(count, np.int32)
-        _code_numbers(self._coder, values, _new_counts())
-        if exhausted(self._coder):
+        highest = _code_lists(self._coder, values, np.array((0, count), np.int64), self._counts)
+        if highest < 0:
             raise PayloadError("the payload ends in the middle of a table")
-        if values.max(initial=0) > maximum:
-            raise PayloadError(f"a table in the payload holds {values.max()}, above {maximum}")
+        if highest > maximum:
+            raise PayloadError(f"a table in the payload holds {highest}, above {maximum}")
         return values
 
     def number(self, maximum: int) -> int:
@@ -74,10 +78,22 @@ class TableReader:
 
 def _new_counts() -> Array:
     """How often each decision went each way: for lengths, and for first bits."""
-    return np.zeros((2, _LONGEST + 1, _LONGEST + 1, 2), np.int32)
+    return np.empty((2, _LONGEST + 1, _LONGEST + 1, 2), np.int32)
 
 
 @kernel
+def _code_lists(coder: Coder, values: Array, ends: Array, counts: Array) -> Int:
+    """Return the highest number, or -1 if the coder ran out."""
+    for index in range(1, ends.size):
+        counts[:] = 0
+        _code_numbers(coder, values[ends[index - 1] : ends[index]], counts)
+    highest = np.int32(0)
+    for index in range(values.size):
+        highest = max(highest, values[index])
+    return -1 if exhausted(coder) else highest
+
+
+@helper
 def _code_numbers(coder: Coder, values: Array, counts: Array) -> None:
     previous = np.int64(0)
     for index in range(values.size):
@@ -100,7 +116,7 @@ def _code_numbers(coder: Coder, values: Array, counts: Array) -> None:
 @routine
 def _decide(coder: Coder, seen: Array, bit: Int) -> Int:
     """Code a bit by how often it was 0 and 1 before, each count starting from a half."""
-    chance = CERTAIN * (2 * seen[1] + 1) // (2 * (seen[0] + seen[1] + 1))
+    chance = np.uint32(CERTAIN * (2 * seen[1] + 1)) // np.uint32(2 * (seen[0] + seen[1] + 1))
     coded = code_bit(coder, bit, chance)
     seen[coded] += 1
     if seen[coded] > _STRONGEST_COUNT:

@@ -8,7 +8,9 @@ runs in that unit. All these are written less one. The last run is what remains.
 import numpy as np
 
 from lic_formats.plugin import PayloadError
-from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
+from lic_formats.toolkit.lanes import bit_mask, load
+from lic_lic.models.fast.words import bytes_of
 from lic_lic.steps import Layout, Undo
 from lic_lic.tables import TableReader, TableWriter
 
@@ -19,22 +21,22 @@ _LEAST_RUNS_PER_LINE = 1 / 16
 _FEWEST_RUNS = 12
 #: About as many lines are compared first, which for most photographs settles it.
 _PROBES = 8
+_LANES = 32
 
 
 def apply(tile: Array, tables: TableWriter) -> Array | None:
-    height, width, _ = tile.shape
-    rows = _run_starts(_changed_rows(tile[:, :: width // _PROBES + 1]))
-    if rows.size < height:
-        rows = _run_starts(_changed_rows(tile))
-    if rows.size < height:
-        tile = tile.take(rows, axis=0)
-    columns = _run_starts(_changed_columns(tile[:: rows.size // _PROBES + 1]))
-    if columns.size < width:
-        columns = _run_starts(_changed_columns(tile))
-    if (rows.size, columns.size) == (height, width):
+    height, width, channels = tile.shape
+    rows, columns = np.empty(height, np.int64), np.empty(width, np.int64)
+    lines = bytes_of(tile).reshape(height, -1)
+    kept = _find_runs(
+        lines, channels * tile.itemsize, np.empty(lines.shape[1], np.uint8), rows, columns
+    )
+    if kept == (height, width):
         return None
+    rows, columns = rows[: kept[0]], columns[: kept[1]]
     _write_runs(tables, np.diff(rows, append=height))
     _write_runs(tables, np.diff(columns, append=width))
+    tile = tile.take(rows, axis=0) if rows.size < height else tile
     return tile.take(columns, axis=1) if columns.size < width else tile
 
 
@@ -49,25 +51,76 @@ def read(tables: TableReader, layout: Layout) -> tuple[Layout, Undo]:
     return layout._replace(height=rows.size, width=columns.size), undo
 
 
-def _changed_rows(tile: Array) -> Array:
-    lines = tile.reshape(len(tile), -1)
-    return np.asarray((lines[1:] != lines[:-1]).any(axis=1))
+@kernel
+def _find_runs(
+    lines: Array, pixel: int, changes: Array, rows: Array, columns: Array
+) -> tuple[Int, Int]:
+    """List the rows and the columns to keep, for pixels of so many bytes. Return their counts."""
+    height, width = rows.size, columns.size
+    for row in range(1, height):
+        rows[row] = _probes_differ(lines[row], lines[row - 1], pixel, width // _PROBES + 1)
+    kept_rows = _list_run_starts(rows)
+    if kept_rows < height:
+        for row in range(1, height):
+            rows[row] = _rows_differ(lines[row], lines[row - 1])
+        kept_rows = _list_run_starts(rows)
+    for step in (kept_rows // _PROBES + 1, np.int64(1)):
+        _mark_changed_columns(lines, rows[:kept_rows:step], pixel, changes, columns)
+        kept_columns = _list_run_starts(columns)
+        if kept_columns == width:
+            break
+    return kept_rows, kept_columns
 
 
-def _changed_columns(tile: Array) -> Array:
-    lines, channels = tile.reshape(len(tile), -1), tile.shape[2]
-    changed = (lines[:, channels:] != lines[:, :-channels]).any(axis=0)
-    return np.asarray(changed.reshape(-1, channels).any(axis=1))
+@helper
+def _probes_differ(row: Array, above: Array, pixel: Int, step: Int) -> bool:
+    for start in range(0, row.size, step * pixel):
+        for at in range(start, start + pixel):
+            if row[at] != above[at]:
+                return True
+    return False
 
 
-def _run_starts(changed: Array) -> Array:
-    """The lines to keep, from whether each after the first differs from the one before."""
-    lines = changed.size + 1
-    starts = np.flatnonzero(np.append(True, changed))
-    long_runs = np.count_nonzero(np.diff(starts, append=lines) > 1)
-    enlarged = long_runs >= max(_FEWEST_RUNS, lines * _LEAST_RUNS_PER_LINE)
-    pays = enlarged or lines - starts.size >= lines * _LEAST_SHARE_OF_LINES
-    return starts if pays else np.arange(lines)
+@helper
+def _rows_differ(row: Array, above: Array) -> bool:
+    whole = row.size - row.size % _LANES
+    for at in range(0, whole, _LANES):
+        if bit_mask(load(row, at, _LANES) != load(above, at, _LANES)):
+            return True
+    return _probes_differ(row[whole:], above[whole:], np.int64(1), np.int64(1))
+
+
+@helper
+def _mark_changed_columns(
+    lines: Array, rows: Array, pixel: Int, changes: Array, changed: Array
+) -> None:
+    changes[:] = 0
+    for row in rows:
+        line = lines[row]
+        for at in range(line.size - pixel):
+            changes[np.uint64(at)] |= line[np.uint64(at)] ^ line[np.uint64(at + pixel)]
+    for column in range(1, changed.size):
+        changed[column] = 0
+        for at in range((column - 1) * pixel, column * pixel):
+            changed[column] |= changes[np.uint64(at)]
+
+
+@routine
+def _list_run_starts(lines: Array) -> Int:
+    """Replace marks of the lines that differ from the one before by the lines to keep."""
+    lines[0] = 1
+    runs = long_runs = 0
+    for line in range(lines.size):
+        runs += lines[line] != 0
+        long_runs += lines[line] == 0 and lines[line - 1] != 0
+    enlarged = long_runs >= max(_FEWEST_RUNS, lines.size * _LEAST_RUNS_PER_LINE)
+    pays = enlarged or lines.size - runs >= lines.size * _LEAST_SHARE_OF_LINES
+    kept = 0
+    for line in range(lines.size):
+        if lines[line] or not pays:
+            lines[kept] = line
+            kept += 1
+    return kept
 
 
 def _write_runs(tables: TableWriter, runs: Array) -> None:

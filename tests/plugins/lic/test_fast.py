@@ -9,6 +9,7 @@ from lic_formats.errors import PayloadError
 from lic_formats.testing import sample_image
 from lic_lic.models.fast import ans, copied, predicted
 from lic_lic.models.fast.colours import Mix, best_mix
+from lic_lic.models.fast.frequencies import from_weights
 from lic_lic.models.fast.residuals import Lines, to_residuals
 from tests import corpus
 from tests.plugins.lic.tiles import payload_of, scrambled
@@ -45,8 +46,8 @@ def test_the_mix_is_the_one_that_the_colours_were_made_with():
 
 
 def test_frequencies_fill_the_table_and_keep_rare_symbols():
-    assert predicted._frequencies(np.array([[1, 0, 1, 1, 1]])).tolist() == [[512, 0, 512, 512, 512]]
-    (skewed,) = predicted._frequencies(np.array([[46] * 3 + [1] * 253]))
+    assert from_weights(np.array([[1, 0, 1, 1, 1]], np.int32)).tolist() == [[512, 0, 512, 512, 512]]
+    (skewed,) = from_weights(np.array([[46] * 3 + [1] * 253], np.int32))
     assert (skewed.sum(), skewed.min()) == (ans.STATES, 1)
 
 

@@ -14,6 +14,7 @@ from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import load, store
 from lic_lic.models.fast.colours import BLOCK
+from lic_lic.models.fast.frequencies import STATE_BITS, STATES
 from lic_lic.models.fast.residuals import Lines
 from lic_lic.models.fast.tokens import (
     KEYS,
@@ -29,13 +30,9 @@ from lic_lic.models.fast.tokens import (
 )
 from lic_lic.models.fast.words import WORD_BYTES, load_word, low_bits, store_word
 
-STATE_BITS = 11
-#: What the frequencies of a context's symbols add up to.
-STATES = 1 << STATE_BITS
-#: Each state's place in a list of states sorted by symbol. The step scatters a symbol's evenly.
-_DEALING_ORDER = np.arange(STATES) * 1265 % STATES
-#: How many doublings bring each number into the range from STATES to 2 * STATES - 1.
-_SHIFTS = STATE_BITS + 1 - np.frexp(np.arange(2 * STATES))[1].astype(np.int64)
+#: In a list of states sorted by symbol, each lies this far after the one before, which scatters a
+#: symbol's states evenly.
+_DEALING_STEP = 1265
 _MOST_PAIR_BYTES = 5
 
 # Where the fields of a decoder's entry start, above the count of the state's bits.
@@ -51,62 +48,115 @@ _SHEDDING, _FINDING = range(2)
 _Waiting: TypeAlias = tuple[Int, Int]
 
 
-def write(residuals: Array, lines: Lines, frequencies: Array, groups: Array) -> Array:
-    """Code the residuals as bytes. `groups` gives each context's row of `frequencies`."""
+def write(residuals: Array, lines: Lines, frequencies: Array, starts: Array) -> Array:
+    """Code the residuals as bytes.
+
+    `starts` tells of each context but the first whether it takes the next row of `frequencies`.
+    """
     data = np.empty(_MOST_PAIR_BYTES * (lines.end - lines.start) + 4 * WORD_BYTES, np.uint8)
-    successors = 2 * groups.size * frequencies.shape[1]
-    rules = np.empty(successors + len(frequencies) * STATES, np.int32)
-    shifts = _SHIFTS[frequencies]
-    firsts = successors + frequencies.cumsum().reshape(frequencies.shape) - frequencies
-    addends = np.dstack([(shifts << 16) - (frequencies << shifts), firsts - frequencies])
-    rules[:successors] = addends.astype(np.int32)[groups].ravel()
-    _list_successors(_sorted_symbols(frequencies), _DEALING_ORDER, firsts, rules)
+    groups, symbols = frequencies.shape
+    rules = np.empty(2 * (starts.size + 1) * symbols + groups * STATES, np.int32)
+    _list_rules(frequencies, starts, np.empty(STATES + symbols, np.int32), rules)
     return data[_write(residuals, lines, new_scratch(lines, residuals.itemsize), rules, data) :]
 
 
-def read(payload: bytes, residuals: Array, lines: Lines, frequencies: Array, groups: Array) -> None:
-    """Fill in the residuals that `write` was given."""
+def read(payload: bytes, residuals: Array, lines: Lines, frequencies: Array, starts: Array) -> None:
+    """Fill in the residuals that `write` was given. Uses up `frequencies`."""
     data = np.frombuffer(payload + bytes(_MOST_PAIR_BYTES * BLOCK + 2 * WORD_BYTES), np.uint8)
-    start = (int(data[0]) & -int(data[0])).bit_length()
-    scratch = new_scratch(lines, residuals.itemsize)
-    entries = np.empty((len(frequencies), STATES), np.uint32)
-    symbols, ranks = _sorted_symbols(frequencies), frequencies.copy()
-    _list_entries(symbols, _DEALING_ORDER, ranks, _SHIFTS, token_bits(residuals), entries)
-    if not _read(residuals, lines, scratch, entries[groups].ravel(), data, start, 8 * len(payload)):
+    first = payload[0] if payload else 0
+    entries = np.empty((starts.size + 1) * STATES, np.uint32)
+    lower_bits = frequencies.shape[1].bit_length() // 2
+    _list_entries(frequencies, starts, np.empty(STATES, np.int32), lower_bits, entries)
+    scratch, start = new_scratch(lines, residuals.itemsize), (first & -first).bit_length()
+    if not _read(residuals, lines, scratch, entries, data, start, 8 * len(payload)):
         raise PayloadError("the payload does not end with its last pixel")
 
 
-def _sorted_symbols(frequencies: Array) -> Array:
-    """For each row of frequencies, every symbol as often as it says."""
-    symbols: Array = np.indices(frequencies.shape, np.uint16)[1]
-    return np.asarray(symbols.repeat(frequencies.ravel()).reshape(-1, STATES))
+@helper
+def _sort_symbols(frequencies: Array, symbols: Array) -> None:
+    """List every symbol as often as its frequency says."""
+    end = np.uint64(0)
+    for symbol in range(frequencies.size):
+        for _ in range(frequencies[symbol]):
+            symbols[end] = symbol
+            end += np.uint64(1)
+
+
+@helper
+def _symbol_of(symbols: Array, state: Int) -> Int:
+    return _item(symbols, state * _DEALING_STEP & STATES - 1)
+
+
+@helper
+def _shift(number: Int) -> Int:
+    """How many doublings bring a number into the range from STATES to 2 * STATES - 1."""
+    return STATE_BITS + 127 - (np.int64(np.float32(number).view(np.int32)) >> 23)
 
 
 @kernel
-def _list_successors(symbols: Array, order: Array, places: Array, rules: Array) -> None:
-    """List each symbol's states in rising order, from its place on. Uses up `places`."""
-    for group in range(len(symbols)):
+def _list_rules(frequencies: Array, starts: Array, spare: Array, rules: Array) -> None:
+    """Give each key its two numbers, and list each symbol's states in rising order."""
+    count, group = frequencies.shape[1], -1
+    symbols, places = spare[:STATES], spare[STATES:]
+    place = 2 * (starts.size + 1) * count
+    for context in range(starts.size + 1):
+        own = rules[2 * context * count :]
+        if context and not starts[context - 1]:
+            _repeat(rules[2 * (context - 1) * count :], 2 * count)
+            continue
+        group += 1
+        for symbol in range(count):
+            frequency = frequencies[group, symbol]
+            shift = _shift(max(frequency, 1))
+            own[2 * symbol + _SHEDDING] = (shift << 16) - (frequency << shift)
+            own[2 * symbol + _FINDING] = place - frequency
+            places[symbol] = place
+            place += frequency
+        _sort_symbols(frequencies[group], symbols)
         for state in range(STATES):
-            symbol = symbols[group, np.uint64(order[state])]
-            rules[np.uint64(places[group, symbol])] = STATES + state
-            places[group, symbol] += 1
+            symbol = np.uint64(_symbol_of(symbols, state))
+            rules[np.uint64(places[symbol])] = STATES + state
+            places[symbol] += 1
 
 
 @kernel
 def _list_entries(
-    symbols: Array, order: Array, ranks: Array, shifts: Array, lower_bits: int, entries: Array
+    ranks: Array, starts: Array, symbols: Array, lower_bits: int, entries: Array
 ) -> None:
     """Work out what a decoder does in each state. `ranks` start as the frequencies."""
-    for group in range(len(symbols)):
+    group = -1
+    for context in range(starts.size + 1):
+        if context and not starts[context - 1]:
+            _repeat(entries[(context - 1) * STATES :], np.int64(STATES))
+            continue
+        group += 1
+        own, own_ranks = entries[context * STATES :], ranks[group]
+        _sort_symbols(own_ranks, symbols)
         for state in range(STATES):
-            symbol = np.int64(symbols[group, np.uint64(order[state])])
-            rank = ranks[group, symbol]
-            ranks[group, symbol] += 1
-            shift = shifts[np.uint64(rank)]
-            raw_bits = raw_count(symbol >> lower_bits) + raw_count(low_bits(symbol, lower_bits))
-            counts = shift | (shift + raw_bits) << _ALL_BITS
-            following = ((rank << shift) - STATES) << _NEXT_STATE
-            entries[group, state] = counts | symbol << _SYMBOL | following
+            symbol = _symbol_of(symbols, state)
+            own[state] = _item(own_ranks, symbol) << _ALL_BITS | symbol
+            own_ranks[np.uint64(symbol)] += 1
+        for state in range(STATES):  # Apart, this loop runs on vectors.
+            own[state] = _entry(
+                np.int64(own[state]) >> _ALL_BITS,
+                low_bits(np.int64(own[state]), _ALL_BITS),
+                lower_bits,
+            )
+
+
+@helper
+def _entry(rank: Int, symbol: Int, lower_bits: Int) -> Int:
+    shift = _shift(np.int32(rank))
+    raw_bits = raw_count(symbol >> lower_bits) + raw_count(low_bits(symbol, lower_bits))
+    following = ((rank << shift) - STATES) << _NEXT_STATE
+    return shift | (shift + raw_bits) << _ALL_BITS | symbol << _SYMBOL | following
+
+
+@helper
+def _repeat(table: Array, count: Int) -> None:
+    """Copy a table's first `count` numbers to just behind them."""
+    for at in range(0, count, LANES):
+        store(table, count + at, load(table, at, LANES))
 
 
 @kernel

@@ -1,12 +1,14 @@
 """Take out of red and blue what they share with the other colours, and put it back."""
 
 import enum
+import functools
 
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import Lanes, load, store
 from lic_lic import survey
+from lic_lic.estimates import flat_sample, plane_cost
 
 _LANES = 32
 #: Samples are handled in blocks of whole pixels and whole vectors, whatever the channel count.
@@ -29,10 +31,28 @@ class Mix(enum.IntEnum):
 def best_mix(tile: Array) -> Mix:
     if tile.shape[2] < 3:
         return Mix.NOTHING
-    red, green, blue = survey.sample(tile, _SURVEYED_STRIPS)[:3].astype(np.int32)
-    planes = [red, blue, red - green, blue - green, red - green, blue - (red + green >> 1)]
-    bits = survey.error_bits(np.stack(planes)).reshape(len(Mix), -1).sum(axis=1)
-    return Mix(int(bits.argmin()))
+    sample = survey.sample(tile, _SURVEYED_STRIPS)
+    return Mix(_cheapest_mix(flat_sample(sample), sample.shape[-1]))
+
+
+@kernel
+def _cheapest_mix(planes: Array, strips: int) -> Int:
+    """Change the planes from each mix to the next. Red is the same in the last two."""
+    red, green, blue = planes[0], planes[1], planes[2]
+    plain = plane_cost(red, strips) + plane_cost(blue, strips)
+    for row in range(2):
+        for place in range(red.shape[1]):
+            red[row, place] -= green[row, place]
+            blue[row, place] -= green[row, place]
+    redness = plane_cost(red, strips)
+    by_green = redness + plane_cost(blue, strips)
+    for row in range(2):
+        for place in range(red.shape[1]):
+            blue[row, place] -= red[row, place] >> 1
+    by_mean = redness + plane_cost(blue, strips)
+    if plain <= min(by_green, by_mean):
+        return Mix.NOTHING.value
+    return Mix.GREEN.value if by_green <= by_mean else Mix.MEAN.value
 
 
 def subtract(samples: Array, start: int, end: int, channels: int, mix: Mix) -> None:
@@ -47,6 +67,7 @@ def add(samples: Array, start: int, end: int, channels: int, mix: Mix) -> None:
         _mix(samples, start, end, _masks(channels, mix, samples.dtype), True)
 
 
+@functools.cache
 def _masks(channels: int, mix: Mix, dtype: np.dtype[np.generic]) -> Array:
     channel = np.arange(BLOCK) % channels
     red, blue = channel == 0, channel == 2

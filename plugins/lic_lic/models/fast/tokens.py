@@ -5,6 +5,8 @@ pair together. Contexts come only from rows above, so a decoder has all of a blo
 any of the block.
 """
 
+import functools
+
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
@@ -31,7 +33,12 @@ def table_shape(channels: int, itemsize: int) -> tuple[int, int, int]:
 
 
 def new_scratch(lines: Lines, itemsize: int) -> Array:
-    channels, levels, _ = table_shape(lines.pixel, itemsize)
+    return _fresh_scratch(lines.pixel, itemsize).copy()
+
+
+@functools.cache
+def _fresh_scratch(channels: int, itemsize: int) -> Array:
+    levels = table_shape(channels, itemsize)[1]
     return np.arange(4 * BLOCK, dtype=np.uint32) % channels * levels
 
 

@@ -10,6 +10,13 @@ from lic_formats.toolkit.jit import Array, Int, helper
 WORD_BYTES = 8
 
 
+def bytes_of(array: Array) -> Array:
+    """An array's bytes in a row, read-only: one signature for a kernel, whatever the array is."""
+    data: Array = array.ravel().view(np.uint8)
+    data.setflags(write=False)
+    return data
+
+
 @helper
 def load_word(data: Array, start: Int) -> Int:
     word = np.int64(0)
