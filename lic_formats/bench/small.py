@@ -1,5 +1,6 @@
 """What a call costs when there is almost nothing to code."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -32,6 +33,18 @@ def icons(pattern: Array) -> list[Array]:
 def tiny_slices(pattern: Array) -> Array:
     """A stack of pieces of a picture."""
     return _pieces(pattern, SLICES, *SLICE_SHAPE)
+
+
+def side_by_side(stack: Array) -> Array:
+    """The same samples as one image, as nearly square as their count allows.
+
+    >>> side_by_side(np.arange(8).reshape(4, 1, 2)).tolist()
+    [[0, 1, 2, 3], [4, 5, 6, 7]]
+    """
+    count, height, width, *channels = stack.shape
+    columns = max(it for it in range(1, math.isqrt(count) + 1) if count % it == 0)
+    grid = stack.reshape(-1, columns, height, width, *channels).swapaxes(1, 2)
+    return grid.reshape(-1, columns * width, *channels)
 
 
 def cost(contender: Contender, subjects: Sequence[Array], threads: int, repeats: int) -> Cost:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lic_formats.bench import processes, scale, small
 from lic_formats.bench.interface import Contender
-from lic_formats.bench.subjects import Array, as_one_image
+from lic_formats.bench.subjects import Array
 from lic_formats.cli.lineup import Entry
 from lic_formats.cli.terminal import complain, progress, say, say_table
 from lic_formats.errors import UsageError
@@ -97,7 +97,8 @@ def _study_icons(entries: list[Entry], icons: list[Array], threads: int, repeats
 
 def _study_slices(entries: list[Entry], stack: Array, threads: int, repeats: int) -> None:
     rows = []
-    runs = [("stack", stack, 1), ("stack", stack, threads), ("one image", as_one_image(stack), 1)]
+    image = small.side_by_side(stack)
+    runs = [("stack", stack, 1), ("stack", stack, threads), ("one image", image, 1)]
     for entry in entries:
         for kind, subject, count in runs[:1] if entry.contender.is_peer else runs:
             if contender := entry.contender.suited_to(subject):
