@@ -9,21 +9,11 @@ from PIL import ExifTags, Image
 
 from lic_formats.container.frame import MODES, Box, Frame
 from lic_formats.errors import UsageError
-from lic_formats.images.exif import exif_of
+from lic_formats.images.exif import TURNS, exif_of
 from lic_formats.images.pillow import assemble, unpacked
 
 #: The modes that say no more than an array's shape does.
 _PLAIN_MODES = ("1", "L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L", "I;16N")
-#: For each EXIF orientation, what makes an image upright: transpose, then step rows and columns.
-_TURNS = {
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
-}
 
 
 def exif_by_name(frame: Frame) -> dict[str, Any]:
@@ -45,7 +35,7 @@ def presented(
     """A frame's samples as imageio's users expect them."""
     if mode := mode or _colour_mode(frame):
         samples = _converted(frame, samples, mode)
-    if rotate and (turn := _TURNS.get(exif_by_name(frame).get("Orientation", 1))):
+    if rotate and (turn := TURNS.get(exif_by_name(frame).get("Orientation", 1))):
         transpose, rows, columns = turn
         axis = len(frame.stack)
         turned = samples.swapaxes(axis, axis + 1) if transpose else samples

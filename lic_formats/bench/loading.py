@@ -10,9 +10,10 @@ import numpy as np
 from PIL import Image, ImageSequence
 
 from lic_formats.bench.subjects import Animation, Array, Subject
-from lic_formats.cli.conversion.pages import Page, slices
-from lic_formats.cli.conversion.reading import Source, looks_like_image, readable_extensions
+from lic_formats.conversion.pages import Page, slices
+from lic_formats.conversion.reading import Source, looks_like_image, readable_extensions
 from lic_formats.errors import FileError, UsageError
+from lic_formats.images.arrays import array_picture
 from lic_formats.registry import describe
 from lic_formats.settings import check_decoded_size
 
@@ -29,11 +30,11 @@ def load(path: str, grey: bool) -> dict[str, Subject]:
     """What a file holds. If that is several things, each key is a suffix for the file's name."""
     found: dict[str, Subject]
     if path.lower().endswith(_NUMPY_EXTENSIONS):
-        found = {key: _plain(Page.from_array(it), grey) for key, it in _arrays(path).items()}
+        found = {key: _plain(_page(it), grey) for key, it in _arrays(path).items()}
     elif not grey and (animation := _animation(path)):
         found = {"": animation}
     else:
-        pages = [_plain(_shown(page), grey) for page in Source(path)]
+        pages = [_plain(_shown(page), grey) for page in slices(Source(path))]
         if len(pages) > 1 and len({(it.shape, it.dtype) for it in pages}) == 1:
             pages = [np.stack(pages)]
         found = {str(number): it for number, it in enumerate(pages)}
@@ -54,6 +55,11 @@ def _arrays(path: str) -> dict[str, Array]:
     if images := {key: it for key, it in arrays.items() if it.ndim > 1}:
         return images
     raise FileError("it holds no array of two axes or more")
+
+
+def _page(array: Array) -> Page:
+    frame = array_picture(array, None).frame
+    return Page(frame, array if frame.channels else array[..., np.newaxis])
 
 
 def _animation(path: str) -> Animation | None:

@@ -14,10 +14,10 @@ from lic_formats.bench.measuring import Result, measure
 from lic_formats.bench.subjects import Animation, Array, as_one_image, as_slices
 from lic_formats.bench.summary import HEADINGS, LEGEND, conditions, summarise
 from lic_formats.cli import arguments, studies
-from lic_formats.cli.failures import explain
 from lic_formats.cli.lineup import Entry, lineup
 from lic_formats.cli.terminal import complain, progress, say, say_table
 from lic_formats.errors import FileError, LicError, UsageError
+from lic_formats.failures import explain
 from lic_formats.files import write_atomically
 from lic_formats.settings import DEFAULT_FORMAT
 

@@ -5,6 +5,17 @@ from typing import Any
 
 from PIL import ExifTags, Image
 
+#: For each EXIF orientation, what makes an image upright: transpose, then step rows and columns.
+TURNS = {
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+
 # TIFF tags that tell how that file stored its pixels, or that `info` holds already.
 _STORAGE_TAGS = frozenset(
     [

@@ -160,6 +160,16 @@ def test_a_bad_archive_is_left_out(lic, content):
     assert "a.npz: left out: it cannot be read" in err
 
 
+def test_our_own_stack_and_unequal_pages_and_grey(lic):
+    stack = sample_image("photo", (5 * 12, 20, 3)).reshape(5, 12, 20, 3)
+    lic_formats.imwrite("a.ptec", stack)
+    lic_formats.imwrite("b.ptec", [stack[0], stack[1, :6]])
+    np.save("c.npy", stack)
+    out = lic("bench", "a.ptec", "b.ptec", "c.npy", "-f", "png", "--grey", "--json").out
+    found = {it["image"]: it["raw_bytes"] for it in json.loads(out)["results"]}
+    assert found == {"a.ptec": 1200, "b.ptec:0": 240, "b.ptec:1": 120, "c.npy": 1200}
+
+
 def test_an_animation_is_taken_whole_beside_its_source(lic):
     first, *others = (
         Image.fromarray(sample_image("blocks", (20, 30, 3), seed=it)) for it in range(4)
