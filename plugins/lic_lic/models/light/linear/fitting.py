@@ -22,7 +22,15 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
-from lic_lic.models.light.linear.neighbours import WEIGHT_BITS, coding_order, terms, value_pairs
+from lic_lic.models.light.linear.neighbours import (
+    NORTH,
+    NORTH_WEST,
+    WEIGHT_BITS,
+    coding_order,
+    median_edge,
+    terms,
+    value_pairs,
+)
 from lic_lic.survey import GOLDEN
 
 # A patch is a run of pixels with all their neighbours.
@@ -44,6 +52,8 @@ _LARGEST_TERM, _BLOCK = 2040, 32 * _RUN
 #: Keeps the equations solvable when terms are equal or all zero.
 _RIDGE = (_LARGEST_TERM / _LEVERAGE) ** 2
 _LARGEST_WEIGHT = 8
+#: The median edge detector takes time, so the last round leaves it out if it has less weight.
+_LEAST_EDGE_WEIGHT = 0.15
 
 
 class _Equations(NamedTuple):
@@ -108,9 +118,17 @@ def _fit(patches: Array, offsets: Array, equations: _Equations) -> None:
         for row in range(len(offsets)):
             for column in range(len(offsets)):
                 equations.sums[row, column] = _RIDGE * (row == column)
+        with_edges = stride != _ROUNDS[-1] or abs(equations.weights[0]) >= _LEAST_EDGE_WEIGHT
         filled = 0
         for patch in range(0, patches.shape[1], stride):
-            _scale_run(patches, patch * _PATCH_ROWS * _PATCH_COLUMNS, offsets, equations, filled)
+            _scale_run(
+                patches,
+                patch * _PATCH_ROWS * _PATCH_COLUMNS,
+                offsets,
+                equations,
+                filled,
+                with_edges,
+            )
             filled += _RUN
             if filled == _BLOCK or patch + stride >= patches.shape[1]:
                 _add_block(equations, filled)
@@ -122,7 +140,9 @@ def _fit(patches: Array, offsets: Array, equations: _Equations) -> None:
 
 
 @helper
-def _scale_run(patches: Array, start: Int, offsets: Array, equations: _Equations, at: Int) -> None:
+def _scale_run(
+    patches: Array, start: Int, offsets: Array, equations: _Equations, at: Int, with_edges: bool
+) -> None:
     errors = largest = broadcast(np.float32(0), _RUN)
     for index in range(len(offsets)):
         sample = convert(load(patches, start + offsets[index, 0], _RUN), np.int32)
@@ -131,6 +151,10 @@ def _scale_run(patches: Array, start: Int, offsets: Array, equations: _Equations
         store(equations.run, index * _RUN, term)
         errors += term * equations.weights[index]
         largest = maximum(largest, absolute(term))
+    north = load(equations.run, NORTH * _RUN, _RUN)
+    edge = median_edge(north, load(equations.run, NORTH_WEST * _RUN, _RUN))
+    store(equations.run, 0, edge * np.float32(with_edges))
+    errors += edge * equations.weights[0]
     usual = total(absolute(errors)) / _RUN + _ERROR_FLOOR
     unit = square_root((absolute(errors) + (usual + _ERROR_FLOOR)) * (usual / 2))
     scale = _LARGEST_TERM / maximum(unit * _LEVERAGE, largest)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.jit import Array, helper
+from lic_formats.toolkit.lanes import Lanes, maximum, minimum
 
 #: A diagonal holds the pixels with the same ``x + SKEW * y``.
 SKEW = 2
@@ -28,8 +29,12 @@ ERROR_WEIGHT_BITS = 8
 VALUES, ERRORS = range(2)
 #: The rows of a plan, which has a column for each pair that is read.
 LINES, DIAGONALS, ROWS, WEIGHTS = range(4)
-#: A plan has the pairs of errors first, and then those of values, up to a count in the last column.
+#: A plan has the pairs of errors first, and then those of values.
 ERROR_PAIRS, PLAN_COLUMNS = 6, 32
+#: Its last two weights are that of the median edge detector, and where the pairs end.
+EDGE_WEIGHT, END = PLAN_COLUMNS - 2, PLAN_COLUMNS - 1
+#: Where the neighbours of that detector are among the samples of `value_pairs`.
+WEST, NORTH, NORTH_WEST = 0, 5, 6
 
 # Pairs of values, by the rows down and the columns right to the eastern sample of each.
 _OWN = ((0, -1), (0, -3), (-1, 1), (-1, -1), (-2, 1))
@@ -48,6 +53,12 @@ class Pair(NamedTuple):
     plane: int
     down: int
     right: int
+
+
+@helper
+def median_edge(north: Lanes, north_west: Lanes) -> Lanes:
+    """The predictor of JPEG-LS, with west taken off its inputs and its result."""
+    return maximum(minimum(north - north_west, maximum(north, 0)), minimum(north, 0))
 
 
 def coding_order(channels: int) -> tuple[int, ...]:
@@ -73,11 +84,12 @@ def terms(channel: int, channels: int, references: int) -> tuple[Array, Array]:
     """What the weights that are sent multiply: which samples, each less which other sample.
 
     Samples are counted through the `value_pairs`, east before west. The first of each plane is
-    subtracted from its others, so no prediction depends on how bright another plane is.
+    subtracted from its others, so no prediction depends on how bright another plane is. Term 0,
+    west less west, stands for the median edge detector's prediction less west.
     """
     planes = [pair.plane for pair in value_pairs(channel, channels, references) for _ in range(2)]
     bases = np.array([planes.index(plane) for plane in planes])
-    samples = np.flatnonzero(bases != np.arange(len(planes)))
+    samples = np.append(WEST, np.flatnonzero(bases != np.arange(len(planes))))
     return samples, bases[samples]
 
 
@@ -86,10 +98,12 @@ def plan(channel: int, channels: int, references: int, weights: Array) -> Array:
     columns = _unweighted_plan(channel, channels, references).copy()
     samples, bases = terms(channel, channels, references)
     halves = np.zeros(2 * (PLAN_COLUMNS - ERROR_PAIRS), np.int32)
-    halves[0], halves[samples] = 1 << WEIGHT_BITS, weights
+    halves[samples] = weights
+    halves[WEST] += 1 << WEIGHT_BITS
     np.subtract.at(halves, bases, weights)
     columns[WEIGHTS, ERROR_PAIRS:] = halves[0::2] & 0xFFFF | halves[1::2] << 16
-    columns[WEIGHTS, -1] = ERROR_PAIRS + len(value_pairs(channel, channels, references))
+    pairs = ERROR_PAIRS + len(value_pairs(channel, channels, references))
+    columns[WEIGHTS, EDGE_WEIGHT:] = weights[0], pairs
     return columns
 
 

@@ -21,11 +21,15 @@ from lic_lic.models.light.linear import ans
 from lic_lic.models.light.linear.ans import BATCH, BATCH_WORDS, IDLE, LANE_NUMBERS
 from lic_lic.models.light.linear.neighbours import (
     DIAGONALS,
+    EDGE_WEIGHT,
+    END,
     ERROR_PAIRS,
     ERROR_WEIGHT_BITS,
     ERRORS,
     LEAD,
     LINES,
+    NORTH,
+    NORTH_WEST,
     PLAN_COLUMNS,
     RING,
     ROWS,
@@ -33,7 +37,9 @@ from lic_lic.models.light.linear.neighbours import (
     VALUES,
     WEIGHT_BITS,
     WEIGHTS,
+    WEST,
     coding_order,
+    median_edge,
 )
 from lic_lic.models.light.linear.staging import STAGED, Samples, exchange, rows_of
 from lic_lic.models.records import aligned_zeros
@@ -202,7 +208,11 @@ def _code_diagonal(
         present = load(LANE_NUMBERS, 0, BATCH) < count
         expected = _weighted_sum(scan, plan, top, 0, ERROR_PAIRS, 0) >> ERROR_WEIGHT_BITS
         expected = minimum(maximum(expected, 0), _LARGEST_ERROR)
-        guess = _weighted_sum(scan, plan, top, ERROR_PAIRS, plan[WEIGHTS, -1], half << WEIGHT_BITS)
+        guess = _weighted_sum(scan, plan, top, ERROR_PAIRS, plan[WEIGHTS, END], half << WEIGHT_BITS)
+        if plan[WEIGHTS, EDGE_WEIGHT]:
+            origin = _neighbours(scan, top, WEST)
+            north, corner = _neighbours(scan, top, NORTH), _neighbours(scan, top, NORTH_WEST)
+            guess += median_edge(north - origin, corner - origin) * plan[WEIGHTS, EDGE_WEIGHT]
         guess = minimum(maximum(guess, 0), highest << WEIGHT_BITS)
         rounded = guess + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS
         fraction = guess - (rounded << WEIGHT_BITS)
@@ -243,11 +253,22 @@ def _plan_row(plan: Array, row: Int) -> Lanes:
 
 
 @helper
+def _pairs(scan: Scan, top: Int, column: Int) -> Lanes:
+    return load(scan.history, top + load(scan.places, column, 1)[0], BATCH)
+
+
+@helper
+def _neighbours(scan: Scan, top: Int, sample: Int) -> Lanes:
+    pairs = _pairs(scan, top, ERROR_PAIRS + sample // 2)
+    return (pairs if sample % 2 else pairs << 16) >> 16
+
+
+@helper
 def _weighted_sum(scan: Scan, plan: Array, top: Int, start: Int, stop: Int, initial: Int) -> Lanes:
     sums = broadcast(np.int32(initial), BATCH)
     for pair in range(start, stop):
-        pairs = load(scan.history, top + load(scan.places, pair, 1)[0], BATCH)
-        sums += multiply_halves(pairs, load(plan, WEIGHTS * PLAN_COLUMNS + pair, 1)[0])
+        weights = load(plan, WEIGHTS * PLAN_COLUMNS + pair, 1)[0]
+        sums += multiply_halves(_pairs(scan, top, pair), weights)
     return sums
 
 
