@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags
 
+from lic_formats.container.frame import SERIES_SHAPE
 from lic_formats.conversion.families.interface import Pages
 from lic_formats.conversion.families.table import family_of
 from lic_formats.conversion.families.tiff import directories, meaning
 from lic_formats.conversion.pages import (
     INCIDENTAL_METADATA,
     RECORD,
-    SAMPLE_METADATA,
     Page,
     is_from_gif,
     loop_of,
@@ -90,7 +90,7 @@ def _look_at_meaning(source: Page, result: Page, remarks: Remarks, is_array: boo
         if adapted := record_of(source).get("adapted"):
             remarks.lose(f"the samples are as they are shown: {adapted}")
         return
-    if "cicp" in had and had["cicp"] != has.get("cicp"):
+    if isinstance(had.get("cicp"), tuple) and had["cicp"] != has.get("cicp"):
         remarks.lose("its primaries and transfer curve (CICP) are not kept")
     if meaning.has_deep_palette(source) and not meaning.has_deep_palette(result):
         remarks.lose("its 16-bit palette becomes one of 8 bits")
@@ -191,7 +191,9 @@ def _unequal(one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:
 
 def _missing_metadata(source: Page, result: Page, is_array: bool) -> list[str]:
     has = result.frame.metadata
-    skipped = _OTHERWISE_COMPARED | ({"series_shape"} if is_array else SAMPLE_METADATA)
+    skipped = _OTHERWISE_COMPARED | (
+        {SERIES_SHAPE} if is_array else {*source.meaning, "transparency"}
+    )
     missing = [
         str(key)
         for key, value in source.frame.metadata.items()
@@ -219,6 +221,8 @@ def _details(page: Page, source: Page) -> dict[str, Any]:
     entries = directories.from_block(block)[0]
     if block and not entries and len(block) > 32:
         return found | {"exif": block}
+    if directories.has_thumbnail(block):
+        found["the thumbnail in its exif"] = True
     for entry in entries:
         if entry.code not in meaning.PACKING_TAGS | meaning.RECORDED_TAGS:
             found.setdefault(f"tag {directories.name_of(entry.code)}", []).append(_said(entry))

@@ -13,10 +13,17 @@ from lic_formats.images.pillow import assemble, pillow_picture
 
 #: The metadata entry for what only the source's own format has a place for. See `records`.
 RECORD = "lic.source"
-#: The entries that say how to read the samples, and are false of any others.
-SAMPLE_METADATA = frozenset(
-    {"bits", "colormap", "extra_samples", "maxval", "photometric", "premultiplied", "transparency"}
-)
+#: The entries that say how to read the samples, and are false of any others. Text under such a
+#: name is just text.
+_MEANINGS = {
+    "bits": int,
+    "colormap": list,
+    "extra_samples": tuple,
+    "maxval": int,
+    "photometric": int,
+    "premultiplied": bool,
+}
+SAMPLE_METADATA = frozenset({*_MEANINGS, "transparency"})
 #: Entries of `info` that tell how one file stored the image, or repeat what is compared apart.
 INCIDENTAL_METADATA = frozenset(
     {
@@ -96,26 +103,31 @@ class Page(NamedTuple):
         return f"{name} up to {top}" if top else name
 
     @property
+    def meaning(self) -> dict[str, Any]:
+        """What the metadata says of the samples."""
+        found = self.frame.metadata
+        return {key: found[key] for key, it in _MEANINGS.items() if isinstance(found.get(key), it)}
+
+    @property
     def colour_space(self) -> str | None:
         """What the channels mean, unless they are grey or RGB with or without alpha."""
-        metadata = self.frame.metadata
+        metadata = self.meaning
         if self.frame.mode in _SPECIAL_MODES:
             return self.frame.mode
         if "colormap" in metadata:
             return "palette"
-        if isinstance(photometric := metadata.get("photometric"), int):
+        if (photometric := metadata.get("photometric")) is not None:
             return _PHOTOMETRIC_NAMES.get(photometric, f"photometric {photometric}")
-        if "premultiplied" in metadata or "extra_samples" in metadata:
-            return "premultiplied" if "premultiplied" in metadata else "bands"
+        if metadata.get("premultiplied") or "extra_samples" in metadata:
+            return "premultiplied" if metadata.get("premultiplied") else "bands"
         return "CMYK" if self.frame.palette and self.frame.palette.mode == "CMYK" else None
 
     @property
     def stated_top(self) -> int | None:
         """The sample that means white, where that is not the largest of its type."""
-        bits, maxval = map(self.frame.metadata.get, ("bits", "maxval"))
-        if isinstance(bits, int) and 0 < bits < 8 * self.frame.dtype.itemsize:
-            return (1 << bits) - 1
-        return maxval if isinstance(maxval, int) and maxval > 0 else None
+        bits = self.meaning.get("bits", 0)
+        is_narrow = 0 < bits < 8 * self.frame.dtype.itemsize
+        return (1 << bits) - 1 if is_narrow else self.meaning.get("maxval")
 
     def image(self) -> Image.Image:
         """The pixels without the metadata. Raises if Pillow has no mode for them."""
@@ -138,8 +150,8 @@ class Page(NamedTuple):
 
     def expanded(self) -> "Page":
         """The colours that a viewer shows: no palette, no bilevel, and transparency as alpha."""
-        pixels, metadata = self.pixels, self.frame.metadata
-        key = metadata.get("transparency")
+        pixels, metadata = self.pixels, self.meaning
+        key = self.frame.metadata.get("transparency")
         if self.frame.palette:
             colours = self.colour_table()[pixels[..., 0]]
             if self.frame.mode == "PA":

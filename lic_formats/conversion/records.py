@@ -3,24 +3,35 @@
 A record is a dict in a frame's metadata: the source's `format`, and that family's own entries,
 such as PNG's chunks. `adapted` says how the samples were changed to show the right picture.
 
-Metadata travels with a Pillow image through any edit, so a record is written with a seal: one
-checksum of the pixels, and one of all else about the frame and its place in the file. It is used
-only while both hold.
+Metadata travels with a Pillow image through any edit, so a record is written with a `Seal`, and is
+used only while that holds. A record that equals the one before it is written as its seal alone.
 """
 
+import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.frame import Frame
+from lic_formats.container.frame import SERIES_SHAPE, Frame
+from lic_formats.conversion.families.interface import Reading
 from lic_formats.conversion.families.tiff import directories
-from lic_formats.conversion.pages import RECORD, Page, slices
+from lic_formats.conversion.pages import RECORD, SAMPLE_METADATA, Page, slices
 
 _SEAL = "seal"
+_SEAL_LAYOUT = struct.Struct(">H2I")
+_EDITED = "it has changed since its conversion, so the first source's tags or chunks are left out"
+
+
+class Seal(NamedTuple):
+    """Checksums: of the kind of pixel, of all else about a frame and its place, and of its pixels."""
+
+    kind: int
+    frame: int
+    pixels: int
 
 
 def record_of(page: Page, format_name: str | None = None) -> dict[str, Any]:
@@ -36,62 +47,71 @@ def with_record(page: Page, format_name: str, **entries: Any) -> Page:
     return page.with_metadata({RECORD: {"format": format_name, **given}})
 
 
-def sealed(page: Page, number: int, count: int) -> Page:
-    """Frame `number` of `count`, fit to be written."""
-    if not (record := record_of(page)):
-        return page
-    seal = _frame_checksum(page.frame, number, count) + _pixel_checksum(page)
-    return page.with_metadata({RECORD: {**record, _SEAL: seal}})
+def sealed(pages: Iterable[Page], reading: Reading) -> Iterator[Page]:
+    """The pages that `reading` tells of, fit to be written."""
+    before: dict[str, Any] = {}
+    for number, page in enumerate(pages):
+        if record := record_of(page):
+            checksums = _frame_checksums(page.frame, number, reading.frames)
+            seal = _SEAL_LAYOUT.pack(*checksums, _pixel_checksum(page))
+            page = page.with_metadata(
+                {RECORD: seal if record == before else {**record, _SEAL: seal}}
+            )
+            before = record
+        yield page
 
 
-def describes_frames(frames: list[Frame]) -> bool:
-    """Whether the records of a file were made for these frames, in this order."""
-    return all(
-        _seal(frame)[:4] == _frame_checksum(frame, number, len(frames))
-        for number, frame in enumerate(frames)
-        if RECORD in frame.metadata
+def unsealed(frames: list[Frame], pages: Iterable[Page], reading: Reading) -> Iterator[Page]:
+    """The pages of these frames, each with its record if that still describes it."""
+    is_unchanged = all(
+        seal is None or seal[:2] == _frame_checksums(frame, number, len(frames))
+        for number, (frame, seal) in enumerate(_opened(frames))
     )
-
-
-def describes_pixels(page: Page) -> bool:
-    return _seal(page.frame)[4:] == _pixel_checksum(page)
-
-
-def unsealed(page: Page) -> Page:
-    return page.with_metadata({RECORD: _without_seal(page.frame.metadata[RECORD])})
+    for (frame, seal), (_, pixels) in zip(_opened(frames), pages, strict=True):
+        page = Page(frame, pixels)
+        # Salvage changes pixels, but not what they are of.
+        if is_unchanged and (not seal or reading.damage or seal.pixels == _pixel_checksum(page)):
+            yield page
+            continue
+        reading.remarks.note(_EDITED)
+        is_same_kind = not seal or seal.kind == _frame_checksums(frame, 0, 0)[0]
+        yield detached(page, () if is_same_kind else SAMPLE_METADATA - {"transparency"})
 
 
 def detached(page: Page, also: Iterable[str] = ()) -> Page:
     """The page without all that was said of other pixels. Author, camera and the like stay."""
-    frame = page.with_metadata({}, {RECORD, "series_shape", *also}).frame
+    frame = page.with_metadata({}, {RECORD, SERIES_SHAPE, *also}).frame
     return Page(replace(frame, tags=directories.lasting_tags(frame.tags)), page.pixels)
 
 
-def _seal(frame: Frame) -> bytes:
-    record = frame.metadata.get(RECORD)
-    seal = record.get(_SEAL) if isinstance(record, dict) else None
-    return seal if isinstance(seal, bytes) else b""
+def _opened(frames: list[Frame]) -> Iterator[tuple[Frame, Seal | None]]:
+    """Each frame as it was before `sealed`, and its seal."""
+    record: dict[str, Any] = {}
+    for frame in frames:
+        if RECORD not in frame.metadata:
+            yield frame, None
+            continue
+        seal = frame.metadata[RECORD]
+        if isinstance(seal, dict):
+            record = dict(seal)
+            seal = record.pop(_SEAL, None)
+        is_seal = isinstance(seal, bytes) and len(seal) == _SEAL_LAYOUT.size
+        checksums = _SEAL_LAYOUT.unpack(seal) if is_seal else (-1, -1, -1)
+        yield replace(frame, metadata={**frame.metadata, RECORD: record}), Seal(*checksums)
 
 
-def _without_seal(record: Any) -> Any:
-    if not isinstance(record, dict):
-        return record
-    return {key: value for key, value in record.items() if key != _SEAL}
-
-
-def _frame_checksum(frame: Frame, number: int, count: int) -> bytes:
-    metadata = {**frame.metadata, RECORD: _without_seal(frame.metadata[RECORD])}
+def _frame_checksums(frame: Frame, number: int, count: int) -> tuple[int, int]:
+    kind = zlib.crc32(ascii((frame.dtype.name, frame.channels, frame.pillow_mode)).encode())
     palette = frame.palette and tuple(frame.palette)
-    facts = number, count, frame.shape, frame.dtype.name, frame.pillow_mode, palette
-    text = ascii((facts, sorted(map(ascii, metadata.items()))))
-    return zlib.crc32(frame.tags, zlib.crc32(text.encode())).to_bytes(4)
+    text = ascii((number, count, frame.shape, palette, sorted(map(ascii, frame.metadata.items()))))
+    return kind & 0xFFFF, zlib.crc32(frame.tags, zlib.crc32(text.encode(), kind))
 
 
-def _pixel_checksum(page: Page) -> bytes:
+def _pixel_checksum(page: Page) -> int:
     checksum = 0
     for _, pixels in slices([page]):
         checksum = zlib.crc32(_canonical(pixels).data, checksum)
-    return checksum.to_bytes(4)
+    return checksum
 
 
 def _canonical(pixels: NDArray[Any]) -> NDArray[Any]:

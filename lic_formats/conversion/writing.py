@@ -70,7 +70,7 @@ def _in_mode(mode: str, page: Page) -> Page:
 
 def _narrowed(page: Page) -> Page:
     """At most four channels of 8 bits. Unsigned samples keep their scale; others are stretched."""
-    metadata, channels = page.frame.metadata, page.pixels.shape[-1]
+    metadata, channels = page.meaning, page.pixels.shape[-1]
     mode, count = page.frame.mode if page.pixels.dtype == np.uint8 else None, channels
     if metadata.get("photometric") in _COLOUR_MODES:
         mode, count = _COLOUR_MODES[metadata["photometric"]]

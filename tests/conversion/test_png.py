@@ -138,7 +138,7 @@ def test_chunks_stay_through_a_plain_save_but_not_through_an_edit(rich):
         image.point(lambda it: it + 1).save("edited.ptec")
     converted("same.ptec", "same.png")
     assert chunks_of("same.png") == chunks_of(rich)
-    assert "edited" in converted("edited.ptec", "edited.png").notes[0]
+    assert "has changed" in converted("edited.ptec", "edited.png").notes[0]
     assert not {b"sBIT", b"bKGD", b"prIV", b"tIME"} & dict(chunks_of("edited.png")).keys()
     assert "chunk sBIT" in refusal(rich, "edited.ptec")
 
@@ -191,6 +191,14 @@ def test_a_16_bit_animation_keeps_every_frame():
     frames = noise((3, 5, 6, 3), "u2")
     Path("a.png").write_bytes(imagecodecs.apng_encode(frames, photometric="rgb"))
     assert_array_equal(imagecodecs.apng_decode(there_and_back("a.png").read_bytes()), frames)
+
+
+def test_text_that_is_long_or_has_a_name_of_ours_is_only_text():
+    texts = [(b"tEXt", it + b"\0viridis") for it in (b"colormap", b"premultiplied", b"lic.source")]
+    texts.append((b"zTXt", b"Long\0\0" + zlib.compress(b"word " * 500_000)))
+    write("a.png", 2, 1, 8, 0, *texts, (b"IDAT", rows([8, 16])))
+    assert chunks_of(there_and_back("a.png")) == chunks_of("a.png")
+    assert lic_formats.info(BETWEEN).metadata["colormap"] == "viridis"
 
 
 def test_damage_is_refused(rich):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, ImageSequence
 
 import lic_formats
 from tests import corpus
@@ -290,10 +290,34 @@ def test_an_edited_image_gets_no_stale_tags(edit):
         elif edit == "the size":
             image.thumbnail((5, 4))
         image.save("edited.ptec", save_all=edit == "a pixel")
-    assert "edited" in converted("edited.ptec", "b.tif").notes[0]
+    assert "has changed" in converted("edited.ptec", "b.tif").notes[0]
     with tifffile.TiffFile("b.tif") as file:
         assert file.pages[0].tags[315].value == "Me"
         assert (file.is_imagej, file.is_geotiff) == (False, False)
+
+
+def test_an_image_of_another_kind_loses_the_meaning_of_the_first():
+    tifffile.imwrite("a.tif", noise((8, 10, 4)), photometric=1, planarconfig="contig")
+    converted("a.tif", BETWEEN)
+    Image.open(BETWEEN).convert("RGB").save("edited.ptec")
+    converted("edited.ptec", "b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        assert (file.pages[0].photometric, file.pages[0].extrasamples) == (2, ())
+
+
+def test_a_stack_stays_in_one_run_when_a_later_frame_is_edited():
+    stack = noise((3, 8, 10), "u2")
+    tifffile.imwrite("a.tif", stack, imagej=True)
+    converted("a.tif", BETWEEN)
+    with Image.open(BETWEEN) as image:
+        frames = ImageSequence.all_frames(image)
+        image.seek(0)
+        frames[0].tiff_tags = image.tiff_tags
+    frames[1].putpixel((0, 0), stack[1, 0, 0].item() ^ 1)
+    stack[1, 0, 0] ^= 1
+    lic_formats.imwrite("edited.ptec", frames)
+    converted("edited.ptec", "b.tif")
+    assert_array_equal(tifffile.memmap("b.tif"), stack)
 
 
 def test_a_destination_with_mangled_or_missing_tags_does_not_hold_its_source():

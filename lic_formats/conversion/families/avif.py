@@ -28,6 +28,7 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
     if getattr(image, "n_frames", 1) > 1:
         reading.remarks.note("how often it plays is not kept")
     flags = [body[2] for kind, body in properties if kind == b"av1C"]
+    flags = flags or [data[data.index(b"av1C") + 6]]  # A sequence need not have a still.
     if not any(it & 0x40 for it in flags):
         yield from pillow.pages_of(image, reading)
         return

@@ -33,6 +33,7 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
     body = data[_FILE_HEADER:] if reading.format == "BMP" else data
     length = int.from_bytes(body[:4], "little")
     if length < _INFO_HEADER:
+        reading.remarks.note("its OS/2 header and depth are not kept")
         yield Page.from_image(image)
         return
     height, bits, compression = struct.unpack_from("<i2xHI", body, 8)
@@ -51,6 +52,8 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
         stride, start = (image.width * bits + 31) // 32 * 4, image.tile[0][2]  # type: ignore[attr-defined]
         if start + stride * image.height > len(data) + 3:
             raise FileError("the file is truncated")
+        if "icc_profile" not in metadata and not reading.remarks.notes:
+            reading.remarks.lose_trailer(data[start + stride * image.height :])
         rows = np.frombuffer(data + bytes(3), np.uint8, stride * image.height, start)
         rows = rows.reshape(-1, stride)[:: 1 if height < 0 else -1]
         pixels = (

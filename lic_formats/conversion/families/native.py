@@ -13,7 +13,7 @@ from lic_formats.container.reader import Reader
 from lic_formats.container.writer import Picture, Writer
 from lic_formats.conversion import records
 from lic_formats.conversion.families.interface import Family, Pages, Reading
-from lic_formats.conversion.pages import RECORD, Page, Stack
+from lic_formats.conversion.pages import Page, Stack
 from lic_formats.errors import DamagedFileError, ForeignFileError
 from lic_formats.registry import Installed
 from lic_formats.settings import decoded_limit
@@ -23,7 +23,6 @@ TILE_OPTIONS = ("tile_size", "tile_depth")
 
 #: Slices are decoded together up to this size, to give every thread a tile.
 _BATCH_BYTES = 8 << 20
-_EDITED = "it was edited after its conversion, so the first source's tags or chunks are left out"
 
 
 class _Slices:
@@ -80,18 +79,15 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
         reading.damage += [reader.fault] if reader.fault else []
         if reader.repaired:
             reading.remarks.note("a flipped bit in the header was repaired")
-    is_unchanged, slices = records.describes_frames(frames), _Slices(reader, reading)
-    for frame, first in zip(frames, reader.starts, strict=False):
+    yield from records.unsealed(frames, _pages(reader, reading), reading)
+
+
+def _pages(reader: Reader, reading: Reading) -> Iterator[Page]:
+    slices = _Slices(reader, reading)
+    for frame, first in zip(reader.frames, reader.starts, strict=False):
         shape = *frame.stack, frame.height, frame.width, frame.channels or 1
         stack = Stack(shape, functools.partial(slices.read, first))
-        page = Page(frame, stack if frame.stack else stack.read(0))
-        if is_unchanged and RECORD not in frame.metadata:
-            yield page
-        elif is_unchanged and (reading.damage or records.describes_pixels(page)):
-            yield records.unsealed(page)
-        else:
-            reading.remarks.note(_EDITED)
-            yield records.detached(page)
+        yield Page(frame, stack if frame.stack else stack.read(0))
 
 
 def holds_tiles(path: str) -> bool:
@@ -122,10 +118,9 @@ def write(
     own = {name: value for name, value in options.items() if name not in TILE_OPTIONS}
     shared = {name: options.get(name) for name in TILE_OPTIONS}
     with Writer(installed, stream) as writer:
-        for number, page in enumerate(pages):
-            picture = _picture(records.sealed(page, number, reading.frames))
-            is_last = number == reading.frames - 1
-            writer.add([picture], own, last=is_last, threads=reading.threads, **shared)
+        for number, page in enumerate(records.sealed(pages, reading), 1):
+            is_last = number == reading.frames
+            writer.add([_picture(page)], own, last=is_last, threads=reading.threads, **shared)
 
 
 def _picture(page: Page) -> Picture:

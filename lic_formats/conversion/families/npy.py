@@ -49,9 +49,10 @@ def write(pages: Pages, target: Target) -> None:
         raise ValueError("its frames differ in size or kind")
     if any(it.palette for it in frames):
         raise ValueError("an array has no palette")
-    series = first.metadata.get("series_shape")
-    is_series = isinstance(series, tuple) and math.prod(series) == len(frames)
-    shape = (*(series if is_series else [len(frames)] * (len(frames) > 1)), *first.shape)  # type: ignore[misc]
+    series = first.series_shape
+    if not series or math.prod(series) != len(frames):
+        series = (len(frames),) * (len(frames) > 1)
+    shape = series + first.shape
     header = {"descr": first.dtype.str, "fortran_order": False, "shape": shape}
     npy_format.write_array_header_1_0(target.stream, header)
     for _, pixels in slices(pages):

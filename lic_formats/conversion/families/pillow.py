@@ -145,8 +145,8 @@ def _psd(image: Any, data: bytes, remarks: Remarks) -> None:
     if image.layers or int.from_bytes(data[12:14]) > len(image.getbands()):
         remarks.lose("only the flattened picture is read, without layers and extra channels")
     mode = int.from_bytes(data[24:26])
-    if mode in (0, 7, 8, 9):
-        remarks.lose("Pillow does not show bitmap, multichannel, duotone or Lab as Photoshop does")
+    if mode in (0, 7, 8):
+        remarks.lose("its bitmap, multichannel or duotone samples are read as plain grey")
     if others := [str(code) for code, *_ in image.resources if code != 1039]:
         remarks.note(f"Photoshop's resources are not kept: {', '.join(others)}")
 

@@ -17,11 +17,15 @@ _HEADER = struct.Struct(">H2B4H2I4x80sI404x")
 
 def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
     image, data = pillow.opened(stream, reading)
-    _, is_compressed, size, _, width, height, channels, _, _, name, kind = _HEADER.unpack_from(data)
+    _, is_compressed, size, _, width, height, channels, low, high, name, kind = _HEADER.unpack_from(
+        data
+    )
     if kind:
         reading.remarks.lose(
             "its samples are dithered, or stand for a palette, and are read as plain"
         )
+    if low or high not in (0, 255, 256**size - 1):
+        reading.remarks.note(f"its stated range, {low} to {high}, is not kept")
     if size == 2 and not is_compressed:
         shape = channels, height, width
         planes = np.frombuffer(data, ">u2", math.prod(shape), _HEADER.size).reshape(shape)

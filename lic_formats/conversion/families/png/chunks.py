@@ -96,14 +96,26 @@ def encoded(samples: NDArray[Any], depth: int) -> bytes:
     return b"".join(body for kind, body in split(bytes(file), Remarks())[1] if kind == b"IDAT")
 
 
-def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:
-    """What Pillow puts in `info`. It reads the chunks around a pixel that stands in."""
+def _pillows_info(header: Header, chunks: list[Chunk]) -> dict[Any, Any] | None:
+    """Pillow reads the chunks around a pixel that stands in. None if it refuses one of them."""
     pixel = zlib.compress(bytes(1 + -(-CHANNELS[header.colour_type] * header.depth // 8)))
     parts = [(b"IDAT", pixel) if it == IMAGE else it for it in chunks]
     small = header._replace(width=1, height=1, interlace=0)
     file = SIGNATURE + joined([small.chunk, *parts, (b"IEND", b"")])
-    with PngImagePlugin.PngImageFile(io.BytesIO(file)) as image:
-        metadata = Page.from_image(image).frame.metadata
+    try:
+        with PngImagePlugin.PngImageFile(io.BytesIO(file)) as image:
+            return Page.from_image(image).frame.metadata
+    except (OSError, SyntaxError, ValueError, struct.error):
+        return None
+
+
+def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:
+    """What Pillow puts in `info`. A chunk that is too long or odd for it is only carried."""
+    if (metadata := _pillows_info(header, chunks)) is None:
+        taken = [
+            it for it in chunks if it == IMAGE or _pillows_info(header, [it, IMAGE]) is not None
+        ]
+        metadata = _pillows_info(header, taken) or {}
     bodies = dict(chunks)
     if header.colour_type == GREY and header.depth < 8 and b"tRNS" in bodies:
         top = 2**header.depth - 1

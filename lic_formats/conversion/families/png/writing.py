@@ -69,8 +69,9 @@ def usual_depth(page: Page) -> int:
 
 
 def usual_delay(page: Page) -> tuple[int, int]:
-    seconds = min(Fraction(page.frame.metadata.get("duration", 0)) / 1000, 0xFFFF)
-    return seconds.limit_denominator(int(0xFFFF / max(seconds, 1))).as_integer_ratio()
+    duration: float = page.frame.metadata.get("duration", 0)
+    seconds = min(Fraction(duration) / 1000, Fraction(0xFFFF))
+    return seconds.limit_denominator(int(0xFFFF / max(float(seconds), 1))).as_integer_ratio()
 
 
 def _header(page: Page) -> Header:

@@ -1,5 +1,6 @@
 """Directories of tags, bit for bit, in a TIFF file or in an EXIF block."""
 
+import contextlib
 import io
 import struct
 from collections.abc import Callable, Iterable
@@ -173,7 +174,7 @@ class Parser:
         length = count * _value_bytes(type)
         is_far = length > len(field)
         data = (
-            self._counted(*self.layout.offset.unpack(field), length) if is_far else field[:length]
+            self._counted(self.layout.offset.unpack(field)[0], length) if is_far else field[:length]
         )
         entry = Entry(code, type, self.layout.swapped(data, type))
         is_known = code in _DIRECTORY_TAGS and type in (LONG, LONG8) and count == 1
@@ -203,11 +204,20 @@ def block(entries: list[Entry], order: str = "<") -> bytes:
 
 def from_block(data: Any) -> tuple[list[Entry], str]:
     """The tags of an EXIF block's first directory, and its byte order. No tags if it is not one."""
-    try:
-        parser = Parser(io.BytesIO(data.removeprefix(EXIF_PREFIX)))
-        return parser.directory(parser.first)[0], parser.layout.order
-    except (AttributeError, TypeError, ValueError, FileError):
-        return [], "<"
+    return _parsed(data)[:2]
+
+
+def has_thumbnail(data: Any) -> bool:
+    return bool(_parsed(data)[2])
+
+
+def _parsed(data: Any) -> tuple[list[Entry], str, int]:
+    if data and isinstance(data, bytes):
+        with contextlib.suppress(ValueError, FileError):
+            parser = Parser(io.BytesIO(data.removeprefix(EXIF_PREFIX)))
+            entries, following = parser.directory(parser.first)
+            return entries, parser.layout.order, following
+    return [], "<", 0
 
 
 def lasting_tags(data: bytes) -> bytes:
@@ -227,7 +237,7 @@ def find(entries: Iterable[Entry], code: int, default: Any = ()) -> Any:
 
 
 def name_of(code: int) -> str:
-    return str(TAGS.get(code) or _GEOGRAPHIC_TAGS.get(code, code))
+    return str(TAGS.get(code) or _GEOGRAPHIC_TAGS.get(code) or code)
 
 
 def _value_bytes(type: int) -> int:

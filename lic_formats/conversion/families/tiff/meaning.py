@@ -36,7 +36,10 @@ _COLOUR_CHANNELS = {RGB: 3, pages.CMYK: 4, pages.YCBCR: 3, pages.LAB: 3, 9: 3, 1
 _SAMPLE_FORMATS = {"b": 1, "u": 1, "i": 2, "f": 3, "c": 6}
 _NO_UNIT, _INCH, _CENTIMETRE = 1, 2, 3
 UNDOING_TURNS = {6: 8, 8: 6}
-_FULL_RANGE_YCBCR = {529: [0.299, 0.587, 0.114], 532: [0, 255, 128, 255, 128, 255]}
+_FULL_RANGE_YCBCR: dict[int, list[float]] = {
+    529: [0.299, 0.587, 0.114],
+    532: [0, 255, 128, 255, 128, 255],
+}
 
 
 class Channels(NamedTuple):
@@ -197,7 +200,7 @@ def _is_stretched(channels: Channels, dtype: np.dtype[Any], bits: int) -> bool:
 
 def _inverted(samples: NDArray[Any], bits: int) -> NDArray[Any]:
     if samples.dtype.kind == "b":
-        return samples.view(np.uint8) == 0
+        return np.asarray(samples.view(np.uint8) == 0)
     inverted = samples.copy()
     inverted[..., 0] ^= samples.dtype.type(2**bits - 1)
     return inverted
@@ -241,7 +244,7 @@ def _metadata(entries: list[Entry]) -> dict[str, Any]:
         if unit in (_INCH, _CENTIMETRE):
             found["dpi"] = tuple(it * 2.54 if unit == _CENTIMETRE else it for it in pair)
         else:
-            found["resolution"] = pair
+            found["resolution"] = tuple(int(it) if it.is_integer() else it for it in pair)
     return found
 
 
@@ -261,14 +264,14 @@ def _look_for_wrong_picture(page: Page, entries: list[Entry], remarks: Remarks) 
 def _fresh_tags(page: Page) -> list[Entry]:
     """The tags for a page that has no record."""
     frame, count = page.frame, page.pixels.shape[-1]
-    metadata, dtype = frame.metadata, frame.dtype
+    metadata, said, dtype = frame.metadata, page.meaning, frame.dtype
     implied = _MODES.get(frame.mode or "", Channels.usual(count))
-    photometric = PALETTE if "colormap" in metadata else implied.photometric
-    photometric = metadata.get("photometric", photometric)
-    extra = [_PREMULTIPLIED] if metadata.get("premultiplied") else implied.extra
-    channels = Channels.filled(photometric, metadata.get("extra_samples", extra), count)
+    photometric = PALETTE if "colormap" in said else implied.photometric
+    photometric = said.get("photometric", photometric)
+    extra = [_PREMULTIPLIED] if said.get("premultiplied") else implied.extra
+    channels = Channels.filled(photometric, said.get("extra_samples", extra), count)
     bits = 1 if dtype.kind == "b" else 8 * dtype.itemsize
-    if dtype.kind == "u" and bits > 8 and "bits" in metadata and page.stated_top:
+    if dtype.kind == "u" and bits > 8 and "bits" in said and page.stated_top:
         bits = page.stated_top.bit_length()
     shorts = {
         Tag.BitsPerSample: [bits] * count,
@@ -278,7 +281,7 @@ def _fresh_tags(page: Page) -> list[Entry]:
         Tag.ExtraSamples: channels.extra,
         Tag.SampleFormat: [_SAMPLE_FORMATS[dtype.kind]] * count * (dtype.kind not in "bu"),
         Tag.YCbCrSubSampling: [1, 1] * (photometric == pages.YCBCR),
-        Tag.ColorMap: np.ravel(metadata.get("colormap", [])).tolist(),
+        Tag.ColorMap: np.ravel(said.get("colormap", [])).tolist(),
     }
     if frame.palette:
         table = page.colour_table()[:, :3].astype(np.uint16)

@@ -13,6 +13,7 @@ from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
+from lic_formats.container.frame import SERIES_SHAPE
 from lic_formats.conversion.families.interface import Reading
 from lic_formats.conversion.families.tiff import meaning
 from lic_formats.conversion.families.tiff.directories import (
@@ -214,7 +215,7 @@ def _series(file: Any, places: list[_Place]) -> dict[str, tuple[int, ...]]:
             if offsets == [it.offset for it in places[: len(offsets)]]:
                 for axes in range(2, series.ndim - 1):
                     if math.prod(series.shape[:axes]) == count:
-                        return {"series_shape": tuple(map(int, series.shape[:axes]))}
+                        return {SERIES_SHAPE: tuple(map(int, series.shape[:axes]))}
     return {}
 
 

@@ -1,5 +1,6 @@
 """Writes a TIFF a page at a time: the samples in one run, as ImageJ wants them, then the tags."""
 
+import itertools
 import struct
 import zlib
 from collections.abc import Iterator
@@ -18,7 +19,9 @@ from lic_formats.conversion.pages import Page, slices
 from lic_formats.conversion.records import record_of
 
 _STRIP_BYTES = 1 << 18
-_LONGEST_HEADER = 16
+_LONGEST_HEADER = _ALIGNMENT = _BYTES_PER_SEGMENT = 16
+#: For the entries that list the segments and the sub-images.
+_SPARE_BYTES = 128
 _UNCOMPRESSED, _DEFLATE = 1, 8
 _COMPLEX_INTEGER = 5
 
@@ -34,6 +37,11 @@ class _Directory:
     children: "list[_Directory]" = field(default_factory=list)
     offset: int = 0
 
+    def room(self, segments: int) -> int:
+        """What to leave for it ahead of the samples, where a short offset reaches it in any file."""
+        length = len(self.to_bytes(Layout(big=True))) + _BYTES_PER_SEGMENT * segments + _SPARE_BYTES
+        return length + -length % _ALIGNMENT
+
     def to_bytes(self, layout: Layout, following: int = 0) -> bytes:
         lists = [*zip(self.segment_tags, (self.starts, self.lengths), strict=True)]
         lists.append((Tag.SubIFDs, [it.offset for it in self.children]))
@@ -43,33 +51,30 @@ class _Directory:
 
 
 def write(pages: Pages, target: Target) -> None:
-    stream, layout, is_run = target.stream, None, True
+    stream, images = target.stream, _images(pages)
+    first = next(images)
+    usual, is_run = record_of(first, "TIFF"), True
+    layout = Layout(meaning.tags_of(first)[1], bool(usual.get("big")))
     written: dict[int, _Directory] = {}
     chain: list[_Directory] = []
-    for number, page in enumerate(_images(pages)):
-        record, (entries, order) = record_of(page, "TIFF"), meaning.tags_of(page)
-        is_first = layout is None
-        layout = layout or Layout(order, bool(record.get("big")))
-        samples = meaning.stored(page)
-        directory, segments = _cut(samples, entries, record)
-        if is_first:  # Room for its directory, so that this can lie within 4 GiB.
-            directory.starts = directory.lengths = [0] * len(segments)
-            room = len(directory.to_bytes(layout._replace(big=True)))
-            directory.starts, directory.lengths = [], []
+    for number, page in enumerate(itertools.chain([first], images)):
+        record, entries = record_of(page, "TIFF"), meaning.tags_of(page)[0]
+        packing = record or usual
+        directory, segments = _cut(meaning.stored(page), entries, packing)
+        if not number:
+            room = directory.room(len(segments))
             stream.write(bytes(_LONGEST_HEADER + room))
         for segment in segments:
             data = _encoded(segment, entries, layout.order)
             directory.starts.append(stream.tell())
             directory.lengths.append(
-                stream.write(data if record.get("raw") else zlib.compress(data))
+                stream.write(data if packing.get("raw") else zlib.compress(data))
             )
-        is_run = is_run and (is_first or bool(record.get("follows"))) and bool(record)
-        if is_run and not is_first:  # The first directory describes this image too.
-            continue
-        parent = written.get(record.get("parent", -1))
-        (parent.children if parent else chain).append(directory)
-        written[number] = directory
-    assert layout
+        is_run = is_run and bool(record.get("follows") if number else record)
+        if not (is_run and number):  # Else the first directory describes this image too.
+            parent = written.get(record.get("parent", -1))
+            (parent.children if parent else chain).append(directory)
+            written[number] = directory
     end = stream.tell()
     try:
         _write_directories(stream, layout, chain, end, room)
@@ -123,7 +128,7 @@ def _encoded(segment: NDArray[Any], entries: list[Entry], order: str) -> bytes:
     if find(entries, Tag.SampleFormat, [1])[0] == _COMPLEX_INTEGER:
         return np.stack([rows.real, rows.imag], -1).astype(f"{order}i{bits // 16}").tobytes()
     if bits == 8 * rows.itemsize:
-        return rows.astype(rows.dtype.newbyteorder(order), copy=False).tobytes()
+        return rows.astype(order + rows.dtype.str[1:], copy=False).tobytes()
     if rows.dtype.kind == "f":
         import imagecodecs
 
