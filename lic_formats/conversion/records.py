@@ -27,7 +27,7 @@ _EDITED = "it has changed since its conversion, so the first source's tags or ch
 
 
 class Seal(NamedTuple):
-    """Checksums: of the kind of pixel, of all else about a frame and its place, and of its pixels."""
+    """Checksums of the kind of pixel, of all else about a frame and its place, and of pixels."""
 
     kind: int
     frame: int

@@ -12,7 +12,7 @@ from PIL import PngImagePlugin
 
 from lic_formats.conversion.depths import packed, shrunk
 from lic_formats.conversion.families.tiff.directories import EXIF_PREFIX
-from lic_formats.conversion.pages import INCIDENTAL_METADATA, Page
+from lic_formats.conversion.pages import INCIDENTAL_METADATA, RECORD, Page
 from lic_formats.conversion.remarks import Remarks, listening
 from lic_formats.errors import FileError
 
@@ -116,6 +116,7 @@ def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:
             it for it in chunks if it == IMAGE or _pillows_info(header, [it, IMAGE]) is not None
         ]
         metadata = _pillows_info(header, taken) or {}
+    metadata.pop(RECORD, None)
     bodies = dict(chunks)
     if header.colour_type == GREY and header.depth < 8 and b"tRNS" in bodies:
         top = 2**header.depth - 1

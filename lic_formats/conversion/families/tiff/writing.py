@@ -38,7 +38,7 @@ class _Directory:
     offset: int = 0
 
     def room(self, segments: int) -> int:
-        """What to leave for it ahead of the samples, where a short offset reaches it in any file."""
+        """What to leave for it ahead of the samples, where a short offset always reaches."""
         length = len(self.to_bytes(Layout(big=True))) + _BYTES_PER_SEGMENT * segments + _SPARE_BYTES
         return length + -length % _ALIGNMENT
 
