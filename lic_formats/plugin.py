@@ -129,7 +129,8 @@ class Codec:
     A tile has about `tile_size` squared pixels; give a function of the options if it depends on
     them. When the bitstream changes, raise `version` and move the old decoder to `old_decoders`.
     If some options still write an earlier bitstream, `least_version` is a function of the options
-    that says which, so that older installs read those files.
+    that says which, so that older installs read those files. The decoder of that version and of
+    every later one must read them, as a file states the latest that any of its tiles needs.
 
     A `deep` codec also takes tiles of several slices, as (depth, height, width, channels). They
     always have all four axes, a depth of 2 or more, and at most 2**24 pixels in all.

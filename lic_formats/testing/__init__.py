@@ -18,7 +18,7 @@ except ImportError as error:
         f"lic_formats.testing needs {error.name}: pip install 'lic-formats[test]'"
     ) from error
 
-pytest.register_assert_rewrite("lic_formats.testing.conformance", "lic_formats.testing.fuzzing")
+pytest.register_assert_rewrite(*(f"{__name__}.{it}" for it in ("conformance", "fuzzing", "tiles")))
 
 from lic_formats.images.generated import KINDS, sample_image  # noqa: E402
 from lic_formats.testing.conformance import FormatConformance  # noqa: E402

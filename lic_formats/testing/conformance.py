@@ -19,7 +19,9 @@ import lic_formats
 from lic_formats import registry
 from lic_formats.container.frame import DTYPES, MODES
 from lic_formats.images.generated import KINDS, sample_image
-from lic_formats.testing.fuzzing import fuzz_decoder, native_layouts
+from lic_formats.plugin import Codec
+from lic_formats.testing.fuzzing import fuzz_decoder
+from lic_formats.testing.tiles import deep_tiles, native_layouts, readers, sample_stack
 
 _SEEDED = settings(
     max_examples=60,
@@ -29,6 +31,7 @@ _SEEDED = settings(
     suppress_health_check=list(HealthCheck),
 )
 _AWKWARD_SIZES = ((1, 1), (1, 2), (2, 1), (2, 2), (3, 3), (1, 67), (67, 1), (2, 131), (37, 53))
+_AWKWARD_STACKS = ((2, 1, 1), (3, 1, 19), (2, 19, 1), (35, 2, 3), (5, 17, 22))
 _CONTAINER_BYTES = 43  # and one for each letter of the format's name
 
 
@@ -57,12 +60,18 @@ class FormatConformance:
             payload = installed.codec.encode(tile.copy(), **chosen)
         except OverflowError:
             return
-        decoded = installed.codec.decode(bytes(payload), tile.shape, tile.dtype)
-        assert (decoded.shape, decoded.dtype) == (tile.shape, tile.dtype)
-        assert np.array_equal(decoded, tile), f"wrong pixels for {tile.shape} {tile.dtype} {chosen}"
+        for decode in readers(installed.codec, chosen, tile.shape):
+            decoded = decode(bytes(payload), tile.shape, tile.dtype)
+            assert (decoded.shape, decoded.dtype) == (tile.shape, tile.dtype)
+            assert np.array_equal(decoded, tile), (
+                f"wrong pixels: {tile.shape} {tile.dtype} {chosen}"
+            )
+
+    def _codec(self) -> Codec:
+        return registry.by_name(self.format).codec
 
     def _layouts(self) -> list[tuple[tuple[int, ...], np.dtype[Any]]]:
-        return native_layouts(registry.by_name(self.format).codec)
+        return native_layouts(self._codec())
 
     def _option_values(self) -> Iterator[dict[str, Any]]:
         for option in registry.by_name(self.format).format.options:
@@ -76,6 +85,8 @@ class FormatConformance:
     def test_codec_restores_awkward_tiles(self, kind: str) -> None:
         for (axes, dtype), size in itertools.product(self._layouts(), _AWKWARD_SIZES):
             self._codec_round_trip(sample_image(kind, (*size, *axes), dtype))
+        for tile in deep_tiles(self._codec(), (kind,), _AWKWARD_STACKS):
+            self._codec_round_trip(tile)
 
     def test_codec_restores_any_tile(self) -> None:
         @_SEEDED
@@ -83,6 +94,10 @@ class FormatConformance:
         def check(layout: tuple[tuple[int, ...], np.dtype[Any]], data: Any) -> None:
             size = data.draw(arrays.array_shapes(min_dims=2, max_dims=2, max_side=24))
             self._codec_round_trip(data.draw(arrays.arrays(layout[1], (*size, *layout[0]))))
+            if self._codec().deep:
+                depth, channels = data.draw(strategies.integers(2, 6)), layout[0] or (1,)
+                shape = (depth, *(side // 2 + 1 for side in size), *channels)
+                self._codec_round_trip(data.draw(arrays.arrays(layout[1], shape)))
 
         check()
 
@@ -90,6 +105,9 @@ class FormatConformance:
         for options, (axes, dtype) in itertools.product(self._option_values(), self._layouts()):
             for kind, size in (("photo", (29, 34)), ("blocks", (16, 9)), ("extremes", (5, 3))):
                 self._codec_round_trip(sample_image(kind, (*size, *axes), dtype), **options)
+        for options in self._option_values():
+            for tile in deep_tiles(self._codec(), ("photo", "blocks"), ((3, 16, 19),)):
+                self._codec_round_trip(tile, **options)
 
     def test_decoder_survives_bad_payloads(self) -> None:
         fuzz_decoder(self.format, self.fuzz_cases, **self.options)
@@ -109,6 +127,15 @@ class FormatConformance:
             picture = sample_image("photo", (24, 31, channels)).astype(np.int64) - 100
             image = picture > 0 if code == "b1" else picture.astype(code)
             self._round_trip(image, multichannel=True)
+
+    @pytest.mark.parametrize("code", ["b1", "u1", "i2", "u4", "f4"])
+    def test_a_stack_comes_back_from_deep_tiles(self, code: str) -> None:
+        own_options = registry.by_name(self.format).format.settings({})
+        depth = {} if "tile_depth" in own_options else {"tile_depth": 3}
+        for channels in (1, 3, 5):
+            slices = sample_stack("photo", (5, 20, 27, channels), np.uint8, "drift")
+            stack = slices > 100 if code == "b1" else slices.astype(code)
+            self._round_trip(stack, multichannel=True, **depth)
 
     def test_a_smooth_image_shrinks(self) -> None:
         image = sample_image("photo", (128, 160, 3))

@@ -12,15 +12,18 @@ from lic_formats import registry
 from lic_formats.errors import PayloadError
 from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.plugin import Codec
+from lic_formats.testing.tiles import deep_tiles, native_layouts, readers
 
 _SHAPES = ((1, 1), (1, 23), (19, 1), (7, 10), (33, 41))
+_DEEP_SHAPES = ((2, 1, 7), (9, 5, 2), (4, 18, 23))
 _EDGE_BYTES = (0, 1, 2, 127, 128, 254, 255)
 
 
 def fuzz_decoder(format: str, cases: int, *, seed: int = 0, **options: Any) -> int:
     """Decode mutated and random payloads. Each must give a tile or PayloadError, or this fails.
 
-    The payloads start from sample images encoded with `options`. Returns how many were refused.
+    The payloads start from sample images encoded with `options`, and from stacks of them if the
+    codec is deep. Returns how many were refused.
     """
     installed = registry.by_name(format)
     return fuzz_codec(installed.codec, installed.format.settings(options), cases, seed)
@@ -29,13 +32,14 @@ def fuzz_decoder(format: str, cases: int, *, seed: int = 0, **options: Any) -> i
 def fuzz_codec(codec: Codec, settings: dict[str, Any], cases: int, seed: int) -> int:
     rng, originals = random.Random(seed), list(_originals(codec, settings))
     refused = 0
-    for _ in range(cases):
+    for case in range(cases):
         payload, shape, dtype = rng.choice(originals)
         if rng.random() < 0.15:  # A payload for some other tile.
             _, shape, dtype = rng.choice(originals)
         payload = mutated(payload, rng)
+        decoders = readers(codec, settings, shape)
         try:
-            tile = codec.decode(payload, shape, dtype)
+            tile = decoders[case % len(decoders)](payload, shape, dtype)
             assert (tile.shape, tile.dtype) == (shape, dtype)
         except PayloadError:
             refused += 1
@@ -43,14 +47,6 @@ def fuzz_codec(codec: Codec, settings: dict[str, Any], cases: int, seed: int) ->
             error.add_note(f"from decode(bytes.fromhex({payload.hex()!r}), {shape}, {dtype!r})")
             raise
     return refused
-
-
-def native_layouts(codec: Codec) -> list[tuple[tuple[int, ...], np.dtype[Any]]]:
-    """The trailing axes and the dtype of each kind of tile that a codec takes."""
-    return [
-        (() if channels == 1 else (channels,), np.dtype(f"uint{bits}"))
-        for channels, bits in itertools.product(codec.channels, codec.bits)
-    ]
 
 
 def mutated(data: bytes, rng: random.Random) -> bytes:
@@ -80,7 +76,10 @@ def mutated(data: bytes, rng: random.Random) -> bytes:
 def _originals(
     codec: Codec, settings: dict[str, Any]
 ) -> Iterator[tuple[bytes, tuple[int, ...], np.dtype[Any]]]:
-    for (axes, dtype), size, kind in itertools.product(native_layouts(codec), _SHAPES, KINDS):
-        shape = (*size, *axes)
+    flat = (
+        sample_image(kind, (*size, *axes), dtype)
+        for (axes, dtype), size, kind in itertools.product(native_layouts(codec), _SHAPES, KINDS)
+    )
+    for tile in itertools.chain(flat, deep_tiles(codec, KINDS, _DEEP_SHAPES)):
         with contextlib.suppress(OverflowError):
-            yield bytes(codec.encode(sample_image(kind, shape, dtype), **settings)), shape, dtype
+            yield bytes(codec.encode(tile, **settings)), tile.shape, tile.dtype
