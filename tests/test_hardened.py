@@ -10,7 +10,7 @@ from tests.support import ROOT, run
 
 #: Formats that share kernels share a process.
 _RELATIVES = [["lic"], ["calic", "lcic", "bwic", "bwici", "blic", "blicx"]]
-_OTHERS = sorted(set(lic_formats.formats()).difference(*_RELATIVES))
+_OTHERS = sorted({"samples", *lic_formats.formats()}.difference(*_RELATIVES))
 
 
 @pytest.mark.parametrize("names", [*_RELATIVES, _OTHERS], ids="-".join)

@@ -3,10 +3,11 @@
 import contextlib
 import itertools
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lic_formats import registry
 from lic_formats.errors import PayloadError
@@ -15,7 +16,7 @@ from lic_formats.plugin import Codec
 from lic_formats.testing.tiles import deep_tiles, native_layouts, readers
 
 _SHAPES = ((1, 1), (1, 23), (19, 1), (7, 10), (33, 41))
-_DEEP_SHAPES = ((2, 1, 7), (9, 5, 2), (4, 18, 23))
+DEEP_SHAPES = ((2, 1, 7), (9, 5, 2), (4, 18, 23))
 _EDGE_BYTES = (0, 1, 2, 127, 128, 254, 255)
 
 
@@ -29,8 +30,15 @@ def fuzz_decoder(format: str, cases: int, *, seed: int = 0, **options: Any) -> i
     return fuzz_codec(installed.codec, installed.format.settings(options), cases, seed)
 
 
-def fuzz_codec(codec: Codec, settings: dict[str, Any], cases: int, seed: int) -> int:
-    rng, originals = random.Random(seed), list(_originals(codec, settings))
+def fuzz_codec(
+    codec: Codec,
+    settings: dict[str, Any],
+    cases: int,
+    seed: int,
+    tiles: Iterable[NDArray[Any]] | None = None,
+) -> int:
+    tiles = _sample_tiles(codec) if tiles is None else tiles
+    rng, originals = random.Random(seed), list(_originals(codec, settings, tiles))
     refused = 0
     for case in range(cases):
         payload, shape, dtype = rng.choice(originals)
@@ -73,13 +81,15 @@ def mutated(data: bytes, rng: random.Random) -> bytes:
     return bytes(changed)
 
 
+def _sample_tiles(codec: Codec) -> Iterator[NDArray[Any]]:
+    for (axes, dtype), size, kind in itertools.product(native_layouts(codec), _SHAPES, KINDS):
+        yield sample_image(kind, (*size, *axes), dtype)
+    yield from deep_tiles(codec, KINDS, DEEP_SHAPES)
+
+
 def _originals(
-    codec: Codec, settings: dict[str, Any]
+    codec: Codec, settings: dict[str, Any], tiles: Iterable[NDArray[Any]]
 ) -> Iterator[tuple[bytes, tuple[int, ...], np.dtype[Any]]]:
-    flat = (
-        sample_image(kind, (*size, *axes), dtype)
-        for (axes, dtype), size, kind in itertools.product(native_layouts(codec), _SHAPES, KINDS)
-    )
-    for tile in itertools.chain(flat, deep_tiles(codec, KINDS, _DEEP_SHAPES)):
+    for tile in tiles:
         with contextlib.suppress(OverflowError):
             yield bytes(codec.encode(tile, **settings)), tile.shape, tile.dtype
