@@ -108,7 +108,7 @@ def recall(table: Array, canvas: Canvas, position: Int) -> Recall:
 
 @helper
 def _with_slice_before(keys: Lanes, before: Lanes, nearest: Lanes) -> Lanes:
-    """In a stack, five orders hash pixels of the slice before too, or those alone."""
+    """In a stack, four orders hash pixels of the slice before too, or those alone."""
     terms = _terms(before + 1, np.int64(2))
     sums = running_sums(terms)
     replaced = (
