@@ -1,17 +1,23 @@
 """Finds the installed formats through entry points, and loads a codec when it is first needed."""
 
+import contextlib
 import functools
+import importlib
+import operator
 import os
-import pkgutil
+import sys
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib.metadata import EntryPoint, entry_points
+from typing import TYPE_CHECKING
 
 import pluggy
 
 from lic_formats.errors import PluginError, PluginWarning, UnsupportedFileError, UsageError
 from lic_formats.plugin import Codec, Format
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 _GROUP = "lic_formats"
 _OWN_DISTRIBUTION = "lic-formats"
@@ -43,7 +49,7 @@ class Installed:
     @functools.cached_property
     def codec(self) -> Codec:
         try:
-            codec = pkgutil.resolve_name(self.format.codec)
+            codec = _resolved(self.format.codec)
         except Exception as error:
             raise PluginError(f"{self} cannot load its codec: {describe(error)}") from error
         if not isinstance(codec, Codec):
@@ -61,6 +67,8 @@ def installed() -> dict[str, Installed]:
 
 def by_extension(extension: str) -> Installed | None:
     """The format that owns an extension, given with its dot and in any letter case."""
+    if own := _own_format(extension[1:]) if extension[:1] == "." else None:
+        return own
     owners = (it for it in installed().values() if extension.lower() in it.format.extensions)
     return next(owners, None)
 
@@ -83,6 +91,8 @@ def by_path(path: str) -> Installed:
 
 def for_reading(name: str) -> Installed:
     """The format that a file says it is in."""
+    if own := _own_format(name):
+        return own
     if name not in installed():
         raise UnsupportedFileError(
             f"the file is in the format {name!r}, whose plugin is not installed; {_choices()}"
@@ -98,8 +108,45 @@ def _choices() -> str:
     return "the installed formats are " + (", ".join(sorted(installed())) or "none")
 
 
+def _resolved(name: str) -> object:
+    module, _, attribute = name.partition(":")
+    if attribute:
+        return operator.attrgetter(attribute)(importlib.import_module(module))
+    import pkgutil
+
+    return pkgutil.resolve_name(name)
+
+
+@functools.lru_cache
+def _own_format(name: str) -> Installed | None:
+    """The format of our own entry point of this name, which no other package can take away.
+
+    The search through all packages costs more than reading a photograph, so it can wait.
+    """
+    if module := _own_entry_points().get(name):
+        with contextlib.suppress(Exception):  # The full search will report it.
+            formats = _ask(importlib.import_module(module), name)
+            return next(Installed(it, name, _OWN_DISTRIBUTION) for it in formats if it.name == name)
+    return None
+
+
+@functools.cache
+def _own_entry_points() -> dict[str, str]:
+    for folder in sys.path:
+        with contextlib.suppress(OSError, TypeError):
+            for name in os.listdir(folder or "."):
+                if name.startswith("lic_formats-") and name.endswith(".dist-info"):
+                    with open(os.path.join(folder, name, "entry_points.txt"), "rb") as stream:
+                        text = stream.read().decode().replace(" ", "")
+                    lines = text.partition(f"[{_GROUP}]")[2].partition("[")[0].split()
+                    return dict(line.partition("=")[::2] for line in lines)
+    return {}
+
+
 @functools.cache
 def _discover() -> tuple[dict[str, Installed], list[str]]:
+    from importlib.metadata import entry_points
+
     found: dict[str, Installed] = {}
     owners: dict[str, Installed] = {}
     problems = []
@@ -107,14 +154,14 @@ def _discover() -> tuple[dict[str, Installed], list[str]]:
     points = entry_points(group=_GROUP)
     for point in sorted(points, key=lambda it: (_package(it) != _OWN_DISTRIBUTION, _package(it))):
         try:
-            offered = [Installed(it, point.name, _package(point)) for it in _ask(point)]
+            formats = _ask(point.load(), point.name)
         except (Exception, SystemExit) as error:
             problems.append(
                 f"the plugin {point.name!r} of {_package(point)} failed to load and is left out: "
                 + describe(error)
             )
             continue
-        for candidate in offered:
+        for candidate in [Installed(it, point.name, _package(point)) for it in formats]:
             if taken := [it for it in candidate.format.extensions if it in owners]:
                 problems.append(f"{candidate} is left out: {owners[taken[0]]} has {taken[0]}")
             else:
@@ -123,11 +170,11 @@ def _discover() -> tuple[dict[str, Installed], list[str]]:
     return found, problems
 
 
-def _ask(point: EntryPoint) -> list[Format]:
+def _ask(plugin: object, name: str) -> list[Format]:
     """Call one plugin's hook. Each has a manager to itself, so that its fault stays its own."""
     manager = pluggy.PluginManager(_GROUP)
     manager.add_hookspecs(_Hooks)
-    manager.register(point.load(), point.name)
+    manager.register(plugin, name)
     answers = manager.hook.lic_formats()
     if not answers:
         raise PluginError("it has no function lic_formats() under @hookimpl that returns formats")
@@ -137,5 +184,5 @@ def _ask(point: EntryPoint) -> list[Format]:
     return formats
 
 
-def _package(point: EntryPoint) -> str:
+def _package(point: "EntryPoint") -> str:
     return point.dist.name if point.dist else point.module

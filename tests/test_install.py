@@ -6,12 +6,17 @@ import os
 import re
 import shutil
 import sys
+import sysconfig
+import textwrap
 import zipfile
+from pathlib import Path
 
 import pytest
 from PIL import Image
 
+import lic_formats
 from lic_formats.testing import sample_image
+from lic_formats.toolkit._kernels import processors
 from tests.environments import Environment
 from tests.support import ROOT, run, run_python
 
@@ -32,6 +37,44 @@ ROUND_TRIP = """
 """
 
 
+EVERYTHING = """
+    import itertools, sys, numpy as np, lic_formats
+    from PIL import Image
+    from lic_formats.cli.drawings import DRAWINGS
+    from lic_formats.container.frame import DTYPES
+    sys.path.append(sys.argv[1])
+    from tests import golden
+
+    for file, expected in golden.manifest().items():
+        assert golden.hashes((golden.FILES / file).read_bytes()) == expected, file
+
+    drawn = [np.asarray(draw().convert("RGBA"))[24:, ::2] for draw in DRAWINGS.values()]
+    arrays = [drawn[0][:200, :260, :3], drawn[1][:99, :, 0], drawn[2][:, :1], drawn[2][:1, :1]]
+    layouts = itertools.product(DTYPES, range(1, 7))
+    for (dtype, channels), picture in zip(layouts, itertools.cycle(drawn + drawn[1:])):
+        array = picture[:24, :40, np.arange(channels) % 4].astype(dtype)
+        arrays.append(array * 77 if array.itemsize > 1 else array)
+    for picture, depth in itertools.product(drawn, (2, 9)):
+        stack = np.stack([picture[step : step + 40, :50, :3] for step in range(depth)])
+        arrays += stack, stack[..., 0] * np.int16(-9), stack[..., 1] / 3, stack[..., 0] > 99
+    for name, format in lic_formats.formats().items():
+        changes = [{it.name: value} for it in format.options for value in it.choices]
+        for number, change in enumerate([{}, *changes]):
+            for array in arrays if name == "lic" or not change else arrays[number::9]:
+                array.setflags(write=False)
+                found = lic_formats.decode(lic_formats.encode(array, name, **change))
+                assert found.dtype == array.dtype and np.array_equal(found, array)
+    print(sorted({"numba", "llvmlite"} & sys.modules.keys()))
+"""
+TOLD = """
+    import logging, sys
+    logging.basicConfig(stream=sys.stdout, format="%(message)s")
+    import numpy as np, lic_formats
+    image = np.add.outer(range(99), range(99)).astype("u1")
+    assert np.array_equal(lic_formats.decode(lic_formats.encode(image, "mtac")), image)
+"""
+
+
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
@@ -47,35 +90,111 @@ def installed(tmp_path_factory, wheel):
     return environment
 
 
-def test_the_wheel_is_pure_python(wheel):
-    assert wheel.name.endswith("-py3-none-any.whl")
-    names = [name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name]
-    assert {name.rpartition(".")[2] for name in names} <= {"py", "typed", "pth", "start", "html"}
+def test_the_wheel_has_every_kernel_and_says_for_what(wheel):
+    platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
+    assert wheel.name.endswith(f"-py3-none-{platform}.whl")
+    archive = zipfile.ZipFile(wheel)
+    names = [name for name in archive.namelist() if ".dist-info/" not in name]
+    endings = {"py", "typed", "pth", "start", "html", "kernel", "index"}
+    assert {name.rpartition(".")[2] for name in names} <= endings
+    written = {
+        f"{name.removesuffix('.py').removesuffix('/__init__').replace('/', '.')}.{function}"
+        for name in names
+        if name.endswith(".py")
+        for function in re.findall(r"^@kernel\ndef (\w+)", archive.read(name).decode(), re.M)
+    }
+    built = {Path(name).name.partition("-")[0] for name in names if name.endswith(".kernel")}
+    assert written - built == set(), "lic_formats.precompiling.workload must reach these"
 
 
-def test_a_read_only_install_from_the_wheel_works(installed, tmp_path):
+def test_a_read_only_install_codes_everything_without_numba(installed, tmp_path):
     def obey_permissions():
         if os.geteuid() == 0:
             ctypes.CDLL(None).prctl(24, 1)  # PR_CAPBSET_DROP, CAP_DAC_OVERRIDE
 
     folders = [it for top in installed.site.glob("lic_*") for it in (top, *top.glob("**/"))]
     how = {"python": installed.python, "cwd": tmp_path, "before": obey_permissions}
+    cache = {"NUMBA_CACHE_DIR": "", "HOME": tmp_path, "XDG_CACHE_HOME": tmp_path}
     for folder in folders:
         folder.chmod(0o555)
     try:
-        program = "import os, sys; print(os.access(sys.argv[1], os.W_OK))"
-        if run_python(program, installed.site / "lic_mtac", **how) == "True":
-            pytest.skip("this user can write anywhere")
-        cache = {"NUMBA_CACHE_DIR": "", "HOME": tmp_path, "XDG_CACHE_HOME": tmp_path}
-        assert run_python(ROUND_TRIP, "mtac", **how, **cache) == "MTAC"
+        assert run_python(ROUND_TRIP, "lic", **how, **cache) == "LIC"
+        heavy = run_python(EVERYTHING, ROOT, **how, **cache)
     finally:
         for folder in folders:
             folder.chmod(0o755)
-    assert list(tmp_path.rglob("lic_mtac*.kernel"))
+    assert [it.name for it in tmp_path.rglob("*.kernel")] == [], "the workload misses a signature"
+    assert "numba" not in heavy
+
+
+def precompiled(environment, **settings):
+    listed = json.loads(run(environment.lic, "formats", "--json", **settings))
+    return {it["name"] for it in listed if it["precompiled"]}
+
+
+def test_every_format_is_listed_as_precompiled(installed):
+    assert precompiled(installed) == set(lic_formats.formats())
+    assert run_python(TOLD, python=installed.python) == ""
+
+
+@pytest.mark.parametrize(
+    ("pattern", "reason"),
+    [
+        ("lic_formats/_precompiled/lic_mtac*", "damaged"),
+        ("lic_mtac/codec.py", "source has changed"),
+    ],
+)
+def test_spoilt_code_is_compiled_again_with_one_notice(installed, tmp_path, pattern, reason):
+    originals = {path: path.read_bytes() for path in installed.site.glob(pattern)}
+    for path, content in originals.items():
+        path.write_bytes(content + b"\n")
+    try:
+        assert precompiled(installed) == set(lic_formats.formats()) - {"mtac"}
+        first, second = (
+            run_python(TOLD, python=installed.python, NUMBA_CACHE_DIR=tmp_path) for _ in range(2)
+        )
+    finally:
+        for path, content in originals.items():
+            path.write_bytes(content)
+    assert (first.count("compiling"), reason in first, second) == (1, True, "")
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_BOUNDSCHECK": 1}, {"NUMBA_CPU_NAME": "generic"}])
+def test_numbas_settings_set_the_precompiled_code_aside(installed, setting):
+    assert precompiled(installed, **setting) == set()
+
+
+@pytest.mark.skipif(processors.architecture() != "x86-64", reason="the levels are x86-64's")
+def test_a_processor_without_avx_gets_no_code_that_needs_it(installed, tmp_path):
+    if "x86-64-v3" not in processors._levels():
+        pytest.skip("the wheel was built for this processor, which has no AVX2")
+    told = run_python(TOLD, python=installed.python, NUMBA_ENABLE_AVX=0, NUMBA_CACHE_DIR=tmp_path)
+    assert "for other processors than this x86-64-v2" in told
+
+
+def test_a_frozen_program_needs_only_the_import(installed, tmp_path):
+    installed.link("pyinstaller")
+    program = """
+        import lic_formats
+        from PIL import Image
+        import imageio.v3
+        picture = Image.radial_gradient("L").convert("RGB")
+        for name in "x.lic", "x.blic":
+            picture.save(name)
+            assert imageio.v3.imread(name).tobytes() == picture.tobytes()
+            print(Image.open(name).format)
+    """
+    (tmp_path / "program.py").write_text(textwrap.dedent(program))
+    # Left out, they make the build quicker, and show that the precompiled code is what runs.
+    without = [f"--exclude-module={it}" for it in ("numba", "llvmlite", "imagecodecs", "tifffile")]
+    run(installed.python, "-m", "PyInstaller", "program.py", *without, cwd=tmp_path, HOME=tmp_path)
+    assert run(tmp_path / "dist" / "program" / "program", cwd=tmp_path).split() == ["LIC", "BLIC"]
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
-def test_an_install_from_a_git_url_works(tmp_path):
+@pytest.mark.parametrize("precompile", ["0", pytest.param("1", marks=pytest.mark.slow)])
+def test_an_install_from_a_git_url_works(tmp_path, monkeypatch, precompile):
+    monkeypatch.setenv("LIC_FORMATS_PRECOMPILE", precompile)
     repository = tmp_path / "repository"
     shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests"))
     who = "-c", "user.name=Test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false"
@@ -84,6 +203,9 @@ def test_an_install_from_a_git_url_works(tmp_path):
     environment = Environment(tmp_path / "environment")
     environment.install(f"git+{repository.as_uri()}")
     assert run_python(ROUND_TRIP, "mtac", python=environment.python, cwd=tmp_path) == "MTAC"
+    (record,) = environment.site.glob("lic_formats-*.dist-info/WHEEL")
+    assert ("py3-none-any" in record.read_text()) == (precompile == "0")
+    assert bool(precompiled(environment)) == (precompile == "1")
 
 
 def test_a_feature_names_its_missing_extra(installed):

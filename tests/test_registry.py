@@ -48,6 +48,7 @@ def warnings_from_discovery():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for _ in range(2):
+            assert "ptec" in lic_formats.formats()
             assert_identical(decode(encode(BLOCKS, "ptec")), BLOCKS)
     assert {it.category for it in caught} == {PluginWarning}
     return [str(it.message) for it in caught]
@@ -177,7 +178,8 @@ def test_old_files_survive_a_new_version_that_takes_more(install_plugin, monkeyp
         decode(new_file)
 
 
-@pytest.mark.parametrize("name", sorted(KEYWORDS))
+# Released plugins may have an option "tile_depth", which then wins.
+@pytest.mark.parametrize("name", sorted(set(KEYWORDS) - {"tile_depth"}))
 def test_no_option_may_hide_a_keyword_of_the_core(name):
     with pytest.raises(UsageError, match=name):
         Option(name, 1, "")

@@ -10,6 +10,7 @@ four streams: steps, lengths, distances and errors. Lengths and distances count 
 | the rest | Raw deflate of the streams, joined |
 """
 
+import itertools
 import math
 import zlib
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ import numpy as np
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.lanes import bit_mask, first_one, load, store
 from lic_lic.models.fast.words import WORD_BYTES, load_word, store_word
 
 # Steps below _SLOTS name a slot. The copies come from the west, from the north, from the distance
@@ -38,6 +40,7 @@ _LONG_STREAM = 256
 _RAW_DEFLATE = -15
 #: From this distance on, a copy does not read words that are still on their way to memory.
 _SPACIOUS = 128
+_LANES = 32
 
 
 class _Pixels(NamedTuple):
@@ -61,26 +64,25 @@ class _Streams(NamedTuple):
 def encode(tile: Array) -> bytes:
     pixels = _blank(tile.shape, tile.itemsize)
     pixels.data[pixels.start : pixels.stop].view(f"<u{tile.itemsize}")[:] = tile.ravel()
-    room = np.array(_most_bytes(tile.shape, tile.itemsize))
-    starts = room.cumsum() - room
-    streams = _Streams(np.empty(room.sum(), np.uint8), starts.copy())
+    *starts, room = itertools.accumulate(_most_bytes(tile.shape, tile.itemsize), initial=0)
+    streams = _Streams(np.empty(room, np.uint8), np.array(starts, np.int64))
     _parse(pixels, streams, np.zeros(_SLOTS, np.int64), np.zeros(1 << _INDEX_BITS, np.uint32))
-    parts = [streams.data[start:end] for start, end in zip(starts, streams.positions, strict=True)]
+    ends = streams.positions.tolist()
+    parts = [streams.data[start:end] for start, end in zip(starts, ends, strict=True)]
     return b"".join(number(part.size) for part in parts) + _deflate(parts)
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     dtype = np.dtype(dtype)
     fields = FieldReader(payload)
-    sizes = np.array(
-        [fields.number(most, "a stream's length") for most in _most_bytes(shape, dtype.itemsize)]
-    )
-    ends = sizes.cumsum()
-    joined = bytearray(_inflate(fields.rest(), int(ends[-1]))) + bytes(2 * WORD_BYTES)
-    streams = _Streams(np.frombuffer(joined, np.uint8), ends - sizes)
+    limits = _most_bytes(shape, dtype.itemsize)
+    sizes = [fields.number(most, "a stream's length") for most in limits]
+    bounds = list(itertools.accumulate(sizes, initial=0))
+    joined = bytearray(_inflate(fields.rest(), bounds[-1])) + bytes(2 * WORD_BYTES)
+    streams = _Streams(np.frombuffer(joined, np.uint8), np.array(bounds[:-1], np.int64))
     pixels = _blank(shape, dtype.itemsize)
-    complete = _replay(pixels, streams, ends, np.zeros(_SLOTS, np.int64))
-    if not complete or (streams.positions != ends).any():
+    complete = _replay(pixels, streams, np.array(bounds[1:], np.int64), np.zeros(_SLOTS, np.int64))
+    if not complete or streams.positions.tolist() != bounds[1:]:
         raise PayloadError("the payload's steps do not fill the tile exactly")
     samples = pixels.data[pixels.start : pixels.stop].view(f"<u{dtype.itemsize}")
     return samples.astype(dtype, copy=False).reshape(shape)
@@ -91,7 +93,7 @@ def _blank(shape: tuple[int, ...], itemsize: int) -> _Pixels:
     size = channels * itemsize
     start = (width + 1) * size
     stop = start + height * width * size
-    data = np.empty(stop + WORD_BYTES, np.uint8)
+    data = np.empty(stop + _LANES, np.uint8)
     data[:start] = data[stop:] = 0
     mask = -1 if size == WORD_BYTES else 256**size - 1
     return _Pixels(data, start, stop, size, width * size, mask)
@@ -145,31 +147,30 @@ def _parse(pixels: _Pixels, streams: _Streams, cache: Array, index: Array) -> No
             _put_colour(pixels, streams, cache, at, word & pixels.colour_mask)
             at += size
         else:
+            count = _in_pixels(longest, size)
             _put(streams, _STEPS, step)
-            _put_number(streams, _LENGTHS, longest // size - 1)
+            _put_number(streams, _LENGTHS, count - 1)
             if step == _FROM_AFAR:
-                _put_number(streams, _DISTANCES, afar // size - 1)
+                _put_number(streams, _DISTANCES, _in_pixels(afar, size) - 1)
                 again = afar
-            at += longest // size * size
+            at += count * size
 
 
 @helper
 def _matching_bytes(pixels: _Pixels, at: Int, distance: Int) -> Int:
     data, end = pixels.data, at
     while end < pixels.stop:
-        difference = load_word(data, end) ^ load_word(data, end - distance)
-        if difference:
-            end += _zero_bytes(difference)
+        if differing := bit_mask(load(data, end, _LANES) != load(data, end - distance, _LANES)):
+            end += first_one(differing)
             break
-        end += WORD_BYTES
+        end += _LANES
     return min(end, pixels.stop) - at
 
 
 @helper
-def _zero_bytes(word: Int) -> Int:
-    """How many of the low bytes are zero: the multiplication adds up one bit for each."""
-    ones = 0x0101010101010101
-    return ((((word - 1) & ~word) >> 7 & ones) * ones) >> 56
+def _in_pixels(count: Int, size: Int) -> Int:
+    """A tile's bytes can be counted in 32 bits, which divide quickly."""
+    return np.int64(np.uint32(count) // np.uint32(size))
 
 
 @helper
@@ -228,15 +229,15 @@ def _take_colour(pixels: _Pixels, streams: _Streams, cache: Array, at: Int) -> N
 
 @helper
 def _copy(data: Array, at: Int, length: Int, distance: Int) -> None:
-    """Copy by words, which may spill past the end. A short period doubles as it is laid down."""
+    """Copy by words and vectors, which may spill past the end. A short period doubles as it is laid down."""
     end = at + length
     while at < end and distance < _SPACIOUS:
         for offset in range(0, min(distance, end - at), WORD_BYTES):
             store_word(data, at + offset, load_word(data, at + offset - distance))
         at += distance
         distance *= 2
-    for place in range(at, end, WORD_BYTES):
-        store_word(data, place, load_word(data, place - distance))
+    for place in range(at, end, _LANES):
+        store(data, place, load(data, place - distance, _LANES))
 
 
 @helper
