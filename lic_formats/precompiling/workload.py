@@ -1,5 +1,6 @@
 """Small images that, between them, reach every kernel of a format with every signature."""
 
+import functools
 import itertools
 import multiprocessing
 import signal
@@ -15,9 +16,11 @@ from lic_formats.toolkit._kernels import supply
 
 _Result = TypeVar("_Result")
 
-_SIZE = (72, 80)
-_THIN_SIZES = ((1, 1), (1, 300), (300, 1), (2, 2))
+_SIZE = (40, 48)
+_THIN_SIZES = ((1, 1), (1, 90), (90, 1))
 _DEPTH = 4
+#: From this size on, a kernel computes the checksum.
+_CHECKSUMMED_SIDE = 256
 
 
 class Task(NamedTuple):
@@ -44,7 +47,7 @@ def _option_changes(name: str) -> Iterator[dict[str, Any]]:
 def exercise(task: Task) -> Task:
     """Encode, decode and compare each image."""
     supply.owes_notice = False
-    for image in _images(registry.by_name(task.format).codec.deep):
+    for image in _images() + (_stacks() if registry.by_name(task.format).codec.deep else []):
         api.encode(image, task.format, threads=1, verify=True, multichannel=True, **task.options)
     return task
 
@@ -59,15 +62,25 @@ def in_processes(
         yield from pool.imap_unordered(work, chosen)
 
 
-def _images(deep: bool) -> Iterator[NDArray[Any]]:
-    for channels, dtype in itertools.product((1, 2, 3, 4), (np.uint8, np.uint16)):
-        for kind in KINDS:
-            image = sample_image(kind, (*_SIZE, channels), dtype)
-            yield image
-            if deep:
-                yield np.stack([np.roll(image, step, axis=1) for step in range(_DEPTH)])
-        for size, kind in itertools.product(_THIN_SIZES, ("photo", "text")):
-            yield sample_image(kind, (*size, channels), dtype)
-    for kind, dtype_name in itertools.product(("photo", "blocks"), ("i4", "u8", "f2", "f4", "f8")):
-        image = sample_image(kind, (*_SIZE, 1), np.uint16)
-        yield np.stack([image // 3, image / 7 - 999 * (dtype_name[0] != "u")]).astype(dtype_name)
+@functools.cache
+def _images() -> list[NDArray[Any]]:
+    plain = itertools.product(KINDS, [_SIZE], (1, 3))
+    rare = itertools.product(("photo", "text"), [_SIZE], (2, 4))
+    thin = itertools.product(("photo", "text"), _THIN_SIZES, (1, 3))
+    images = [
+        sample_image(kind, (*size, channels), dtype)
+        for kind, size, channels in itertools.chain(plain, rare, thin)
+        for dtype in (np.uint8, np.uint16)
+    ]
+    for kind in "photo", "blocks":
+        values = sample_image(kind, (*_SIZE, 1), np.uint16) / 7
+        images += [values.astype(dtype) for dtype in ("i4", "u8")]
+        images += [(values - 999).astype(dtype) for dtype in ("f2", "f4", "f8")]
+    return [*images, np.zeros((_CHECKSUMMED_SIDE, _CHECKSUMMED_SIDE, 1), np.uint8)]
+
+
+@functools.cache
+def _stacks() -> list[NDArray[Any]]:
+    kinds = itertools.product(("photo", "text"), (1, 3), (np.uint8, np.uint16))
+    images = [sample_image(kind, (*_SIZE, channels), dtype) for kind, channels, dtype in kinds]
+    return [np.stack([np.roll(it, step, axis=1) for step in range(_DEPTH)]) for it in images]

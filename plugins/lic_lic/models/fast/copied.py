@@ -160,7 +160,8 @@ def _parse(pixels: _Pixels, streams: _Streams, cache: Array, index: Array) -> No
 def _matching_bytes(pixels: _Pixels, at: Int, distance: Int) -> Int:
     data, end = pixels.data, at
     while end < pixels.stop:
-        if differing := bit_mask(load(data, end, _LANES) != load(data, end - distance, _LANES)):
+        differing = bit_mask(load(data, end, _LANES) != load(data, end - distance, _LANES))
+        if differing:
             end += first_one(differing)
             break
         end += _LANES
