@@ -17,6 +17,7 @@ import numpy as np
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.fields import FieldReader, number, sized
 from lic_formats.toolkit.jit import Array
+from lic_lic.frame import Model
 from lic_lic.models import stored
 from lic_lic.stacks.steps import Form, lines, slice_levels, slices, turn
 from lic_lic.stacks.steps.tall import Tall
@@ -35,6 +36,7 @@ class Method(enum.IntEnum):
     DRAWN = 3
     FITTED = 4
     ADAPTIVE = 5
+    LINEAR = 6
 
     def encode(self, stack: Array, effort: str) -> bytes:
         if self is Method.STORED:
@@ -57,12 +59,13 @@ class Method(enum.IntEnum):
     @property
     def _module(self) -> ModuleType:
         """Imported on first use, so that no one waits for a model that no tile needs."""
-        package = "models" if self in _MODELS else "stacks"
-        return importlib.import_module(f"lic_lic.{package}.{self.name.lower()}")
+        if self in _MODELS:
+            return Model[self.name].module
+        return importlib.import_module(f"lic_lic.stacks.{self.name.lower()}")
 
 
 #: The methods that are a model of flat tiles, given the slices before.
-_MODELS = (Method.FITTED, Method.ADAPTIVE)
+_MODELS = (Method.FITTED, Method.ADAPTIVE, Method.LINEAR)
 
 
 class Step(enum.Flag, boundary=enum.STRICT):

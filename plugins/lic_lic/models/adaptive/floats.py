@@ -7,20 +7,13 @@ through `flushed` or `tamed`, so that no product can become denormal or infinite
 import numpy as np
 
 from lic_formats.toolkit.jit import Float, helper
-from lic_formats.toolkit.lanes import (
-    Lanes,
-    convert,
-    maximum,
-    minimum,
-    reinterpret,
-)
+from lic_formats.toolkit.lanes import Lanes, convert, reinterpret
+from lic_lic.models.vectors import BITS_OF_ONE, MANTISSA_BITS, clamped, rough_log2
 
 LANES = 16
 #: 0, 1, 2 and so on, to tell lanes apart.
 COUNTING = np.arange(128, dtype=np.float32)
 
-_MANTISSA_BITS = 23
-_ONE = 127 << _MANTISSA_BITS
 _ABSORBER = 2.0**-16
 
 
@@ -33,24 +26,24 @@ def flushed(values: Lanes) -> Lanes:
 @helper
 def tamed(values: Lanes, limit: Float) -> Lanes:
     """Flush, and clip to plus or minus `limit`."""
-    return (minimum(maximum(values, -limit), limit) + _ABSORBER) - _ABSORBER
+    return flushed(clamped(values, -limit, limit))
 
 
 @helper
 def log2(values: Lanes) -> Lanes:
     """The logarithm of positive values, to within 0.008."""
-    bits = reinterpret(values, np.int32) - _ONE
-    fraction = convert(bits & (1 << _MANTISSA_BITS) - 1, np.float32) * 2.0**-_MANTISSA_BITS
-    return convert(bits, np.float32) * 2.0**-_MANTISSA_BITS + fraction * (1 - fraction) * 0.3466
+    bits = reinterpret(values, np.int32)
+    fraction = convert(bits & (1 << MANTISSA_BITS) - 1, np.float32) * 2.0**-MANTISSA_BITS
+    return rough_log2(values) + fraction * (1 - fraction) * 0.3466
 
 
 @helper
 def exp2(powers: Lanes) -> Lanes:
     """Two to powers between -126 and 127, to within 0.3%."""
-    bits = convert(powers * 2.0**_MANTISSA_BITS, np.int32)
-    fraction = convert(bits & (1 << _MANTISSA_BITS) - 1, np.float32)
-    sag = fraction * (1 - fraction * 2.0**-_MANTISSA_BITS) * 0.34
-    return reinterpret(bits + _ONE - convert(sag, np.int32), np.float32)
+    bits = convert(powers * 2.0**MANTISSA_BITS, np.int32)
+    fraction = convert(bits & (1 << MANTISSA_BITS) - 1, np.float32)
+    sag = fraction * (1 - fraction * 2.0**-MANTISSA_BITS) * 0.34
+    return reinterpret(bits + BITS_OF_ONE - convert(sag, np.int32), np.float32)
 
 
 @helper

@@ -33,9 +33,11 @@ NEIGHBOURS = np.array([right * PIXEL - up * ROW for _, up, right in _BY_DISTANCE
 #: One over the square of each one's distance.
 NEARNESS = np.array([1 / square for square, _, _ in _BY_DISTANCE], np.float32)
 
+#: Below the current row there is room for this many lines of `references`.
+LINES = 13
+
 _PLACES = (MARGIN + 1) * ROW
-# Below the current row there is room for the lines of `references`.
-_PLACES_WITH_LINES = _PLACES + 13 * ROW
+_PLACES_WITH_LINES = _PLACES + LINES * ROW
 _HISTORY = record(
     values=floats(_PLACES_WITH_LINES),
     errors=floats(_PLACES_WITH_LINES),

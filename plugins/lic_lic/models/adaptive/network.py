@@ -11,6 +11,7 @@ from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import Lanes, broadcast, load, maximum, select, store
 from lic_lic.models.adaptive.floats import flushed, inverse_root, tamed
 from lic_lic.models.records import Record, aligned_zeros, floats, record
+from lic_lic.models.vectors import item
 
 INPUTS = 68
 WIDTH = 32
@@ -74,8 +75,8 @@ def _combine(rows: Array, amounts: Array, count: Int) -> Lanes:
     """The sum of `count` rows, each times its amount, in two chains that run side by side."""
     even = odd = broadcast(np.float32(0), WIDTH)
     for pair in range(count >> 1):
-        even += load(rows, 2 * pair * WIDTH, WIDTH) * load(amounts, 2 * pair, 1)[0]
-        odd += load(rows, (2 * pair + 1) * WIDTH, WIDTH) * load(amounts, 2 * pair + 1, 1)[0]
+        even += load(rows, 2 * pair * WIDTH, WIDTH) * item(amounts, 2 * pair)
+        odd += load(rows, (2 * pair + 1) * WIDTH, WIDTH) * item(amounts, 2 * pair + 1)
     return even + odd
 
 

@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array, Int, helper, routine
+from lic_formats.toolkit.jit import Array, Float, Int, helper, routine
 from lic_formats.toolkit.lanes import absolute, broadcast, gather, load, select, total
 from lic_lic.models.adaptive.floats import COUNTING, log2
-from lic_lic.models.adaptive.history import MARGIN, NEIGHBOURS, PIXEL, ROW, START
+from lic_lic.models.adaptive.history import LINES, MARGIN, NEIGHBOURS, PIXEL, ROW, START
 from lic_lic.models.records import Record
 
 #: In place of a number of slices back: the running mean of all earlier ones.
 AVERAGE = 0
 #: The running mean is that of all slices up to this many. From then on, old ones fade.
 _AVERAGED_SLICES = 16
+# Adding this rounds to multiples of 1/64, so that no mean dwindles to a denormal number.
 _AVERAGE_ROUNDER = np.float32(3 << 16)
 _LEAST_ERROR = 0.15
 
@@ -28,7 +29,7 @@ _LINES = (
     *((back, down) for back in (2, AVERAGE) for down in range(-1, 2)),
     *((3, 0), (4, 0)),
 )
-_LINE_TABLE = np.array(_LINES, np.int64)
+_LINE_TABLE = np.array(_LINES, np.int64).reshape(LINES, 2)
 # (down, right), nearest first.
 _ACROSS = (
     *((0, 0), (0, -1), (-1, 0), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)),
@@ -48,8 +49,10 @@ _SAME, *_AROUND = across(1, 9)
 _RING = np.array([_AROUND[index] for index in (0, 1, 4, 5, 2, 3, 6, 7)], np.int64)
 #: The neighbours that give clues, and how near each counts as being.
 CLUE_NEIGHBOURS = np.array(
-    [*NEIGHBOURS[:2], _SAME, *NEIGHBOURS[2:4], *_RING[4:6], *across(2, 1)]
-    + [*NEIGHBOURS[4:8], *_RING[:2], *_RING[6:]]
+    [
+        *(*NEIGHBOURS[:2], _SAME, *NEIGHBOURS[2:4], *_RING[4:6], *across(2, 1)),
+        *(*NEIGHBOURS[4:8], *_RING[:2], *_RING[6:]),
+    ]
 )
 CLUE_NEARNESS = np.float32(1) / np.array([1, 1, 1, 2, 2, 2, 2, 4, 4, 4, 5, 5, 2, 2, 3, 3], "f4")
 
@@ -70,7 +73,7 @@ def new_carried(slice_height: int, width: int, channels: int) -> Carried:
 def fetch_lines(history: Record, strip: Array, carried: Carried, y: Int) -> None:
     """Fill the lines for row `y`, of a slice after the first. That stands for any before it."""
     height, (_, width, channels) = history.slice_height, strip.shape
-    for line in range(len(_LINE_TABLE)):
+    for line in range(LINES):
         back, down = _LINE_TABLE[line, 0], _LINE_TABLE[line, 1]
         row = min(max(y - min(max(back, 1), y // height) * height + down, 0), y - 1)
         for x in range(-MARGIN, width + MARGIN):
@@ -99,7 +102,7 @@ def keep_row(history: Record, carried: Carried, y: Int) -> None:
 
 
 @helper
-def describe_slice_before(inputs: Array, history: Record, here: Int, scale: Int) -> None:
+def describe_slice_before(inputs: Array, history: Record, here: Int, scale: Float) -> None:
     """Two inputs: how large its errors were around the sample, and how they grew from here on."""
     sizes = absolute(gather(history.errors, here, load(_RING, 0, 8))) + _LEAST_ERROR
     behind = total(select(load(COUNTING, 0, 8) < 4, sizes, 0))

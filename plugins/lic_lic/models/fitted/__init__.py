@@ -49,8 +49,8 @@ def encode(tile: Array) -> bytes:
     ranges = payload.take_ranges(planes)
     fields, weights = [order_index, pace - 1], []
     for channel, bounds in enumerate(ranges):
-        weights.append(fit(planes[0], channel, order))
-        fields += [*bounds, *payload.unsigned(weights[-1]).tolist()]
+        weights.append(fit(planes[0], channel, order)[None])
+        fields += [*bounds, *payload.unsigned(weights[-1][0]).tolist()]
     plan = Plan(order, pace, ranges, weights, planes.shape[3])
     return b"".join(map(number, fields)) + payload.write_samples(planes, plan, tile.nbytes)
 
@@ -63,7 +63,7 @@ def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     for channel in range(shape[2]):
         ranges.append(payload.read_range(reader, dtype))
         fields = [reader.number(limit, "a weight") for _ in fitted_taps(channel, order)]
-        weights.append(payload.signed(np.array(fields)))
+        weights.append(payload.signed(np.array([fields])))
     planes = layout.blank_planes((1, *shape))
     payload.read_samples(reader, planes, Plan(order, pace, ranges, weights, planes.shape[3]))
     tile: Array = layout.to_stack(planes, (1, *shape), dtype)[0]

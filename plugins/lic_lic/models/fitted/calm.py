@@ -11,7 +11,7 @@ from lic_formats.toolkit.arithmetic import CERTAIN, Coder, code_bit
 from lic_formats.toolkit.jit import Array, Int, helper
 from lic_formats.toolkit.lanes import Lanes, bit_mask, broadcast, first_one, load, select
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.fitted.vectors import item
+from lic_lic.models.vectors import item
 
 #: Fewer calm samples than this are left to the batch that they begin.
 _SHORTEST_RUN = 4

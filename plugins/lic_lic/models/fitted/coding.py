@@ -14,7 +14,6 @@ from lic_formats.toolkit.arithmetic import Coder, code_share, is_decoding, peek_
 from lic_formats.toolkit.jit import Array, Int, helper
 from lic_formats.toolkit.lanes import bit_mask, count_true, first_one, load, select, store
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.fitted.vectors import item
 from lic_lic.models.fitted.windows import (
     BINS,
     CHOSEN,
@@ -25,6 +24,7 @@ from lic_lic.models.fitted.windows import (
     share_out_range,
     shares_of,
 )
+from lic_lic.models.vectors import item
 
 
 class Coders(NamedTuple):

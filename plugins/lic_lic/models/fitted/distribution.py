@@ -12,8 +12,9 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import Lanes, load, maximum, select, square_root, store
+from lic_lic.models.fitted.logarithms import rough_exp2, rough_log2
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.fitted.vectors import clamped, rough_exp2, rough_log2, snapped
+from lic_lic.models.vectors import clamped, snapped
 
 #: Predictions are multiples of this.
 MEAN_GRID = 2.0**-8

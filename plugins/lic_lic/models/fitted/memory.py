@@ -12,8 +12,8 @@ import numpy as np
 from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import Lanes, broadcast, convert, load, store, total
 from lic_lic.models.fitted.calm import likeness
+from lic_lic.models.fitted.logarithms import rough_log2
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.fitted.vectors import item, rough_log2
 from lic_lic.models.fitted.windows import (
     BINS,
     CHOSEN,
@@ -26,6 +26,7 @@ from lic_lic.models.fitted.windows import (
     shares_of,
 )
 from lic_lic.models.records import aligned_zeros
+from lic_lic.models.vectors import item
 
 _COUNTS_PER_PIXEL = 4
 _MOST_COUNTS = 1 << 20

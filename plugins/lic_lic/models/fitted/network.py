@@ -22,8 +22,8 @@ from lic_formats.toolkit.lanes import (
     store,
 )
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.fitted.vectors import clamped, item, snapped
 from lic_lic.models.records import aligned_zeros
+from lic_lic.models.vectors import clamped, item, snapped
 
 _HIDDEN = 16
 # Matrices are multiplied this many rows at a time, so there is room for a multiple of it.

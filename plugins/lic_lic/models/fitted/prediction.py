@@ -8,8 +8,9 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
 from lic_formats.toolkit.lanes import Lanes, absolute, broadcast, load, store
+from lic_lic.models.fitted.logarithms import rough_log2
 from lic_lic.models.fitted.neighbours import BATCH, GROUP
-from lic_lic.models.fitted.vectors import clamped, item, rough_log2, snapped
+from lic_lic.models.vectors import clamped, item, snapped
 
 _TRACKING_RATE = 0.5
 _TRACKING_LEAK = 0.99

@@ -23,7 +23,7 @@ from lic_lic.models.fitted.neighbours import (
     fetched_lines,
     rows_of,
 )
-from lic_lic.models.fitted.vectors import snapped
+from lic_lic.models.vectors import snapped
 
 #: The running mean is that of all slices up to this many. From then on, old ones fade.
 AVERAGED_SLICES = 16

@@ -27,7 +27,7 @@ from lic_formats.toolkit.jit import Array
 from lic_lic.models.fitted import layout, payload
 from lic_lic.models.fitted.fitting import LARGEST_WEIGHT
 from lic_lic.models.fitted.neighbours import Order, fitted_taps
-from lic_lic.models.fitted.stack_fitting import fit_slices
+from lic_lic.models.fitted.stack_fitting import fit_slices, most_sets
 from lic_lic.models.fitted.wavefront import Plan
 from lic_lic.tables import TableReader, TableWriter
 
@@ -46,11 +46,10 @@ def encode_stack(stack: Array) -> bytes:
     last_columns = layout.last_columns(planes.shape, runs)
     planes = layout.side_by_side(planes, runs)
     order, pace = _within(ORDERS[order_index], len(planes)), payload.pace_for(len(ranges))
-    tables, weights = TableWriter(), []
-    for sets in fit_slices(planes, order):
+    tables, weights = TableWriter(), list(fit_slices(planes, order))
+    for sets in weights:
         tables.number(len(sets) - 1)
         tables.numbers(payload.unsigned(np.diff(sets, axis=0, prepend=0).T))
-        weights.append(_by_slice(sets, len(planes)))
     fields = order_index, pace - 1, runs - 1, *(bound for bounds in ranges for bound in bounds)
     plan = Plan(order, pace, ranges, weights, last_columns)
     samples = payload.write_samples(planes, plan, stack.nbytes)
@@ -65,7 +64,8 @@ def decode_stack(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     ranges = [payload.read_range(reader, dtype) for _ in range(shape[3])]
     planes = np.zeros(layout.wide_shape(plain_shape, runs), np.uint16)
     order, tables = _within(order, len(planes)), TableReader(reader.sized())
-    weights = [_read_weights(tables, channel, order, len(planes)) for channel in range(shape[3])]
+    most = most_sets(planes.shape)
+    weights = [_read_weights(tables, channel, order, most) for channel in range(shape[3])]
     tables.finish()
     plan = Plan(order, pace, ranges, weights, layout.last_columns(plain_shape, runs))
     payload.read_samples(reader, planes, plan)
@@ -78,15 +78,11 @@ def _within(order: Order, depth: int) -> Order:
     return order._replace(slices=slices, averaged=order.averaged * (depth - 1 > len(slices)))
 
 
-def _by_slice(sets: Array, depth: int) -> Array:
-    return sets.take(np.arange(depth), axis=0, mode="clip")
-
-
-def _read_weights(tables: TableReader, channel: int, order: Order, depth: int) -> Array:
-    count, taps = tables.number(maximum=depth - 1) + 1, len(fitted_taps(channel, order))
+def _read_weights(tables: TableReader, channel: int, order: Order, most: int) -> Array:
+    count, taps = tables.number(maximum=most - 1) + 1, len(fitted_taps(channel, order))
     largest = LARGEST_WEIGHT * order.unit
     fields = tables.numbers(taps * count, maximum=4 * largest).reshape(taps, count)
-    sets = payload.signed(fields).T.cumsum(axis=0, dtype=np.int64)
+    sets: Array = payload.signed(fields).T.cumsum(axis=0, dtype=np.int64)
     if np.abs(sets).max() > largest:
         raise PayloadError(f"a weight in the payload is {np.abs(sets).max()}, above {largest}")
-    return _by_slice(sets, depth)
+    return sets

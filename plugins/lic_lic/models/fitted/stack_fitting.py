@@ -15,14 +15,15 @@ from lic_lic.models.fitted import fitting
 from lic_lic.models.fitted.fitting import ROUNDS, RUN
 from lic_lic.models.fitted.neighbours import Order, fitted_taps
 from lic_lic.models.fitted.references import AVERAGED_SLICES
+from lic_lic.models.vectors import MANTISSA_BITS
 
 _SHARED_RUNS = 1024
 _SLICE_RUNS = 512
+_PIXELS_FOR_OWN_WEIGHTS = 1024
 _TRIED_SLICES = 3
 _TRIED_RUNS = 128
 #: Twice what one costs. Trials overrate a slice's own weights, and fitting them takes time.
 _BITS_PER_WEIGHT = 16
-_FRACTION_BITS = 23
 
 
 class _Channel(NamedTuple):
@@ -50,29 +51,35 @@ class _Channel(NamedTuple):
         errors = np.append(fitting.rounded(weights, self.order), -unit) @ terms
         sizes = np.abs(errors).reshape(-1, RUN).sum(axis=1) + RUN * unit // 4
         # A float32's bits are nearly its logarithm, and the same on every machine.
-        return float(sizes.astype(np.float32).view(np.int32).mean() / 2**_FRACTION_BITS)
+        return float(sizes.astype(np.float32).view(np.int32).mean() / 2**MANTISSA_BITS)
+
+
+def most_sets(shape: tuple[int, ...]) -> int:
+    """How many sets of weights planes may have. The limit keeps a decoder's memory in bounds."""
+    depth, _, rows, columns = shape
+    return depth if rows * columns >= _PIXELS_FOR_OWN_WEIGHTS else min(depth, 2)
 
 
 def fit_slices(planes: Array, order: Order) -> Iterator[Array]:
     """For each channel, the weights of the first few slices or of all, as [set, tap]."""
-    depth, channels, rows, columns = planes.shape
     source = fitting.padded(_with_references(planes, order))
     flat = order._replace(slices=(), averaged=0)
-    for channel in range(channels):
+    for channel in range(planes.shape[1]):
         first = np.zeros(len(fitted_taps(channel, order)), np.int64)
         own = fitting.fit(planes[0], channel, flat, _SLICE_RUNS)
         first[: len(own)] = own
         offsets = fitting.term_offsets(channel, order, *source.shape[1:])
-        later = _later_sets(_Channel(source, offsets, order), depth, rows * columns)
+        later = _later_sets(_Channel(source, offsets, order), planes.shape)
         yield np.vstack([first, *(fitting.rounded(weights, order) for weights in later)])
 
 
-def _later_sets(channel: _Channel, depth: int, pixels: int) -> list[Array]:
+def _later_sets(channel: _Channel, shape: tuple[int, ...]) -> list[Array]:
+    depth, pixels = shape[0], shape[2] * shape[3]
     if depth == 1:
         return []
     taps = len(channel.offsets) - 1
     shared = channel.refined(np.zeros(taps), channel.starts(1, depth - 1, _SHARED_RUNS), ROUNDS)
-    if depth == 2:
+    if most_sets(shape) == 2:
         return [shared]
     count, savings = min(_TRIED_SLICES, depth - 1), []
     for index in 1 + (2 * np.arange(count) + 1) * (depth - 1) // (2 * count):

@@ -43,8 +43,8 @@ from lic_lic.models.fitted.neighbours import (
     rows_of,
 )
 from lic_lic.models.fitted.network import Network, evaluate, learn, new_network
-from lic_lic.models.fitted.vectors import clamped, item, snapped
 from lic_lic.models.records import aligned_zeros
+from lic_lic.models.vectors import clamped, item, snapped
 
 # About the mean size of an error, in units of its distribution's scale.
 _SPREAD_PER_SCALE = 0.3
@@ -58,13 +58,13 @@ class Plan(NamedTuple):
     order: neighbours.Order
     pace: int
     ranges: list[tuple[int, int]]  # each channel's lowest sample, and its span from there
-    weights: list[Array]  # each channel's, as [slice, tap], or as [tap] for all slices
+    weights: list[Array]  # each channel's, as [slice, tap]. The last serve all later slices.
     last_columns: int  # how many of the last slice are coded
 
 
 class _Model(NamedTuple):
     highest: Array  # [channel]
-    weights: Array  # [slice, channel, tap]
+    weights: Array  # [set, channel, tap]
     pace: int
     last_columns: int
     archive: references.Archive
@@ -94,10 +94,12 @@ def code_planes(coders: Coders, planes: Array, plan: Plan) -> None:
     order, pace, ranges, weights, last_columns = plan
     depth, channels, rows, columns = planes.shape
     addresses = neighbours.addresses(channels, rows, order)
-    real_weights = np.zeros((depth, channels, addresses.parts[-1, TRACKED]), np.float32)
+    sets = max(map(len, weights))
+    real_weights = np.zeros((sets, channels, addresses.parts[-1, TRACKED]), np.float32)
     for channel, stored in enumerate(weights):
         by_place = neighbours.place_weights(channel, order, stored)
-        real_weights[:, channel, : by_place.shape[-1]] = by_place
+        real_weights[:, channel, : by_place.shape[1]] = by_place[-1]
+        real_weights[: len(by_place), channel, : by_place.shape[1]] = by_place
     tracked = (addresses.parts[:, GROUPS] - addresses.parts[:, TRACKED]).max()
     model = _Model(
         highest=np.array([max(span, windows.BINS - 1) for _, span in ranges], np.int64),
@@ -125,6 +127,7 @@ def _scan(coders: Coders, stack: Array, model: _Model) -> None:
     history, archive, deep = model.history, model.archive, len(model.archive.planes) > 0
     for index in range(depth):
         columns = stride if index + 1 < depth else model.last_columns
+        weights = model.weights[min(index, len(model.weights) - 1)]
         for leading in range(-LEAD, columns + SKEW * (rows - 1) + channels - 1):
             if exhausted(coders.even) or exhausted(coders.odd):
                 return
@@ -136,9 +139,7 @@ def _scan(coders: Coders, stack: Array, model: _Model) -> None:
                 if first >= end:
                     continue
                 places = model.addresses.places[channel, diagonal % RING]
-                where = _Diagonal(
-                    stack[index, channel], channel, places, model.weights[index, channel]
-                )
+                where = _Diagonal(stack[index, channel], channel, places, weights[channel])
                 top = first
                 while top < end:
                     at, count = top * stride + diagonal - SKEW * top, min(BATCH, end - top)
@@ -156,8 +157,8 @@ def _extend(history: Array, own: Int, line: Int, first: Int, end: Int) -> None:
     """Repeat the ends of a diagonal, to stand for the neighbours outside the tile."""
     for kind in range(KINDS):
         at = own + kind * line
-        store(history, at + first - REACH, broadcast(load(history, at + first, 1)[0], REACH))
-        store(history, at + end, broadcast(load(history, at + end - 1, 1)[0], REACH))
+        store(history, at + first - REACH, broadcast(item(history, at + first), REACH))
+        store(history, at + end, broadcast(item(history, at + end - 1), REACH))
 
 
 @helper

@@ -20,8 +20,8 @@ from lic_formats.toolkit.lanes import (
 )
 from lic_lic.models.fitted.distribution import Forecast, cumulative, doubled_heavy, mixture
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.fitted.vectors import clamped, item
 from lic_lic.models.records import aligned_zeros
+from lic_lic.models.vectors import clamped, item
 
 BINS = 16
 #: The shares add up to 2**SHARE_BITS.

@@ -12,7 +12,7 @@ from lic_lic.steps import Undo
 from lic_lic.tables import TableReader, TableWriter
 
 #: An axis this short gives a model too few neighbours.
-_TOO_SHORT = 4
+_TOO_SHORT = 8
 #: One up to this long is thin if the slices are far longer the other way.
 _SHORT = 24
 _LEAST_ASPECT = 4

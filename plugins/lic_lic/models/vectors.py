@@ -1,4 +1,4 @@
-"""Small tools for vectors of float32. They give the same bits on every processor."""
+"""Small tools for vectors that several models use. They give the same bits on every processor."""
 
 from typing import Any
 
@@ -7,8 +7,10 @@ import numpy as np
 from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import Lanes, convert, load, maximum, minimum, reinterpret
 
-_MANTISSA = 1 << 23
-_EXPONENT_BIAS = 127
+# The bits of a float32 are nearly its logarithm: a biased exponent, then fractions of an octave.
+MANTISSA_BITS = 23
+EXPONENT_BIAS = 127
+BITS_OF_ONE = EXPONENT_BIAS << MANTISSA_BITS
 
 
 @helper
@@ -24,21 +26,21 @@ def clamped(values: Lanes, lowest: Float, highest: Float) -> Lanes:
 
 @helper
 def snapped(values: Lanes, grid: Float) -> Lanes:
-    """Round to multiples of `grid`, a power of two.
+    """Round float32 lanes to multiples of `grid`, a power of two.
 
     Whatever could dwindle is snapped, so that no result depends on a denormal number.
     """
-    offset = 1.5 * _MANTISSA * grid
+    offset = 1.5 * 2.0**MANTISSA_BITS * grid
     return (values + offset) - offset
 
 
 @helper
 def rough_log2(values: Lanes) -> Lanes:
-    """Exact at the powers of two, and straight between them."""
-    return convert(reinterpret(values, np.int32), np.float32) * (1 / _MANTISSA) - _EXPONENT_BIAS
+    """The logarithm of positive float32 lanes: exact at powers of two and straight in between."""
+    return convert(reinterpret(values, np.int32) - BITS_OF_ONE, np.float32) * 2.0**-MANTISSA_BITS
 
 
 @helper
 def rough_exp2(values: Lanes) -> Lanes:
-    """The inverse of `rough_log2`, from -126 to 127."""
-    return reinterpret(convert((values + _EXPONENT_BIAS) * _MANTISSA, np.int32), np.float32)
+    """The inverse of `rough_log2`, for lanes from -126 to 127."""
+    return reinterpret(convert(values * 2.0**MANTISSA_BITS, np.int32) + BITS_OF_ONE, np.float32)
