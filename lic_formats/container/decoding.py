@@ -1,5 +1,7 @@
 """Decides which tiles a read needs, and decodes them on threads and through the cache."""
 
+from __future__ import annotations
+
 import bisect
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -110,6 +112,19 @@ class Decoder:
             if number < len(needs):
                 yield outcome
 
+    def only_tile(self) -> NDArray[Any] | Failure:
+        """What `decode` gives for a file of one flat tile, by the shortest way."""
+        (group,), ((stored,),) = self._contents.groups, self._contents.tiles
+        assert stored is not None
+        codec, shape = self._codec(), group.tile_shape(group.grid.area)
+        payload = self.source.read(stored.offset, stored.entry.length)
+        try:
+            return coding.decoded(
+                payload, stored.entry, shape, group.dtype, codec, self._container_version
+            )
+        except (DamagedFileError, PluginError) as error:
+            return error
+
     def verdicts(self, threads: int) -> Iterator[tuple[Need, Failure | None]]:
         """Every tile of the file, and what is wrong with it. A payload is decoded once."""
 
@@ -134,6 +149,10 @@ class Decoder:
                 failure = outcome.with_traceback(None) if isinstance(outcome, Failure) else None
                 failures[need.key] = failure
             yield need, failures[need.key]
+
+    def _codec(self) -> GuardedCodec:
+        name, version, native = self._contents[:3]
+        return GuardedCodec.for_reading(for_reading(name), version, native)
 
     def _needs_in(self, group_number: int, tiles: Iterable[int], keep: bool) -> Iterator[Need]:
         group, stored = self._contents.groups[group_number], self._contents.tiles[group_number]
@@ -162,11 +181,10 @@ class Decoder:
     def _outcomes(
         self, needs: Iterable[Need], threads: int, budget: int
     ) -> Iterator[tuple[Need, NDArray[Any] | Failure]]:
-        name, version, native, *_ = self._contents
-        codec = GuardedCodec.for_reading(for_reading(name), version, native)
+        codec = self._codec()
 
         def fetch(need: Need) -> _Fetched:
-            if need.stored is None:
+            if (stored := need.stored) is None:
                 return _Fetched(need, None, None)
             if need.keep:
                 size = need.group.tile_bytes(need.box) + _SLOT_BYTES
@@ -176,8 +194,7 @@ class Decoder:
                 need = need._replace(keep=True) if slot else need
             if slot and slot.tile is not None:
                 return _Fetched(need, slot, None)
-            offset, entry = need.stored
-            return _Fetched(need, slot, self.source.read(offset, entry.length))
+            return _Fetched(need, slot, self.source.read(stored.offset, stored.entry.length))
 
         def decoded(need: Need, payload: bytes | None) -> NDArray[Any]:
             if need.stored is None or payload is None:

@@ -17,10 +17,12 @@ from lic_formats.toolkit.fields import FieldReader, sized
 
 NEWEST_VERSION = 2
 
+_NAME = re.compile(rb"[a-z0-9_]{1,16}")
+_NAME_AT = len(SIGNATURE) + 1
 _CRC_BYTES = 4
 _CRC_POLYNOMIAL = 0xEDB88320
 # The most bytes before the header: signature, version, a sized name, and the header's length.
-_LONGEST_PREFIX = len(SIGNATURE) + 1 + 17 + 10
+_LONGEST_PREFIX = _NAME_AT + 17 + 10
 
 
 class Envelope(NamedTuple):
@@ -39,7 +41,7 @@ def seal(format_name: str, header: bytes, version: int) -> bytes:
 
 def starts_as(format_name: str, start: bytes) -> bool:
     """Whether a file is in this format, as far as its first bytes tell."""
-    name, found = sized(format_name.encode()), start[len(SIGNATURE) + 1 :]
+    name, found = sized(format_name.encode()), start[_NAME_AT:]
     return is_ours(start) and name[: len(found)] == found[: len(name)]
 
 
@@ -61,8 +63,7 @@ def unseal(read: Callable[[int], bytes], file_length: int, repair: bool) -> Enve
 
 
 def _sealed_length(prefix: bytes, file_length: int) -> int:
-    fields = FieldReader(prefix, "header of this cut or damaged file", DamagedFileError)
-    fields.take(len(SIGNATURE) + 1)
+    fields = FieldReader(prefix[_NAME_AT:], "header of this cut or damaged file", DamagedFileError)
     fields.sized()
     length = fields.number() + len(prefix) - fields.remaining + _CRC_BYTES
     if length > file_length:
@@ -74,10 +75,10 @@ def _sealed_length(prefix: bytes, file_length: int) -> int:
 
 
 def _opened(sealed: bytes, repaired: bool) -> Envelope:
-    fields = FieldReader(sealed[:-_CRC_BYTES], "header", DamagedFileError)
-    if _syndrome(sealed) or fields.take(len(SIGNATURE)) != SIGNATURE:
+    if _syndrome(sealed) or not sealed.startswith(SIGNATURE):
         raise DamagedFileError("the header is damaged: it fails its checksum")
-    version, name = fields.byte(), fields.sized()
+    fields = FieldReader(sealed[_NAME_AT:-_CRC_BYTES], "header", DamagedFileError)
+    name, version = fields.sized(), sealed[len(SIGNATURE)]
     if not 1 <= version <= NEWEST_VERSION:
         raise UnsupportedFileError(
             f"the file has container version {version} and this release reads up to "
@@ -87,7 +88,7 @@ def _opened(sealed: bytes, repaired: bool) -> Envelope:
 
 
 def checked_name(name: bytes) -> str:
-    if not re.fullmatch(rb"[a-z0-9_]{1,16}", name):
+    if not _NAME.fullmatch(name):
         raise DamagedFileError(f"the header is damaged: {name!r} cannot be a format's name")
     return name.decode()
 

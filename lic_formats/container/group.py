@@ -58,6 +58,10 @@ class Group(NamedTuple):
     def tile_bytes(self, box: Box) -> int:
         return self.depth * box.height * box.width * self.like.pixel_bytes
 
+    def bytes_covered(self, tile: int) -> int:
+        """Of the samples that a tile stands for, with those of repeated slices."""
+        return self.tile_bytes(self.grid.box(tile)) // self.depth * self.slices
+
     def tile_kind(self, tile: int) -> tuple[tuple[int, ...], np.dtype[Any]]:
         """What tiles must have in common to share a payload."""
         return self.tile_shape(self.grid.box(tile)), self.dtype

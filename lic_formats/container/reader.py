@@ -5,7 +5,6 @@ wanted is kept, so stepping through slices or frames with one Reader decodes eac
 """
 
 import bisect
-import contextlib
 import io
 import operator
 import warnings
@@ -79,6 +78,9 @@ class Reader:
         self.length = self.contents.length
         #: The number in the file of each frame's first slice, and then the number of slices.
         self.starts = list(accumulate((it.slices for it in self.frames), initial=0))
+        # Most files are one flat tile, and small ones cost little but the calls that read them.
+        is_plain = not (self.repaired or self.fault or self.contents.records)
+        self._is_one_tile = is_plain and self.starts[-1] == 1 == len(self.contents.tiles[0])
 
     def check_length(self) -> None:
         """Raise if the file is cut short, or has a `fault`."""
@@ -125,6 +127,12 @@ class Reader:
         """A frame, or the same region of each of its slices."""
         number = self.frame_number(frame)
         described = self.frames[number]
+        if self._is_one_tile and region is None and not salvage:
+            check_decoded_size(
+                described.height * described.width * described.pixel_bytes, max_bytes
+            )
+            tile = self._only_tile(threads).reshape(described.shape)
+            return tile.astype(described.dtype, copy=not tile.flags.writeable)
         box = described.box if region is None else _checked_region(region, described)
         slices = range(self.starts[number], self.starts[number + 1])
         pixels = self.gather(
@@ -194,6 +202,9 @@ class Reader:
         `salvage` skips lost ones, and warns. The caller limits the size of a slice. The limit on
         decoded bytes applies here only if its tiles are deep, as they then cost more.
         """
+        if self._is_one_tile and not salvage:
+            yield from ((place, self._only_tile(threads)[0]) for place in places)
+            return
         for (frame, number), run in groupby(places, lambda it: it[:2]):
             wanted = self.starts[frame] + number
             group = self.group_of(wanted)
@@ -216,11 +227,18 @@ class Reader:
         with within_memory():
             for need, failure in self._decoder.verdicts(thread_count(threads)):
                 if progress:
-                    progress(
-                        need.group.tile_bytes(need.box) // need.group.depth * need.group.slices
-                    )
+                    progress(need.group.bytes_covered(need.tile))
                 if failure:
-                    yield self._lost(need, failure)
+                    yield self._lost(need.group, need.tile, failure)
+
+    def _only_tile(self, threads: int | None) -> NDArray[Any]:
+        self.check_length()
+        thread_count(threads)  # A wrong one is an error all the same.
+        with within_memory():
+            outcome = self._decoder.only_tile()
+        if isinstance(outcome, np.ndarray):
+            return outcome
+        raise self._lost(self.contents.groups[0], 0, outcome).error
 
     def _sound(
         self,
@@ -238,9 +256,9 @@ class Reader:
             if isinstance(outcome, np.ndarray):
                 yield need, outcome
             elif salvage:
-                lost.append(self._lost(need, outcome).place)
+                lost.append(self._lost(need.group, need.tile, outcome).place)
             else:
-                raise self._lost(need, outcome).error
+                raise self._lost(need.group, need.tile, outcome).error
         if is_everything and self.contents.records and not lost and not faults:
             try:
                 self.check_records()
@@ -257,11 +275,11 @@ class Reader:
         for fault in faults:
             warnings.warn(fault, DamageWarning, stacklevel=3)
 
-    def _lost(self, need: Need, failure: Failure) -> Lost:
-        group = need.group
+    def _lost(self, group: Group, tile: int, failure: Failure) -> Lost:
         frame = bisect.bisect_right(self.starts, group.first) - 1
         number = group.first - self.starts[frame]
-        place = Place(frame, number, number * group.grid.tiles + need.tile, need.box, group.slices)
+        in_frame = number * group.grid.tiles + tile
+        place = Place(frame, number, in_frame, group.grid.box(tile), group.slices)
         error = type(failure)(f"{place} cannot be read: {failure}")
         error.__cause__ = failure.__cause__
         return Lost(place, error)
@@ -285,7 +303,9 @@ def _opened(source: Source, repair: bool) -> tuple[Contents, int, bool]:
 def _shared(wanted: range, start: int, end: int) -> tuple[slice, slice]:
     """Where the wanted rows or columns of a tile go in the result, and where they are in it."""
     first, last = bisect.bisect_left(wanted, start), bisect.bisect_left(wanted, end)
-    return slice(first, last), slice(wanted[first] - start, wanted[last - 1] - start + 1, wanted.step)
+    return slice(first, last), slice(
+        wanted[first] - start, wanted[last - 1] - start + 1, wanted.step
+    )
 
 
 def _planes(group: Group, slices: Sequence[int]) -> slice | list[int]:
@@ -314,10 +334,15 @@ def _checked_region(region: Iterable[int], frame: Frame) -> Box:
     return box
 
 
-@contextlib.contextmanager
-def within_memory() -> Iterator[None]:
+class _WithinMemory:
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, MemoryError):
+            raise LimitError(f"there is not enough memory for this file: {error}") from error
+
+
+def within_memory() -> _WithinMemory:
     """Report a file that does not fit in memory as one that is over a limit."""
-    try:
-        yield
-    except MemoryError as error:
-        raise LimitError(f"there is not enough memory for this file: {error}") from error
+    return _WithinMemory()

@@ -44,7 +44,8 @@ def scanned(source: Source, fault: str) -> Contents | None:
     groups = sorted(found.groups.values(), key=lambda it: it.first)
     frames = _all_frames(found.described(), groups)
     covering = list(_covering(frames, groups))
-    tiles = [found.tiles[it.first] if is_found else [None] for it, is_found in covering]
+    hole: list[Stored | None] = [None]
+    tiles = [found.tiles[it.first] if is_found else hole for it, is_found in covering]
     groups = [it for it, _ in covering]
     return Contents(*found.codec, frames, groups, tiles, source.length, fault=fault)
 

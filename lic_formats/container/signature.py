@@ -10,6 +10,8 @@ def is_ours(start: bytes) -> bool:
     >>> is_ours(b"\\x8bLIC\\r\\n..."), is_ours(b"\\x8bLIB\\r\\n..."), is_ours(b"\\x89PNG\\r\\n...")
     (True, True, False)
     """
+    if start[: len(SIGNATURE)] == SIGNATURE:
+        return True
     if len(start) < len(SIGNATURE):
         return bool(start) and SIGNATURE.startswith(start)
     return (int.from_bytes(start[: len(SIGNATURE)]) ^ int.from_bytes(SIGNATURE)).bit_count() <= 1

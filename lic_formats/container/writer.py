@@ -262,9 +262,7 @@ class Writer:
         self._assembly.add(coded)
         self._tiles += 1
         if self._progress:
-            group = coded.group
-            plane_bytes = group.tile_bytes(group.grid.box(coded.tile)) // group.depth
-            self._progress(group.slices * plane_bytes)
+            self._progress(coded.group.bytes_covered(coded.tile))
 
     def _write(self, parts: Iterable[bytes]) -> None:
         if self._path is not None:

@@ -1,5 +1,7 @@
 """Arrays as frames."""
 
+from __future__ import annotations
+
 import contextlib
 import mmap
 from typing import Any
