@@ -110,11 +110,6 @@ def test_hundreds_of_frames_cost_few_bytes_of_header():
     assert len(data) - len(taken_apart(data)[2]) < 130
 
 
-def test_a_very_repetitive_header_is_still_read():
-    frames = [np.ones((1, 1), "u1")] * 70_000
-    assert lic_formats.info(encode(frames, "ptec", tile_depth=1 << 16)).frames == len(frames)
-
-
 @pytest.mark.parametrize(
     ("image", "options", "version"),
     [

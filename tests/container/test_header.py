@@ -47,7 +47,7 @@ def test_the_writer_and_the_reader_follow_the_specification():
 
 
 def test_the_documented_hex_dump_is_a_real_file():
-    page = (ROOT / "docs" / "container.md").read_text()
+    page = (ROOT / "docs" / "container.md").read_text().partition("## Version 2")[0]
     rows = re.findall(r"^[0-9a-f]{4}  ((?:[0-9a-f]{2} )+)", page, re.MULTILINE)
     with Image.open(io.BytesIO(bytes.fromhex("".join(rows)))) as image:
         assert (image.mode, image.size, image.info) == ("RGB", (16, 8), {"dpi": (72, 72)})

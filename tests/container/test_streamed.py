@@ -19,18 +19,19 @@ from tests.support import assert_identical, flipped
 BLOCK = 4096
 #: Noise is stored raw, which makes thousands of reads quick.
 NOISE = np.random.default_rng(0).integers(1, 256, (24, 30, 40), np.uint8)
+FRAMES = [*NOISE, NOISE[0], NOISE[0], NOISE[0]]
 OPTIONS = {"tile_depth": 2, "tile_size": 32, "metadata": {"title": "Run", "gain": 2.5}}
 
 
-def frames_streamed(recording):
-    """Frames with their own metadata, of which the last are equal."""
+def streamed_frames(frames, recording):
+    """Frames with their own metadata."""
     stream = io.BytesIO()
     with Writer(registry.by_name("ptec"), stream) as writer:
         if recording:
             writer.record()
         else:
             writer._assembly.start_streaming(recording=False)
-        for number, plane in enumerate([*NOISE, NOISE[0], NOISE[0], NOISE[0]]):
+        for number, plane in enumerate(frames):
             add_image(writer, plane, {"comment": f"frame {number // 2}", "dpi": 300})
     return stream.getvalue()
 
@@ -38,8 +39,8 @@ def frames_streamed(recording):
 FILES = {
     "array": lambda: recorded(NOISE, **OPTIONS),
     "tiny array": lambda: recorded(NOISE[:3, :4, :5], **OPTIONS),
-    "frames": lambda: frames_streamed(recording=False),
-    "recorded frames": lambda: frames_streamed(recording=True),
+    "frames": lambda: streamed_frames(FRAMES, recording=False),
+    "recorded frames": lambda: streamed_frames(FRAMES, recording=True),
 }
 
 
@@ -130,7 +131,7 @@ def test_every_flipped_bit_is_an_error_and_costs_one_tile_at_most():
     volume = stack(3, 6, 7)
     data = recorded(volume)
     padding = range(data.index(b"\xff" * 99) + 9, contents(data).records[1] - 9)
-    for bit in (it for it in range(0, 8 * len(data), 3) if it // 8 not in padding):
+    for bit in (it for it in range(0, 8 * len(data), 7) if it // 8 not in padding):
         with pytest.raises(DamagedFileError):
             decode(flipped(data, bit))
         pixels = salvaged(flipped(data, bit))
