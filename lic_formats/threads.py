@@ -17,6 +17,11 @@ _Result = TypeVar("_Result")
 # than this stays on the calling thread, unless the last of its kind proved slow.
 _LARGE_BYTES = 1 << 17
 _SLOW_SECONDS = 0.002
+_NAME = "lic-formats"
+
+
+def is_worker() -> bool:
+    return threading.current_thread().name.startswith(_NAME)
 
 
 class Workers(Generic[_Result]):
@@ -83,7 +88,7 @@ class Workers(Generic[_Result]):
             if self._pool is None:
                 from concurrent.futures import ThreadPoolExecutor
 
-                self._pool, self._pool_size = ThreadPoolExecutor(threads, "lic-formats"), threads
+                self._pool, self._pool_size = ThreadPoolExecutor(threads, _NAME), threads
             return self._pool.submit(task)
         except RuntimeError:  # The system grants no thread, or the interpreter is shutting down.
             self._is_refused = True

@@ -1,13 +1,20 @@
 """An array that is written as its slices come."""
 
+import os
 import threading
+import warnings
+import weakref
 from collections.abc import Callable
 from types import TracebackType
-from typing import IO, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 
 from lic_formats.container.frame import MAX_STACK_AXES, Frame
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike
+from lic_formats.threads import is_worker
+
+if TYPE_CHECKING:
+    from lic_formats.container.writer import Writer
 
 
 def create_array(
@@ -51,6 +58,7 @@ class GrowingArray:
         self._count = 0
         self._lock = threading.RLock()
         self._or_abort(self._writer.record)
+        weakref.finalize(self, _keep_unclosed, self._writer, self._lock, os.getpid())
 
     def __len__(self) -> int:
         return self._count
@@ -97,6 +105,17 @@ class GrowingArray:
         except BaseException as error:
             self._writer.abort(error)
             raise
+
+
+def _keep_unclosed(writer: "Writer", lock: "threading.RLock", owner: int) -> None:
+    """A recording that is dropped, or outlives its program, still gets all of its slices."""
+    # A forked child must not write its parent's file, and a worker cannot wait for itself.
+    if os.getpid() != owner or is_worker() or writer.is_closed:
+        return
+    with lock:
+        kept = writer.abort()
+    if kept:
+        warnings.warn(f"the array was not closed; its recording is kept in {kept}", stacklevel=1)
 
 
 def _check_alike(frame: Frame, first: Frame) -> None:

@@ -135,7 +135,8 @@ class Cutter:
         )
         # The groups of a run have one grid where they can, so that it can serve as chunks.
         is_odd = depth == 1 or is_quiet or (ends_run and slices == self._position)
-        grid = depths.grid(frame, depth if is_odd else max(slices, plan.depth), choices, is_quiet)
+        planned = depth if is_odd else max(slices, plan.depth)
+        grid = depths.grid(frame, planned, choices, is_quiet, plan.is_halved)
         planes = tuple(self._order) if 1 < depth < slices else ()
         group = Group(self._grouped, slices, frame, grid, depth, planes)
         held = self._planes[:depth]

@@ -101,7 +101,7 @@ class Decoder:
         """Each need with its (depth, height, width, channels), or with why that is lost."""
         group, budget, ahead = needs[0].group, _CACHE_BYTES, []
         if group is needs[-1].group:
-            if self._steps >= _STEPS_BEFORE_READING_AHEAD and len(needs) < threads:
+            if self._steps >= _STEPS_BEFORE_READING_AHEAD and threads > 1:
                 ahead = self._ahead(needs, threads, max_bytes)
             if needs[0].keep:
                 whole = group.tile_bytes(group.grid.area) + _SLOT_BYTES * group.grid.tiles
@@ -163,13 +163,13 @@ class Decoder:
         self._next_slice = last + 1
 
     def _ahead(self, needs: list[Need], threads: int, max_bytes: int | None) -> list[Need]:
-        """The same tiles of the next groups, for the threads that these would leave idle."""
+        """The same tiles of the next groups, up to two to a thread, so that none is left idle."""
         ahead: list[Need] = []
-        if all(self._cache.find(it.key) for it in needs):
+        if len(needs) > threads or all(self._cache.find(it.key) for it in needs):
             return ahead
         room = min(_CACHE_BYTES, decoded_limit(max_bytes)) - self.cost(needs)
         first = self.group_number(needs[0].group.first) + 1
-        for number in range(first, min(first + threads // len(needs) - 1, len(self._firsts))):
+        for number in range(first, min(first + 2 * threads // len(needs) - 1, len(self._firsts))):
             if self._contents.groups[number].grid != needs[0].group.grid:
                 break
             more = list(self._needs_in(number, [it.tile for it in needs], keep=True))

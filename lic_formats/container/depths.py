@@ -20,6 +20,9 @@ _DEEPEST_RECORDING = 32
 _GROUP_BYTES = 32 << 20
 _TILE_SAMPLES = 1 << 21
 _TILE_BYTES = 4 << 20
+#: A stack of so many groups is browsed, so two threads should share a slice of so many pixels.
+_BROWSED_GROUPS = 8
+_SHARED_PIXELS = 1 << 15
 
 # An animation costs by what changes, so its group goes on while it is within all of these.
 _QUIET_CHANGES = 1 << 23
@@ -47,6 +50,8 @@ class Plan(NamedTuple):
     #: Groups start afresh after so many slices, to be boxes in a stack of several axes. 0 is never.
     period: int = 0
     is_animation: bool = False
+    #: Whether a group that would be one tile is cut in two.
+    is_halved: bool = False
 
     def is_full(self, slices: int, position: int) -> bool:
         """Whether a group of so many slices ends, `position` slices into the run."""
@@ -67,7 +72,9 @@ def plan(frame: Frame, axes: tuple[int, ...], choices: Choices, recording: bool)
     is_timed = "duration" in frame.metadata or "loop" in frame.metadata
     if frame.mode and is_timed and axes == (0,) and not recording:
         return Plan(depth, is_animation=may_go_on(frame, 1, 1, 0))
-    return _along(axes, depth, evenly=True)
+    is_browsed = not axes[0] or math.prod(axes) >= _BROWSED_GROUPS * depth
+    is_halved = is_browsed and pixels >= _SHARED_PIXELS and not choices.tile_size
+    return _along(axes, depth, evenly=True)._replace(is_halved=is_halved)
 
 
 def _along(axes: tuple[int, ...], most: int, evenly: bool) -> Plan:
@@ -98,12 +105,15 @@ def may_go_on(frame: Frame, slices: int, planes: int, changes: int) -> bool:
     )
 
 
-def grid(frame: Frame, depth: int, choices: Choices, is_quiet: bool = False) -> Grid:
+def grid(
+    frame: Frame, depth: int, choices: Choices, is_quiet: bool = False, is_halved: bool = False
+) -> Grid:
     """A flat group is cut as a single picture is, so that equal slices cost what one does."""
     size = choices.tile_size or choices.flat_codec.tile_size()
-    if depth > 1:
-        pixels = MAX_TILE_PIXELS
-        if not choices.tile_size and not is_quiet:
-            pixels = min(_TILE_SAMPLES // (frame.channels or 1), _TILE_BYTES // frame.pixel_bytes)
-        size = min(size, max(math.isqrt(pixels // depth), 1))
-    return Grid.evenly(frame, size)
+    if depth == 1:
+        return Grid.evenly(frame, size)
+    pixels = MAX_TILE_PIXELS
+    if not choices.tile_size and not is_quiet:
+        pixels = min(_TILE_SAMPLES // (frame.channels or 1), _TILE_BYTES // frame.pixel_bytes)
+    even = Grid.evenly(frame, min(size, max(math.isqrt(pixels // depth), 1)))
+    return even.halved() if is_halved and even.tiles == 1 and depth >= _USUAL_DEPTH // 2 else even

@@ -183,6 +183,17 @@ class Grid(NamedTuple):
         width = _even_part(frame.width, pixels // min(frame.height, side))
         return cls(frame.box, height, min(width, pixels // height))
 
+    def halved(self) -> "Grid":
+        """With each tile cut in two across its longer side.
+
+        >>> Grid(Box(0, 0, 210, 250), 250, 210).halved()[1:]
+        (128, 210)
+        """
+        area, height, width = self
+        if height >= width:
+            return Grid(area, _even_part(height, -(-height // 2) + _TILE_ALIGNMENT), width)
+        return Grid(area, height, _even_part(width, -(-width // 2) + _TILE_ALIGNMENT))
+
     @property
     def columns(self) -> int:
         return -(-self.area.width // self.tile_width)

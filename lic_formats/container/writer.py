@@ -69,7 +69,7 @@ class Writer:
         self._file: PartialFile | None = None
         self._parts: list[bytes] = []
         self._frames = self._tiles = 0
-        self._is_recording = self._is_closed = False
+        self._is_recording = self.is_closed = False
         self._assembly = Assembly(installed, self._write, self._path)
         self._workers: Workers[Coded] = Workers(self._store)
         self._cutter = Cutter(self._code)
@@ -184,7 +184,7 @@ class Writer:
         `check` gets the path of the complete file before that is renamed, and may raise. It is not
         called for a stream, a pipe or a device.
         """
-        if self._is_closed:
+        if self.is_closed:
             return
         try:
             self._check_open()
@@ -205,7 +205,7 @@ class Writer:
         A recording first gets all the frames that it was given, as far as that is possible. Its
         name is added to `error`, the cause of the stop.
         """
-        if self._is_closed:
+        if self.is_closed:
             return self.partial_path
         try:
             if self._is_recording and self._frames + self._tiles:
@@ -226,7 +226,7 @@ class Writer:
         return self.partial_path
 
     def _check_open(self) -> None:
-        if self._is_closed:
+        if self.is_closed:
             raise UsageError("the file is closed, so nothing can be added to it")
         if self.failed:
             raise UsageError("the file cannot be completed, since an earlier write to it failed")
@@ -244,7 +244,7 @@ class Writer:
         self._write(ending)
 
     def _release(self) -> None:
-        self._is_closed = True
+        self.is_closed = True
         self._workers.stop()
         self._assembly.release()
         # These refer back to the writer, which would else wait for the garbage collector.

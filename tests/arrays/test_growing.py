@@ -94,6 +94,15 @@ def test_an_exception_keeps_and_names_all_that_was_appended(path):
     assert_identical(imread(kept(path)), VOLUME)
 
 
+def test_a_recording_that_is_never_closed_is_kept_and_named(path):
+    out = create_array(path, tile_depth=4)
+    for plane in VOLUME:
+        out.append(plane)
+    with pytest.warns(UserWarning, match=r"not closed.*\.recording"):
+        del out
+    assert_identical(imread(kept(path)), VOLUME)
+
+
 def test_an_interruption_while_coding_loses_no_slice(path, monkeypatch):
     calls, encoded = iter(range(99)), coding.encoded
 
@@ -155,6 +164,17 @@ def test_threads_write_their_tiles_while_the_caller_is_away(path):
         while kept(path).stat().st_size < finished and time.monotonic() < deadline:
             time.sleep(0.01)
         assert_identical(salvaged(kept(path).read_bytes()), volume)
+
+
+@pytest.mark.parametrize("mode", ["r+", "c"])
+def test_writing_a_mapped_array_drops_none_of_its_changes(path, monkeypatch, mode):
+    monkeypatch.setattr("lic_formats.images.arrays._MOST_MAPPED_BYTES", 100)
+    np.save(path.with_suffix(".npy"), VOLUME)
+    mapped = np.load(path.with_suffix(".npy"), mmap_mode=mode)
+    mapped ^= 255
+    lic_formats.imwrite(path, mapped)
+    assert_identical(imread(path), ~VOLUME)
+    assert_identical(mapped, ~VOLUME)
 
 
 def test_memory_does_not_grow_with_the_file(path, monkeypatch):

@@ -14,7 +14,7 @@ from hypothesis.extra.numpy import basic_indices
 import lic_formats
 from lic_formats import DamagedFileError, DamageWarning, LimitError, UsageError, encode, open_array
 from lic_formats.container import decoding
-from tests.container.stacks import counting_tiles, recorded, stack
+from tests.container.stacks import contents, counting_tiles, recorded, stack
 from tests.golden import FILES
 from tests.support import Pipe, assert_identical, flipped
 
@@ -98,6 +98,16 @@ def test_the_cache_holds_one_group_beyond_its_bound(data, monkeypatch):
         for number in 0, 1, 2, 4, 5, 0:
             assert_identical(array[number], VOLUME[number])
     assert len(decoded) == 12
+
+
+def test_idle_threads_read_ahead_of_a_caller_who_steps_but_keep_its_errors_for_later():
+    data = encode(VOLUME, "ptec", tile_depth=2)
+    array = open_array(flipped(data, 8 * contents(data).tiles[2][0].offset), threads=2)
+    with counting_tiles() as decoded:
+        counts = [(array[number], len(decoded))[1] for number in range(4)]
+    assert counts == [1, 1, 5, 5]
+    with pytest.raises(DamagedFileError, match="slice 4"):
+        array[4]
 
 
 def test_frames_are_a_first_axis_or_their_series():

@@ -57,7 +57,7 @@ def test_frames_share_tiles_and_keep_their_own_modes_palettes_and_metadata():
 @pytest.mark.parametrize(
     ("shape", "dtype", "depth", "tile"),
     [
-        ((179, 256, 210, 1), "u1", 15, (256, 210)),
+        ((179, 256, 210, 1), "u1", 15, (128, 210)),
         ((1000, 30, 40, 1), "u2", 500, (30, 40)),
         ((352, 349, 6, 1), "u1", 352, (349, 6)),
         ((198, 100, 100, 1), "u2", 99, (100, 100)),
@@ -68,10 +68,23 @@ def test_frames_share_tiles_and_keep_their_own_modes_palettes_and_metadata():
 def test_the_default_depth(shape, dtype, depth, tile):
     frame = Frame(*shape[1:], np.dtype(dtype), shape[:1])
     choices = Writer(registry.by_name("lic")).choices({})
-    assert depths.plan(frame, frame.stack, choices, recording=False).depth == depth
-    assert depths.grid(frame, depth, choices)[1:] == tile
+    plan = depths.plan(frame, frame.stack, choices, recording=False)
+    assert plan.depth == depth
+    assert depths.grid(frame, depth, choices, is_halved=plan.is_halved)[1:] == tile
     flat = Writer(registry.by_name("ptec")).choices({})
     assert depths.plan(frame, frame.stack, flat, recording=False).depth == 1
+
+
+def test_an_animation_goes_deeper_while_little_changes(monkeypatch):
+    monkeypatch.setattr(depths, "_DEEPEST", 16)
+    monkeypatch.setattr(depths, "_QUIET_CHANGES", 5000)
+    busy = stack(40)
+    quiet = np.repeat(busy[:1], 40, axis=0)
+    quiet[:, 0, 0] = range(40)
+    for planes, sizes in (busy, [16, 16, 8]), (quiet, [40]):
+        data = encode([*map(Image.fromarray, planes)], effort="fast", duration=40)
+        assert [it.slices for it in contents(data).groups] == sizes
+        assert_identical(iio.imread(data), planes)
 
 
 @pytest.mark.parametrize("depth", [None, 3, 8])
