@@ -164,7 +164,7 @@ class _Job:
                 except Exception as error:  # Each writer has its own way to refuse a mode.
                     if is_from_system(error) or error is self._pages.failure:
                         raise
-                    refusal = refusal or error
+                    refusal = error
                     continue
                 if not remarks.losses:
                     return remarks

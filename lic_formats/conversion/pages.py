@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
 from lic_formats.container.frame import MODES, Frame
+from lic_formats.images.exif import TURNS, exif_of
 from lic_formats.images.pillow import assemble, pillow_picture
 
 #: The metadata entry for what only the source's own format has a place for. See `records`.
@@ -39,16 +40,6 @@ _PHOTOMETRIC_NAMES = {0: "min-is-white", 1: "bands", 2: "RGB", 5: "CMYK", 6: "YC
 
 #: Modes whose channels are something other than grey, red, green, blue and straight alpha.
 _SPECIAL_MODES = ("CMYK", "YCbCr", "LAB", "HSV", "La", "RGBa", "RGBX")
-#: For each EXIF orientation, what makes an image upright: transpose, then step rows and columns.
-_TURNS = {
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
-}
 
 
 @dataclass(frozen=True)
@@ -134,10 +125,7 @@ class Page(NamedTuple):
         return assemble(self.frame, [(self.frame.box, self.pixels)])
 
     def exif(self) -> Image.Exif:
-        holder = Image.Image()
-        holder.info = {"exif": self.frame.tags} if self.frame.tags else {}
-        holder.info |= self.frame.metadata
-        return holder.getexif()
+        return exif_of(self.frame.metadata, self.frame.tags)
 
     def with_metadata(self, entries: dict[Any, Any], without: Iterable[str] = ()) -> "Page":
         kept = {key: it for key, it in self.frame.metadata.items() if key not in without}
@@ -176,9 +164,9 @@ class Page(NamedTuple):
         return self.turned(self.exif().get(ExifTags.Base.Orientation))
 
     def turned(self, orientation: Any) -> "Page":
-        if orientation not in _TURNS:
+        if orientation not in TURNS:
             return self
-        transpose, rows, columns = _TURNS[orientation]
+        transpose, rows, columns = TURNS[orientation]
         pixels = self.pixels.swapaxes(-3, -2) if transpose else self.pixels
         height, width = pixels.shape[-3:-1]
         frame = replace(self.frame, height=height, width=width)
@@ -212,6 +200,14 @@ def is_from_gif(page: Page) -> bool:
 def loop_of(page: Page) -> Any:
     """The loop count in every format but GIF, where an animation that states none plays once."""
     return page.frame.metadata.get("loop", 1 if is_from_gif(page) else None)
+
+
+def changed_area(pixels: NDArray[Any], before: NDArray[Any]) -> tuple[slice, slice]:
+    """The rows and columns that hold every change, and at least one pixel."""
+    changed = (pixels != before).any(axis=-1)
+    changed[0, 0] |= not changed.any()
+    rows, columns = (np.flatnonzero(changed.any(axis=it)).tolist() for it in (1, 0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 
 def full_scale(dtype: np.dtype[Any]) -> Any:

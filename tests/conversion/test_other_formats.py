@@ -12,6 +12,7 @@ from PIL import Image
 
 import lic_formats
 from tests.conversion.trips import BETWEEN, converted, noise, refusal, shown, there_and_back
+from tests.support import all_about
 
 COLOUR = noise((8, 10, 3))
 
@@ -147,6 +148,17 @@ def test_a_gif_that_plays_once_does_so_in_every_format():
         assert Image.open(name).info["loop"] == 1
         converted(name, "b.gif")
         assert "loop" not in Image.open("b.gif").info
+
+
+@pytest.mark.parametrize("keywords", [{}, {"transparency": 3, "disposal": 2}])
+def test_a_gif_keeps_its_first_palette_and_its_background(keywords):
+    frames = [Image.fromarray(it) for it in noise((3, 8, 10), top=7)]
+    for frame in frames:
+        frame.putpalette(noise(24).tobytes())
+    timing = {"duration": [20, 30, 40], "loop": 2, "background": 5, "optimize": False}
+    frames[0].save("a.gif", save_all=True, append_images=frames[1:], **timing, **keywords)
+    with Image.open(there_and_back("a.gif")) as result, Image.open("a.gif") as source:
+        assert all_about(result) == all_about(source)
 
 
 def test_each_image_of_an_mpo_has_its_own_metadata():

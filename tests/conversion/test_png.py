@@ -201,6 +201,11 @@ def test_text_that_is_long_or_has_a_name_of_ours_is_only_text():
     assert lic_formats.info(BETWEEN).metadata["colormap"] == "viridis"
 
 
+def test_a_row_longer_than_libpng_takes_comes_back():
+    write("a.png", 1_000_004, 1, 2, 0, (b"IDAT", rows([0b00011011] * 250_001)))
+    assert_array_equal(shown(there_and_back("a.png")), np.tile([[0, 85, 170, 255]], 250_001))
+
+
 def test_damage_is_refused(rich):
     data = Path(rich).read_bytes()
     Path("b.png").write_bytes(data + b"an archive")

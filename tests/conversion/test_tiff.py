@@ -181,6 +181,14 @@ def test_a_series_keeps_its_description_and_its_shape(keywords):
     assert_array_equal(np.load("a.npy"), series)
 
 
+def test_series_of_one_shape_are_one_more_axis():
+    with tifffile.TiffWriter("a.tif", ome=True) as file:
+        for series in noise((2, 3, 8, 10)):
+            file.write(series, photometric=1)
+    assert_whole("a.tif")
+    assert lic_formats.info(BETWEEN).metadata["series_shape"] == (2, 3)
+
+
 def test_a_pyramid_keeps_its_levels():
     series = noise((2, 3, 64, 64))
     with tifffile.TiffWriter("a.tif", ome=True) as file:

@@ -10,7 +10,7 @@ from PIL import GifImagePlugin, Image
 
 from lic_formats.conversion.families import pillow
 from lic_formats.conversion.families.interface import Family, Pages, Reading, Target
-from lic_formats.conversion.pages import Page, is_from_gif, slices, with_channels
+from lic_formats.conversion.pages import Page, changed_area, is_from_gif, slices, with_channels
 from lic_formats.conversion.remarks import Remarks
 
 _KEEP, _CLEAR = 1, 2  # what becomes of a frame before the next is drawn
@@ -67,29 +67,36 @@ def _write_with_pillow(pages: Pages, target: Target) -> None:
     pillow.write(pages, target, **given)
 
 
-def _write_exactly(pages: Pages, target: Target) -> None:
-    """Raises ValueError where a frame needs more than 256 colours."""
+def _write_with_own_palette(pages: Pages, target: Target) -> None:
+    """Pillow would renumber the palette of an animation."""
+    first = next(slices(pages))
+    if not (is_from_gif(first) and first.frame.palette):
+        raise ValueError("it did not come from a GIF")
+    _write_exactly(pages, target, first.frame.palette.colours)
+
+
+def _write_exactly(pages: Pages, target: Target, palette: bytes = b"") -> None:
+    """Raises ValueError where a frame needs more than 256 colours. `palette` is the first's."""
     is_opaque = all(_colours(page)[..., 3].all() for page in slices(pages))
     before = None
     for page in slices(pages):
-        frame = _colours(page)
+        frame, corner, metadata = _colours(page), (0, 0), page.frame.metadata
         if before is None:
-            target.stream.write(_header(page))
-        if not is_opaque:
-            hidden = frame[..., 3] == 0
-        elif before is not None:  # Only what changes counts against the palette.
-            hidden = (frame == before).all(axis=-1)
+            target.stream.write(_header(page, palette))
+        if before is None and palette:
+            image = page.image()
+            keywords = {key: metadata[key] for key in metadata.keys() & {"transparency"}}
+        elif is_opaque and before is not None:  # Only what changes counts against the palette.
+            rows, columns = changed_area(frame, before)
+            part, corner = frame[rows, columns], (columns.start, rows.start)
+            image, keywords = _indexed(part, (part == before[rows, columns]).all(axis=-1), False)
         else:
-            hidden = np.zeros(frame.shape[:2], bool)
-        image, keywords = _indexed(frame[..., :3], hidden, must_hide=not is_opaque)
-        parts = GifImagePlugin.getdata(
-            image,
-            include_color_table=True,
-            duration=page.frame.metadata.get("duration", 0),
-            disposal=_KEEP if is_opaque else _CLEAR,
-            **keywords,
-        )
-        target.stream.writelines(parts)
+            image, keywords = _indexed(frame, frame[..., 3] == 0, must_hide=not is_opaque)
+        timing = {
+            "duration": metadata.get("duration", 0),
+            "disposal": _KEEP if is_opaque else _CLEAR,
+        }
+        target.stream.writelines(GifImagePlugin.getdata(image, corner, **timing, **keywords))
         before = frame
     target.stream.write(b";")
 
@@ -100,8 +107,11 @@ def _colours(page: Page) -> NDArray[Any]:
     return with_channels(page.expanded().pixels, colour=True, alpha=True)
 
 
-def _header(page: Page) -> bytes:
-    header = b"GIF89a" + struct.pack("<HH3x", page.frame.width, page.frame.height)
+def _header(page: Page, palette: bytes) -> bytes:
+    bits = max(1, (len(palette) // 3 - 1).bit_length())
+    table = (0xF0 + bits - 1, page.frame.metadata.get("background", 0)) if palette else (0, 0)
+    header = b"GIF89a" + struct.pack("<2H2Bx", page.frame.width, page.frame.height, *table)
+    header += palette and palette.ljust(3 << bits, b"\0")
     if (loop := _loop(page)) is not None:
         header += b"!\xff\x0bNETSCAPE2.0\3\1" + struct.pack("<Hx", loop)
     if comment := page.frame.metadata.get("comment"):
@@ -115,9 +125,9 @@ def _indexed(
     colours: NDArray[Any], hidden: NDArray[Any], must_hide: bool
 ) -> tuple[Image.Image, dict[str, Any]]:
     """A palette image whose last entry, if it has room for one, is transparent."""
-    codes = colours.astype(np.uint32) @ np.array([1, 1 << 8, 1 << 16], np.uint32)
+    codes = colours[..., :3].astype(np.uint32) @ np.array([1, 1 << 8, 1 << 16], np.uint32)
     used = np.unique(codes[~hidden])
-    keywords = {}
+    keywords: dict[str, Any] = {"include_color_table": True}
     indices = np.searchsorted(used, codes)
     if len(used) < 256 and (must_hide or hidden.any()):
         keywords["transparency"] = indices[hidden] = len(used)
@@ -129,4 +139,4 @@ def _indexed(
     return image, keywords
 
 
-FAMILY = Family(read, [_write_with_pillow, _write_exactly])
+FAMILY = Family(read, [_write_with_own_palette, _write_with_pillow, _write_exactly])

@@ -127,6 +127,7 @@ def _tga(image: Any, data: bytes, remarks: Remarks) -> None:
 
 
 def _icon(image: Any, data: bytes, remarks: Remarks) -> None:
+    image.info.pop("sizes", None)
     if data[4:6] != b"\1\0":
         remarks.lose("only the largest of its images is read")
     first = data[int.from_bytes(data[18:22], "little") :]

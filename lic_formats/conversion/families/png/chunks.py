@@ -24,6 +24,7 @@ IMAGE = (b"IDAT", b"")
 
 Chunk = tuple[bytes, bytes]
 
+_LIBPNG_LONGEST_SIDE = 1_000_000
 _FIXED_POINT = 100_000
 _METRES_PER_INCH = 0.0254
 
@@ -82,8 +83,12 @@ def decoded(header: Header, data: bytes) -> NDArray[Any]:
 
     bare = header._replace(colour_type=GREY) if header.colour_type == INDEXED else header
     file = SIGNATURE + joined([bare.chunk, (b"IDAT", data), (b"IEND", b"")])
-    with listening():  # libpng remarks on every interlaced file.
-        samples = imagecodecs.png_decode(file).reshape(header.height, header.width, -1)
+    is_narrowed_by_pillow = header.depth > 8 and header.colour_type != GREY
+    if max(header[:2]) > _LIBPNG_LONGEST_SIDE and not is_narrowed_by_pillow:
+        samples = Page.from_image(PngImagePlugin.PngImageFile(io.BytesIO(file))).expanded().pixels
+    else:
+        with listening():  # libpng remarks on every interlaced file.
+            samples = imagecodecs.png_decode(file).reshape(header.height, header.width, -1)
     return shrunk(samples, 2**header.depth - 1) if header.depth < 8 else np.asarray(samples)
 
 
@@ -91,6 +96,9 @@ def encoded(samples: NDArray[Any], depth: int) -> bytes:
     """The image data. Rows of packed samples are filtered as bytes are."""
     import imagecodecs
 
+    if max(samples.shape) > _LIBPNG_LONGEST_SIDE:
+        unfiltered = packed(samples.reshape(len(samples), -1), depth)
+        return zlib.compress(np.pad(unfiltered, [(0, 0), (1, 0)]).tobytes())
     rows = packed(samples[..., 0], depth) if depth < 8 else samples
     file = imagecodecs.png_encode(rows.astype(rows.dtype.newbyteorder("="), order="C"))
     return b"".join(body for kind, body in split(bytes(file), Remarks())[1] if kind == b"IDAT")

@@ -5,14 +5,12 @@ import struct
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from lic_formats.conversion.depths import shrunk
 from lic_formats.conversion.families.interface import Pages, Target
 from lic_formats.conversion.families.png import chunks
 from lic_formats.conversion.families.png.animation import Control
 from lic_formats.conversion.families.png.chunks import IMAGE, Chunk, Header
-from lic_formats.conversion.pages import Page, loop_of, slices
+from lic_formats.conversion.pages import Page, changed_area, loop_of, slices
 from lic_formats.conversion.records import record_of
 
 _COLOUR_TYPES = {1: chunks.GREY, 2: chunks.GREY_ALPHA, 3: chunks.RGB, 4: chunks.RGBA}
@@ -94,13 +92,8 @@ def _chunks(page: Page) -> list[Chunk]:
 
 
 def _control(page: Page, samples: Any, before: Any) -> Control:
-    height, width = samples.shape[:2]
-    left = top = 0
-    if before is not None:
-        changed = (samples != before).any(axis=-1)
-        changed[0, 0] |= not changed.any()
-        rows, columns = (np.flatnonzero(changed.any(axis=it)).tolist() for it in (1, 0))
-        top, left = rows[0], columns[0]
-        height, width = rows[-1] + 1 - top, columns[-1] + 1 - left
-    delay = record_of(page, "PNG").get("delay") or usual_delay(page)
-    return Control(width, height, left, top, *delay)
+    whole = page.frame.box.within(page.frame.box)
+    rows, columns = whole if before is None else changed_area(samples, before)
+    size = columns.stop - columns.start, rows.stop - rows.start
+    numerator, denominator = record_of(page, "PNG").get("delay") or usual_delay(page)
+    return Control(*size, columns.start, rows.start, numerator, denominator)

@@ -65,13 +65,15 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
     places = _survey(parser, remarks)
     reading.expect(sum(it.planes for it in places), sum(it.planes * it.size for it in places))
     stream.seek(0)
-    with tifffile.TiffFile(stream, _multifile=False, is_scanimage=False) as file:
+    with listening():  # The tags have been looked at, and are carried whatever they say.
+        file = tifffile.TiffFile(stream, _multifile=False, is_scanimage=False)
+    with file:
         for number, place in enumerate(places):
             check_decoded_size(place.size, None)
             entries = parser.directory(place.offset)[0]
             parser.extents.clear()
             stream.seek(place.offset)
-            with listening():  # The tags have been looked at, and are carried whatever they say.
+            with listening():
                 stored = tifffile.TiffPage(file, number)
             for plane in range(place.planes):
                 samples, true_entries = _samples(stored, entries, stream, number, remarks)
@@ -206,16 +208,21 @@ def _promised_pages(entries: list[Entry]) -> int:
 
 
 def _series(file: Any, places: list[_Place]) -> dict[str, tuple[int, ...]]:
-    """The leading axes of the first series, if that is the file's first pages in their order."""
+    """The leading axes of the first series, if that is the file's first pages in their order.
+
+    Several series of one shape, as from the positions of a stage, are one more axis.
+    """
     with listening(), contextlib.suppress(Exception):  # Without them it is a plain stack.
         if file.is_imagej or file.is_ome or file.is_shaped:
-            series = file.series[0]
-            count = series.size // series.keyframe.size
-            offsets = [it.offset for it in series.pages] if len(places) > 1 else [places[0].offset]
-            if offsets == [it.offset for it in places[: len(offsets)]]:
-                for axes in range(2, series.ndim - 1):
-                    if math.prod(series.shape[:axes]) == count:
-                        return {SERIES_SHAPE: tuple(map(int, series.shape[:axes]))}
+            first = file.series[0]
+            is_alike = all((it.shape, it.dtype) == (first.shape, first.dtype) for it in file.series)
+            series = file.series if is_alike else [first]
+            count, shape = first.size // first.keyframe.size, tuple(map(int, first.shape))
+            axes = next(shape[:it] for it in range(len(shape)) if math.prod(shape[:it]) == count)
+            axes = (len(series), *axes) if len(series) > 1 else axes
+            offsets = [page.offset for it in series for page in it.pages] if places[1:] else []
+            if len(axes) > 1 and offsets == [it.offset for it in places[: len(offsets)]]:
+                return {SERIES_SHAPE: axes}
     return {}
 
 
