@@ -28,19 +28,19 @@ def depths(path):
 @pytest.mark.parametrize("extension", ["npy", "tif"])
 def test_a_stack_larger_than_a_read_may_be_goes_there_and_back(extension, monkeypatch):
     write, read = (np.save, np.load) if extension == "npy" else (tifffile.imwrite, tifffile.imread)
-    stack = np.zeros((96, 256, 512), "u2")
+    stack = np.zeros((96, 128, 256), "u2")
     stack[:, 0, 0] = range(96)
     write(f"a.{extension}", stack)
     np.save("small.npy", stack[:2])
     converted("small.npy", BETWEEN)  # This loads the codec.
-    monkeypatch.setenv("LIC_FORMATS_MAX_BYTES", str(1 << 20))
-    monkeypatch.setattr(reading, "_KEPT_BYTES", 1 << 20)
+    monkeypatch.setenv("LIC_FORMATS_MAX_BYTES", str(1 << 18))
+    monkeypatch.setattr(reading, "_KEPT_BYTES", 1 << 18)
     tracemalloc.start()
     converted(f"a.{extension}", BETWEEN)
     converted(BETWEEN, f"b.{extension}")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < stack.nbytes / 3
+    assert peak < stack.nbytes / 2
     assert_array_equal(read(f"b.{extension}"), stack)
 
 

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps, ImageSequence
 
 import lic_formats
+from lic_formats.conversion.families.tiff import writing
 from tests import corpus
 from tests.conversion.trips import BETWEEN, converted, noise, refusal, shown, there_and_back
 
@@ -342,6 +343,16 @@ def test_a_destination_with_mangled_or_missing_tags_does_not_hold_its_source():
     tifffile.imwrite("white.tif", GREY, photometric=0, metadata=None, software=False)
     lic_formats.imwrite("white.ptec", ~GREY, metadata={"resolution": (1, 1)})
     assert "PhotometricInterpretation" in refusal("white.tif", "white.ptec")
+
+
+def test_a_file_past_4_gib_becomes_a_bigtiff(monkeypatch):
+    monkeypatch.setattr(writing, "_SPARE_BYTES", 1 << 32)  # a hole, which takes no room
+    lic_formats.imwrite("a.ptec", [GREY, ~GREY])
+    converted("a.ptec", "a.tif")
+    with tifffile.TiffFile("a.tif") as file:
+        assert file.is_bigtiff
+        assert_array_equal(file.asarray(), [GREY, ~GREY])
+    Path("a.tif").unlink()
 
 
 def test_what_cannot_be_kept_is_refused():

@@ -113,7 +113,7 @@ def _page(
 def _survey(parser: Parser, remarks: Remarks) -> list[_Place]:
     """The pages in order, and then their sub-images, level by level."""
     places: list[_Place] = []
-    seen, extents, promised = {0}, [(0, 16)], 0
+    seen, extents, promised, room = {0}, [(0, 16)], 0, parser.size
     chains: list[tuple[int, int, int | None]] = [(0, parser.first, None)]
     while chains:
         waiting, chains = sorted(chains, key=lambda it: it[0]), []
@@ -129,6 +129,8 @@ def _survey(parser: Parser, remarks: Remarks) -> list[_Place]:
                         raise
                     remarks.lose(f"images after the first {len(places)} are missing: {error}")
                     break
+                if (room := room - len(entries) * parser.layout.entry.size) < 0:
+                    raise FileError("its directories overlap")
                 children = find(entries, Tag.SubIFDs)
                 chains += [(rank, it, len(places)) for rank, it in enumerate(children)]
                 promised = promised if places else _promised_pages(entries)

@@ -63,7 +63,7 @@ def write(pages: Pages, target: Target) -> None:
         directory, segments = _cut(meaning.stored(page), entries, packing)
         if not number:
             room = directory.room(len(segments))
-            stream.write(bytes(_LONGEST_HEADER + room))
+            stream.seek(_LONGEST_HEADER + room)
         for segment in segments:
             data = _encoded(segment, entries, layout.order)
             directory.starts.append(stream.tell())
