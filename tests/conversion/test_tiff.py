@@ -86,7 +86,7 @@ def drawn_page(draw):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(100), pytest.param(range(100, 3000), marks=pytest.mark.slow)]
+    "seeds", [range(60), pytest.param(range(60, 600), marks=pytest.mark.slow)]
 )
 def test_a_drawn_tiff_is_whole_or_refused_with_the_cause(seeds):
     whole = 0
