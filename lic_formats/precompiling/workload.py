@@ -1,6 +1,7 @@
 """Small images that, between them, reach every kernel of a format with every signature."""
 
 import functools
+import gc
 import itertools
 import multiprocessing
 import signal
@@ -19,6 +20,8 @@ _Result = TypeVar("_Result")
 _SIZE = (40, 48)
 _THIN_SIZES = ((1, 1), (1, 90), (90, 1))
 _DEPTH = 4
+#: The compiler makes millions of small objects, and keeps most of them.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 #: From this size on, a kernel computes the checksum.
 _CHECKSUMMED_SIDE = 256
 
@@ -46,7 +49,6 @@ def _option_changes(name: str) -> Iterator[dict[str, Any]]:
 
 def exercise(task: Task) -> Task:
     """Encode, decode and compare each image."""
-    supply.owes_notice = False
     for image in _images() + (_stacks() if registry.by_name(task.format).codec.deep else []):
         api.encode(image, task.format, threads=1, verify=True, multichannel=True, **task.options)
     return task
@@ -57,9 +59,14 @@ def in_processes(
 ) -> Iterator[_Result]:
     """numba compiles one function at a time in a process."""
     context = multiprocessing.get_context("spawn")
-    ignore_interrupts = signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    with context.Pool(min(processes, len(chosen)), *ignore_interrupts) as pool:
+    with context.Pool(min(processes, len(chosen)), _prepare_process) as pool:
         yield from pool.imap_unordered(work, chosen)
+
+
+def _prepare_process() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    supply.owes_notice = False
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 @functools.cache
