@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lic_formats import api, registry
 from lic_formats.images.generated import KINDS, sample_image
+from lic_formats.toolkit import symbols
 from lic_formats.toolkit._kernels import supply
 
 _Result = TypeVar("_Result")
@@ -51,6 +52,8 @@ def exercise(task: Task) -> Task:
     """Encode, decode and compare each image."""
     for image in _images() + (_stacks() if registry.by_name(task.format).codec.deep else []):
         api.encode(image, task.format, threads=1, verify=True, multichannel=True, **task.options)
+    # No built-in calls this kernel, but a plugin that has none of its own is likely to.
+    symbols.encode_residuals(sample_image("photo", _SIZE))
     return task
 
 
