@@ -65,6 +65,7 @@ def blocks():
         "scaled_finely": (fine // 16).astype("f4") * np.float32(0.37) + np.float32(11.3),
         "gain_by_slice": drawn("photo", (2, 46, 46, 1)) * gains.reshape(2, 1, 1, 1) + 3,
         "gain_by_channel": (drawn("photo", (1, 46, 46, 2)) * gains).astype("f4"),
+        "gain_by_column": drawn("photo", (1, 46, 46, 2)).reshape(1, -1, 2, 1) * gains[:, None],
         "around_zero": odd,
         "half": noise(small).astype("f2"),
         "single_as_double": noise(small).astype("f4").astype("f8"),

@@ -102,6 +102,12 @@ def test_bands_on_the_last_axis_become_slices_each_with_its_own_scale():
         assert_identical(tile, expected)
 
 
+def test_more_bands_than_are_turned_keep_their_own_scales():
+    bands = drawn("photo", (1, 50, 50, 40))[0, ..., None]
+    [tile] = handed_over(bands * np.linspace(0.31, 1.73, 40)[:, None])
+    assert_identical(tile, bands - bands.min(axis=(0, 1)))
+
+
 def test_a_flat_codec_gets_bands_and_not_rows():
     bands = drawn("photo", (1, 20, 30, 5))[0]
     assert np.array_equal(np.dstack(handed_over(bands[..., None], deep=False)), bands)

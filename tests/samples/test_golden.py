@@ -39,6 +39,7 @@ def test_no_golden_payload_is_left_out():
         "scaled_finely": "lattice corrections",
         "gain_by_slice": "groups lattice corrections shared",
         "gain_by_channel": "groups lattice",
+        "gain_by_column": "groups lattice",
         "around_zero": "bins",
         "two_fills": "holes bins",
         "wide_counts": "holes bins",

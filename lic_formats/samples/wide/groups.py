@@ -1,4 +1,4 @@
-"""Groups: slices or channels that need mappings of their own, as bands with their own gains do."""
+"""Groups: parts of a block that need mappings of their own, as bands with their own gains do."""
 
 import enum
 from collections.abc import Iterator
@@ -22,10 +22,17 @@ class Grouping(enum.IntEnum):
     WHOLE = 0
     SLICES = 1
     CHANNELS = 2
+    COLUMNS = 3
+
+    @property
+    def axis(self) -> int:
+        return {Grouping.SLICES: 0, Grouping.COLUMNS: 2, Grouping.CHANNELS: 3}[self]
 
     def indices(self, shape: tuple[int, ...]) -> Iterator[Index]:
-        before = (slice(None),) * (3 if self is Grouping.CHANNELS else 0)
-        return ((*before, slice(at, at + 1)) for at in range(shape[len(before)]))
+        return map(self.index, range(shape[self.axis]))
+
+    def index(self, at: int) -> Index:
+        return (*(slice(None),) * self.axis, slice(at, at + 1))
 
 
 def part(mask: NDArray[Any] | None, index: Index) -> NDArray[Any] | None:
@@ -34,9 +41,10 @@ def part(mask: NDArray[Any] | None, index: Index) -> NDArray[Any] | None:
 
 def choose(words: NDArray[Any], mask: NDArray[Any] | None, notation: Notation) -> Grouping:
     """Part a block of floats if one group keeps to a set of values, and the next to another."""
-    for grouping, count in (Grouping.CHANNELS, words.shape[3]), (Grouping.SLICES, len(words)):
+    for grouping in Grouping.CHANNELS, Grouping.SLICES, Grouping.COLUMNS:
+        count = words.shape[grouping.axis]
         if notation.kind == "f" and count > 1 and words.size >= count * _FEWEST_SAMPLES:
-            pair = list(grouping.indices(words.shape))[(count - 1) // 2 :][:2]
+            pair = grouping.index(count // 2 - 1), grouping.index(count // 2)
             one, other = (
                 probe.patches(np.ascontiguousarray(words[index]), part(mask, index))
                 for index in pair

@@ -26,12 +26,12 @@ class Roughness(NamedTuple):
     errors: NDArray[np.float64]
 
 
-def patches(block: NDArray[Any], holes: NDArray[Any] | None = None) -> NDArray[Any]:
+def patches(block: NDArray[Any], holes: NDArray[Any] | None = None) -> Any:
     """An array of (patches, rows, columns), each of one channel of a block."""
     return block.take(_places(block, holes))
 
 
-def boxes(block: NDArray[Any], holes: NDArray[Any] | None = None) -> NDArray[Any]:
+def boxes(block: NDArray[Any], holes: NDArray[Any] | None = None) -> Any:
     """Patches as (patches, slices, rows, columns), with the same places in an adjacent slice."""
     places, size = _places(block, holes), block[0].size
     if len(block) == 1:
