@@ -59,7 +59,8 @@ def _sampled_places(shape: tuple[int, ...], strips: int) -> Array:
     order = np.arange(count)
     chosen = order * places // count + (order * GOLDEN % 2**32 * (places // count) >> 32)
     inside = np.add.outer((0, above), np.arange(length)) * channels
-    return np.add.outer(np.add.outer(np.arange(channels), inside), chosen * (length * channels))
+    samples = np.add.outer(np.arange(channels), inside)
+    return np.asarray(np.add.outer(samples, chosen * (length * channels)))
 
 
 def residual_bits(sample: Array) -> float:

@@ -24,20 +24,28 @@ def cases():
     """{file name: a function that gives the frames and the file's bytes}"""
     found = {}
     for name in lic_formats.formats():
-        version = registry.by_name(name).codec.version
-        found[f"{name}/v{version}-default.{name}"] = partial(_file, _every_tile, name)
+        found[f"{name}/v{_version(name)}-default.{name}"] = partial(_file, _every_tile, name)
         for options in option_changes(name):
             option, value = [*options.items()][-1]
-            file = f"{name}/v{version}-{option}-{value}.{name}"
+            file = f"{name}/v{_version(name, **options)}-{option}-{value}.{name}"
             found[file] = partial(_file, _a_few_tiles, name, **options)
-    version = registry.by_name("lic").codec.version
     for model in Model:
-        found[f"lic/v{version}-model-{model.name.lower()}.lic"] = partial(_model_file, model)
+        effort = "light" if model in (Model.LINEAR, Model.MATCHED) else "balanced"
+        file = f"lic/v{_version('lic', effort=effort)}-model-{model.name.lower()}.lic"
+        found[file] = partial(_model_file, model, effort)
+    version = _version("lic")
     found[f"lic/v{version}-steps.lic"] = partial(_file, _reducible_tiles, "lic")
     found[f"lic/v{version}-bilevel.lic"] = partial(_file, _bilevel_tiles, "lic", effort="fast")
     for feature, (frames, name, options) in CONTAINER_FEATURES.items():
         found[f"container/v1-{feature}.{name}"] = partial(_file, frames, name, **options)
     return found
+
+
+def _version(name, **options):
+    """Of the bitstream that flat tiles are written in."""
+    installed = registry.by_name(name)
+    least, settings = installed.codec.least_version, installed.format.settings(options)
+    return least(**settings) if least else installed.codec.version
 
 
 def _file(make_frames, name, **options):
@@ -59,7 +67,7 @@ def _a_few_tiles(_):
     return [photo, blocks, sample_image("photo", (17, 20), np.uint16)]
 
 
-def _model_file(model):
+def _model_file(model, effort):
     """The model codes every tile, whatever the encoder would have picked."""
 
     def frames(name):
@@ -71,7 +79,7 @@ def _model_file(model):
         return [*_every_tile(name), mixed, wide, sparse]
 
     with mock.patch.object(lic_codec, "shortest_payload", lambda draft, _: draft.payload(model)):
-        return _file(frames, "lic")
+        return _file(frames, "lic", effort=effort)
 
 
 def _reducible_tiles(_):

@@ -75,6 +75,24 @@ def test_fast_is_no_larger_than_png(name):
     assert corpus.ratio_to_peer(sizes(name, "fast"), "png") <= 1
 
 
+@pytest.mark.parametrize(
+    ("name", "peer"),
+    [("photo", "jxl_e7"), ("deep", "jxl_e7"), ("screen", "webp"), ("pixelated", "webp")],
+)
+def test_light_is_no_larger_than_the_peer_that_it_is_to_replace(name, peer):
+    assert corpus.ratio_to_peer(sizes(name, "light"), peer) <= 1
+
+
+@every_set
+def test_at_light_no_image_is_larger_than_its_png(name):
+    assert larger_than_png(sizes(name, "light")) == []
+
+
+@every_set
+def test_light_is_no_larger_than_fast(name):
+    assert_no_larger(sizes(name, "light"), sizes(name, "fast"))
+
+
 @pytest.mark.parametrize("name", CONTINUOUS)
 def test_balanced_is_smaller_than_jpeg_xl_at_effort_7(name):
     assert corpus.ratio_to_peer(sizes(name, "balanced"), "jxl_e7") < 1
@@ -91,8 +109,8 @@ def test_at_balanced_no_image_is_larger_than_its_png(name):
 
 
 @every_set
-def test_balanced_is_no_larger_than_fast(name):
-    assert_no_larger(sizes(name, "balanced"), sizes(name, "fast"))
+def test_balanced_is_no_larger_than_light(name):
+    assert_no_larger(sizes(name, "balanced"), sizes(name, "light"))
 
 
 @both_extents
@@ -118,7 +136,7 @@ def test_best_is_no_larger_than_balanced(name, whole):
     assert_no_larger(sizes(name, "best", whole), sizes(name, "balanced", whole))
 
 
-@pytest.mark.parametrize("effort", ["fast", "balanced"])
+@pytest.mark.parametrize("effort", ["fast", "light", "balanced"])
 def test_a_fax_is_smaller_than_its_bilevel_png(effort):
     with Image.open(corpus.folder() / "modes" / "fax_scan_g4.tif") as image:
         assert len(saved(image, "lic", effort=effort)) < len(saved(image, "png"))

@@ -19,7 +19,6 @@ True
 """
 
 import itertools
-import math
 from typing import Any
 
 import numpy as np
@@ -29,14 +28,14 @@ from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number, sized
 from lic_formats.toolkit.jit import Array
 from lic_lic.models.light.linear import ans, fitting, frequencies, neighbours, wavefront
-from lic_lic.models.light.linear.ans import BATCH, BATCH_WORDS, LOWEST_STATE, TOKENS
+from lic_lic.models.light.linear.ans import BATCH, TOKENS
 from lic_lic.models.light.linear.neighbours import REFERENCES, SKEW, WEIGHT_BITS
 from lic_lic.models.light.linear.wavefront import CONTEXTS, Grain, Notes
 
 __all__ = ["decode", "decode_stack", "encode", "encode_stack"]
 
 _LARGEST_GRAIN = Grain(lanes=BATCH, error_shift=15, level_bits=2, fraction_bits=3, splits=64)
-#: From how many samples of a channel on which level bits, fraction bits and splits pay.
+#: By the fewest pixels that pay for them: level bits, fraction bits and splits.
 _CONTEXTS_BY_SIZE = {
     0: (0, 0, 0),
     6_000: (1, 0, 0),
@@ -50,6 +49,7 @@ _FINEST_ERROR_SHIFT = WEIGHT_BITS - 5
 _USUAL_STEP = 64
 #: A slice that is more than this many times as high as wide is transposed.
 _TALLEST = 8
+_MOST_NUMBER_BYTES = 8
 
 _NO_NOTES = Notes(np.empty(0, np.int32), np.empty(0, np.uint8), np.empty(0, np.int32))
 _NO_STREAM = ans.Stream(np.empty(0, np.int32), np.empty(0, np.uint16), np.empty(0, np.int32))
@@ -79,29 +79,14 @@ def encode_stack(stack: Array) -> bytes:
     notes = _take_notes(stack, grain, _plans(predictors, channels, references))
 
     counts = notes.counts.reshape(-1, TOKENS)
-    used, spans = [], []
-    for origin in range(1, len(counts), CONTEXTS):
-        first, last = np.flatnonzero(counts[origin : origin + CONTEXTS].any(axis=1))[[0, -1]]
-        used += range(origin + first, origin + last + 1)
-        spans += first, last - first
+    used, spans = _used_contexts(counts)
     weights = np.zeros((len(counts), frequencies.SYMBOLS), np.int32)
     weights[used] = sent = frequencies.weigh(counts[used])
-    tables = arithmetic.encoder(8 * (predictors.size + sent.size))
+    tables = arithmetic.encoder(_MOST_NUMBER_BYTES * (predictors.size + sent.size))
     frequencies.code_tables(tables, predictors, sent)
-
-    states, words = (
-        np.empty(BATCH, np.int32),
-        np.empty(stack.nbytes // 2 + 2 * BATCH_WORDS, np.int32),
-    )
-    start = ans.write(
-        notes.keys, stack.size, notes.batches, frequencies.rules(weights), states, words
-    )
-    if start < 0:
-        raise OverflowError("the payload outgrew its samples")
-    fields = [*map(number, [references, *grain, *spans]), sized(arithmetic.finish(tables))]
-    return b"".join(
-        [*fields, states[: grain.lanes].astype("<i4").data, words[start:].astype("<u2").data]
-    )
+    fields = b"".join(map(number, [references, *grain, *spans])) + sized(arithmetic.finish(tables))
+    rules = frequencies.rules(weights)
+    return fields + ans.to_bytes(notes.keys, notes.batches, rules, grain.lanes, stack.nbytes)
 
 
 def decode_stack(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
@@ -126,20 +111,10 @@ def decode_stack(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     frequencies.code_tables(tables, predictors, weights[1:])
     arithmetic.check_end(tables)
 
-    states = np.full(BATCH, LOWEST_STATE, np.int32)
-    states[: grain.lanes] = np.frombuffer(fields.take(4 * grain.lanes), "<i4")
-    count, odd = divmod(fields.remaining, 2)
-    if odd or states.min() < LOWEST_STATE:
-        raise PayloadError("the payload's states or words are not such as an encoder writes")
-    words = np.zeros(count + BATCH_WORDS, np.uint16)
-    words[:count] = np.frombuffer(payload, "<u2", count, len(payload) - 2 * count)
-    stack = np.empty(shape, dtype)
-    scan = wavefront.new_scan(
-        stack, grain, _plans(predictors, channels, references), np.array(ranges)
-    )
-    read = wavefront.run(scan, _NO_NOTES, ans.Stream(states, words, frequencies.entries(weights)))
-    if read != count or states.max() != LOWEST_STATE:
-        raise PayloadError("the payload does not end with its last pixel")
+    stream = ans.from_bytes(fields, grain.lanes, frequencies.entries(weights))
+    stack, plans = np.empty(shape, dtype), _plans(predictors, channels, references)
+    scan = wavefront.new_scan(stack, grain, plans, np.array(ranges))
+    ans.check_end(stream, wavefront.run(scan, _NO_NOTES, stream))
     return stack
 
 
@@ -148,20 +123,25 @@ def _is_tall(shape: tuple[int, ...]) -> bool:
 
 
 def _grain(stack: Array, patches: Array) -> Grain:
-    pixels = math.prod(stack.shape[:3])
+    depth, height, width, _ = stack.shape
+    lanes = min(stack.size // _SAMPLES_PER_LANE + 1, BATCH, height, -(-width // SKEW))
+    reached = max(pixels for pixels in _CONTEXTS_BY_SIZE if pixels <= depth * height * width)
+    level_bits, fraction_bits, splits = _CONTEXTS_BY_SIZE[reached]
     steps = np.abs(np.diff(patches[:, :, 0].astype(np.int32)))
-    error_shift = (
-        _FINEST_ERROR_SHIFT + (int(steps.sum()) // (steps.size * _USUAL_STEP)).bit_length()
-    )
-    level_bits, fraction_bits, splits = _CONTEXTS_BY_SIZE[
-        max(k for k in _CONTEXTS_BY_SIZE if k <= pixels)
-    ]
-    if error_shift > _FINEST_ERROR_SHIFT:
+    if coarseness := (int(steps.sum()) // (steps.size * _USUAL_STEP)).bit_length():
         fraction_bits = splits = 0
-    lanes = min(
-        stack.size // _SAMPLES_PER_LANE + 1, BATCH, -(-stack.shape[2] // SKEW), stack.shape[1]
-    )
-    return Grain(lanes, error_shift, level_bits, fraction_bits, splits)
+    return Grain(lanes, _FINEST_ERROR_SHIFT + coarseness, level_bits, fraction_bits, splits)
+
+
+def _used_contexts(counts: Array) -> tuple[list[int], list[int]]:
+    """The contexts that get weights; and for each channel, its first and how many more."""
+    used: list[int] = []
+    spans: list[int] = []
+    for origin in range(1, len(counts), CONTEXTS):
+        first, last = np.flatnonzero(counts[origin : origin + CONTEXTS].any(axis=1))[[0, -1]]
+        used += range(origin + first, origin + last + 1)
+        spans += first, last - first
+    return used, spans
 
 
 def _term_counts(channels: int, references: int) -> list[int]:

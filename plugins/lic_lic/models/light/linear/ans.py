@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lic_formats.errors import PayloadError
+from lic_formats.toolkit.fields import FieldReader
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import (
     Lanes,
@@ -64,6 +66,37 @@ class Stream(NamedTuple):
     states: Array
     words: Array
     entries: Array  # [context, slot]
+
+
+def to_bytes(keys: Array, batches: Array, rules: Array, lanes: int, room: int) -> bytes:
+    """The states and words of the `keyed` samples. Raises OverflowError beyond about `room` bytes.
+
+    `batches` says how many keys each batch has, and `rules` how each context codes each token.
+    """
+    states, words = np.empty(BATCH, np.int32), np.empty(room // 2 + 2 * BATCH_WORDS, np.int32)
+    start = _write(keys, int(batches.sum()), batches, rules, states, words)
+    if start < 0:
+        raise OverflowError("the payload outgrew its samples")
+    return states[:lanes].astype("<i4").tobytes() + words[start:].astype("<u2").data
+
+
+def from_bytes(fields: FieldReader, lanes: int, entries: Array) -> Stream:
+    """Start reading the rest of a payload."""
+    states = np.full(BATCH, LOWEST_STATE, np.int32)
+    states[:lanes] = np.frombuffer(fields.take(4 * lanes), "<i4")
+    if states.min() < LOWEST_STATE:
+        raise PayloadError("a coder's state in the payload is out of range")
+    if fields.remaining % 2:
+        raise PayloadError("the payload ends in the middle of a word")
+    words = np.zeros(fields.remaining // 2 + BATCH_WORDS, np.uint16)
+    words[:-BATCH_WORDS] = np.frombuffer(fields.rest(), "<u2")
+    return Stream(states, words, entries)
+
+
+def check_end(stream: Stream, position: int) -> None:
+    """Raise PayloadError unless all words are read and the states are the encoder's first."""
+    if position != stream.words.size - BATCH_WORDS or stream.states.max() != LOWEST_STATE:
+        raise PayloadError("the payload does not end with its last pixel")
 
 
 @helper
@@ -127,11 +160,8 @@ def _spread(words: Array, position: Int, mask: Int) -> tuple[Lanes, Int]:
 
 
 @kernel
-def write(keys: Array, end: Int, batches: Array, rules: Array, states: Array, words: Array) -> Int:
-    """Code the keys before `end` into the end of `words`. Returns where they start, or -1 if full.
-
-    `batches` says how many keys each batch has, and `rules` how each context codes each token.
-    """
+def _write(keys: Array, end: Int, batches: Array, rules: Array, states: Array, words: Array) -> Int:
+    """Code the keys before `end` into the end of `words`. Returns where they start, or -1."""
     position, state = np.int64(words.size), broadcast(np.int32(LOWEST_STATE), BATCH)
     for batch in range(batches.size - 1, -1, -1):
         if position < BATCH_WORDS:

@@ -108,7 +108,8 @@ def _places(channel: int, channels: int, references: int) -> Array:
         ]
     )
     differences = samples[np.transpose(terms(channel, channels, references))]
-    return np.append(differences, [[(channel, centre), samples[0]]], 0).transpose(2, 0, 1).copy()
+    places: Array = np.append(differences, [[(channel, centre), samples[0]]], axis=0)
+    return places.transpose(2, 0, 1).copy()
 
 
 @kernel

@@ -53,7 +53,7 @@ def code_tables(coder: Coder, numbers: Array, weights: Array) -> None:
 def _code_tables(coder: Coder, models: Array, numbers: Array, weights: Array) -> None:
     for index in range(numbers.size):
         numbers[index] = _code(coder, models, _PLAIN, numbers[index], 0)
-    length = np.int64(0)
+    length: Int = np.int64(0)
     for context in range(len(weights)):
         row, before = weights[context], weights[max(context - 1, 0)]
         used = np.int64(SYMBOLS)

@@ -39,7 +39,7 @@ class Samples(NamedTuple):
 
     @classmethod
     def of(cls, stack: Array) -> "Samples":
-        flat = np.require(stack, requirements="CW").reshape(-1)
+        flat = np.require(stack, requirements=("C", "W")).reshape(-1)
         if stack.itemsize == 1:
             return cls(flat, np.empty(0, np.uint16), *stack.shape)
         return cls(np.empty(0, np.uint8), flat, *stack.shape)
@@ -53,7 +53,7 @@ def rows_of(samples: Samples, diagonal: Int) -> tuple[Int, Int]:
 
 
 @routine
-def exchange(samples: Samples, index: Int, diagonal: Int, stage: Array, unstaging: bool) -> None:
+def exchange(samples: Samples, index: Int, diagonal: Int, stage: Array, unstaging: Int) -> None:
     """Fill a stage with the diagonals of a slice from `diagonal` on, or empty it into them."""
     channels, line = samples.channels, stage.shape[1]
     origin = (index * samples.height * samples.width + diagonal) * channels

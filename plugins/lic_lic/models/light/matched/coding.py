@@ -39,15 +39,18 @@ _ONE, _ALIGNED, _COUNTED = range(3)
 
 _SYMBOLS = 1 << SYMBOL_BITS
 _PATTERNS, _LENGTH_LEVELS, _WEST_HASHES = 32, 8, 128
-# Where each group of contexts starts. A place in the palette is told as a page and a line.
+# Where each group of contexts starts.
 _STEP = COLOUR_CONTEXTS
 _LENGTH = _STEP + KINDS * _PATTERNS
 _ROWS = _LENGTH + (GIVEN + 1) * _LENGTH_LEVELS
 _COLUMNS = _ROWS + 1
 _PAGE = _COLUMNS + 2
 _LINE = _PAGE + 1
-_ONLY_LINE = _LINE + _SYMBOLS
-_CONTEXTS = _ONLY_LINE + _WEST_HASHES
+_PAGE_BY_WEST = _LINE + _SYMBOLS
+_LINE_BY_WEST = _PAGE_BY_WEST + _WEST_HASHES
+_CONTEXTS = _LINE_BY_WEST + 2 * _WEST_HASHES
+#: From this many steps to each colour on, as in dithering, what follows each can be learnt.
+_STEPS_PER_COLOUR = 128
 
 
 def new_models() -> Array:
@@ -60,13 +63,14 @@ def scan(coder: Coder, models: Array, canvas: Canvas, memory: Memory, index: Ind
     at, latest = np.int64(canvas.start), np.int64(canvas.row)
     column = number = colours = last_kind = np.int64(0)
     while at < canvas.stop and not exhausted(coder):
-        around, number = look_around(canvas, memory, at, column, latest), number + 1
+        number += 1
+        around = look_around(canvas, memory, at, column, latest, number, colours)
         if is_decoding(coder):
             step = Step(np.int64(0), np.int64(0), np.int64(0))
         else:
-            step = choose_step(canvas, memory, index, around, number, colours)
+            step = choose_step(canvas, memory, index, around)
         aligned = item(memory.ends, column) - column
-        telling = _ONE if step.length == 1 else _ALIGNED if step.length == aligned else _COUNTED
+        telling: Int = _ONE if step.length == 1 else _ALIGNED if step.length == aligned else _COUNTED
         context = _STEP + last_kind * _PATTERNS + _pattern(canvas, memory, around)
         symbol = np.uint8(code_symbol(coder, models, context, step.kind + KINDS * telling))
         telling, kind = np.int64(symbol // np.uint8(KINDS)), np.int64(symbol % np.uint8(KINDS))
@@ -85,7 +89,7 @@ def scan(coder: Coder, models: Array, canvas: Canvas, memory: Memory, index: Ind
                 return False
             latest = distance if kind >= COLUMN else latest
         elif telling == _ONE:
-            _single(coder, models, canvas, memory, around, Step(kind, length, step.source), colours)
+            _single(coder, models, canvas, memory, around, Step(kind, length, step.source))
             colours += kind == NEW
         else:
             return False
@@ -131,28 +135,31 @@ def _copy(coder: Coder, canvas: Canvas, memory: Memory, around: Around, step: St
 
 
 @helper
+def _code_place(coder: Coder, models: Array, around: Around, place: Int) -> Int:
+    """Code a place in the palette, as a page and a line."""
+    page, one_page = np.int64(0), around.colours <= _SYMBOLS
+    by_west = one_page or around.number > _STEPS_PER_COLOUR * around.colours
+    if not one_page:
+        context = _PAGE_BY_WEST + (around.one & _WEST_HASHES - 1) if by_west else _PAGE
+        page = code_symbol(coder, models, context, place >> SYMBOL_BITS)
+    context = (
+        _LINE_BY_WEST + (around.one + page & 2 * _WEST_HASHES - 1) if by_west else _LINE + page
+    )
+    return page << SYMBOL_BITS | code_symbol(coder, models, context, low_bits(place, SYMBOL_BITS))
+
+
+@helper
 def _single(
-    coder: Coder,
-    models: Array,
-    canvas: Canvas,
-    memory: Memory,
-    around: Around,
-    step: Step,
-    colours: Int,
+    coder: Coder, models: Array, canvas: Canvas, memory: Memory, around: Around, step: Step
 ) -> None:
-    """Code the colour of a single pixel, when so many `colours` have been NEW."""
+    """Code the colour of a single pixel."""
     if step.kind <= AFTER_WEST:
         colour = item(memory.followers, around.both if step.kind == AFTER_BOTH else around.one)
     elif step.kind == LISTED:
-        page, context = np.int64(0), _ONLY_LINE + (around.one & _WEST_HASHES - 1)
-        if colours > _SYMBOLS:
-            page = code_symbol(coder, models, _PAGE, step.source >> SYMBOL_BITS)
-            context = _LINE + page
-        line = code_symbol(coder, models, context, low_bits(step.source, SYMBOL_BITS))
-        colour = item(memory.palette, page << SYMBOL_BITS | line)
+        colour = item(memory.palette, _code_place(coder, models, around, step.source))
     else:
         colour = code_colour(coder, models, canvas, around, step.source)
-        memory.palette[np.uint64(low_bits(colours, PALETTE_BITS))] = colour
+        memory.palette[np.uint64(low_bits(around.colours, PALETTE_BITS))] = colour
     memory.followers[np.uint64(around.both)] = memory.followers[np.uint64(around.one)] = colour
     if is_decoding(coder):
         store_word(canvas.data, around.at, colour)

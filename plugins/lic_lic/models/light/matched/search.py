@@ -19,8 +19,8 @@ from lic_lic.models.light.matched.canvas import (
 from lic_lic.models.light.matched.steps import (
     AFTER_BOTH,
     AFTER_WEST,
+    COLUMN,
     GIVEN,
-    LATEST,
     LISTED,
     NEW,
     PALETTE_BITS,
@@ -33,6 +33,8 @@ from lic_lic.models.light.matched.steps import (
 _HEAD_BITS, _LINK_BITS, _LISTING_BITS = 15, 16, PALETTE_BITS + 3
 #: How many pixels are hashed to find a far copy, and how many earlier places are then tried.
 _HASHED_PIXELS, _TRIES = 8, 4
+#: By how many pixels a far copy must be longer than a near one.
+_FAR_ADVANTAGE = 3
 #: A given distance must spare this many pixels that no near copy has. Those below count half.
 _LEAST_NOVELTY = 4
 _MOST_WEIGHED = 8 * VECTOR
@@ -57,17 +59,14 @@ def new_index(pixels: int) -> Index:
 
 
 @helper
-def choose_step(
-    canvas: Canvas, memory: Memory, index: Index, around: Around, number: Int, colours: Int
-) -> Step:
-    """The step with this `number`, from 1 on, when so many `colours` have been NEW."""
-    step = _best_copy(canvas, index, around, number)
+def choose_step(canvas: Canvas, memory: Memory, index: Index, around: Around) -> Step:
+    step = _best_copy(canvas, index, around)
     if step.length:
         return step
     colour = colour_at(canvas, around.at)
     key = np.uint64(hashed(colour, _LISTING_BITS))
     place = np.int64(index.listing[key])
-    listed = place < colours and item(memory.palette, place) == colour
+    listed = place < around.colours and item(memory.palette, place) == colour
     if item(memory.followers, around.both) == colour:
         kind = AFTER_BOTH
     elif item(memory.followers, around.one) == colour:
@@ -75,21 +74,23 @@ def choose_step(
     elif listed:
         kind, colour = LISTED, place
     else:
-        kind, index.listing[key] = NEW, low_bits(colours, PALETTE_BITS)
+        kind, index.listing[key] = NEW, low_bits(around.colours, PALETTE_BITS)
     return Step(np.int64(kind), np.int64(1), colour)
 
 
 @helper
-def _best_copy(canvas: Canvas, index: Index, around: Around, number: Int) -> Step:
+def _best_copy(canvas: Canvas, index: Index, around: Around) -> Step:
     """Its length is 0 if there is none."""
     at, pixel = around.at, canvas.pixel
     kind = source = longest = np.int64(0)
     for candidate in range(GIVEN):
         length = matching_bytes(canvas, at, around.distances[candidate], canvas.stop - at)
-        if length >= longest + (2 if candidate == LATEST else 1) * pixel:
+        if length >= longest + (_FAR_ADVANTAGE if candidate >= COLUMN else 1) * pixel:
             kind, source = np.int64(candidate), around.distances[candidate]
             longest = in_pixels(canvas, length) * pixel
-    distance, length, below = _farthest_reach(canvas, index, at, number, longest + 2 * pixel)
+    distance, length, below = _farthest_reach(
+        canvas, index, at, around.number, longest + _FAR_ADVANTAGE * pixel
+    )
     if length:
         novelty = 2 * _novelty(canvas, at + longest, length - longest)
         if novelty + _novelty(canvas, at + canvas.row, below) >= 2 * _LEAST_NOVELTY * pixel:

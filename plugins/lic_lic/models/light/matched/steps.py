@@ -34,6 +34,10 @@ class Around(NamedTuple):
 
     at: Int
     column: Int
+    #: Of the step, from 1 on.
+    number: Int
+    #: How many have been NEW.
+    colours: Int
     west: Int
     north: Int
     north_west: Int
@@ -72,11 +76,15 @@ def item(array: Array, index: Int) -> Int:
 
 
 @helper
-def look_around(canvas: Canvas, memory: Memory, at: Int, column: Int, latest: Int) -> Around:
+def look_around(
+    canvas: Canvas, memory: Memory, at: Int, column: Int, latest: Int, number: Int, colours: Int
+) -> Around:
     west, north = colour_at(canvas, at - canvas.pixel), colour_at(canvas, at - canvas.row)
     return Around(
         at,
         column,
+        number,
+        colours,
         west,
         north,
         colour_at(canvas, at - canvas.row - canvas.pixel),
