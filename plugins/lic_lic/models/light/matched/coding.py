@@ -70,7 +70,9 @@ def scan(coder: Coder, models: Array, canvas: Canvas, memory: Memory, index: Ind
         else:
             step = choose_step(canvas, memory, index, around)
         aligned = item(memory.ends, column) - column
-        telling: Int = _ONE if step.length == 1 else _ALIGNED if step.length == aligned else _COUNTED
+        telling: Int = (
+            _ONE if step.length == 1 else _ALIGNED if step.length == aligned else _COUNTED
+        )
         context = _STEP + last_kind * _PATTERNS + _pattern(canvas, memory, around)
         symbol = np.uint8(code_symbol(coder, models, context, step.kind + KINDS * telling))
         telling, kind = np.int64(symbol // np.uint8(KINDS)), np.int64(symbol % np.uint8(KINDS))

@@ -38,6 +38,8 @@ _FAR_ADVANTAGE = 3
 #: A given distance must spare this many pixels that no near copy has. Those below count half.
 _LEAST_NOVELTY = 4
 _MOST_WEIGHED = 8 * VECTOR
+#: A copy that is so many bytes longer is taken, or each later step would compare it all again.
+_SURELY_WORTH = 4096
 
 
 class Index(NamedTuple):
@@ -93,7 +95,8 @@ def _best_copy(canvas: Canvas, index: Index, around: Around) -> Step:
     )
     if length:
         novelty = 2 * _novelty(canvas, at + longest, length - longest)
-        if novelty + _novelty(canvas, at + canvas.row, below) >= 2 * _LEAST_NOVELTY * pixel:
+        novelty += _novelty(canvas, at + canvas.row, below)
+        if novelty >= 2 * _LEAST_NOVELTY * pixel or length >= longest + _SURELY_WORTH:
             kind, source, longest = np.int64(GIVEN), distance, length
     return Step(kind, in_pixels(canvas, longest), source)
 
