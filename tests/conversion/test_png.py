@@ -187,6 +187,18 @@ def test_a_palette_animation_keeps_its_indices_where_they_can_show_it(
         assert image.default_image
 
 
+@pytest.mark.parametrize("key", [[], [(b"tRNS", bytes(6))]])
+def test_a_cleared_canvas_is_transparent_in_rgb_too(key):
+    write(
+        *("a.png", 2, 1, 8, 2, *key, (b"acTL", struct.pack(">2I", 2, 0))),
+        *(control(0, 2, disposal=1), (b"IDAT", rows([9] * 6))),
+        *(control(1, 1, blend=1), (b"fdAT", b"\0\0\0\2" + rows(RED[:3]))),
+    )
+    back = there_and_back("a.png", ["stored with alpha"])
+    assert shown(back, "RGBA", 1)[0].tolist() == [RED, CLEAR]
+    assert lic_formats.info(BETWEEN).mode == ("RGB" if key else "RGBA")
+
+
 def test_a_16_bit_animation_keeps_every_frame():
     frames = noise((3, 5, 6, 3), "u2")
     Path("a.png").write_bytes(imagecodecs.apng_encode(frames, photometric="rgb"))

@@ -85,9 +85,7 @@ def drawn_page(draw):
     return noise([*shape[:-1], shape[-1] * dtype.itemsize], seed=seed).view(dtype), keywords
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(60), pytest.param(range(60, 600), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 600), marks=pytest.mark.slow)])
 def test_a_drawn_tiff_is_whole_or_refused_with_the_cause(seeds):
     whole = 0
     for seed in seeds:

@@ -36,44 +36,69 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
         reading.remarks.note("its OS/2 header and depth are not kept")
         yield Page.from_image(image)
         return
-    height, bits, compression = struct.unpack_from("<i2xHI", body, 8)
+    bits, compression = struct.unpack_from("<HI", body, 14)
     header = body[: max(length, _MASKS_AT + 12 * (compression == _MASKED))]
     metadata = {key: it for key, it in image.info.items() if key == "dpi"}
-    if header[_SPACE_AT : _SPACE_AT + 4] in (_EMBEDDED, _LINKED) and length == _V5_HEADER:
+    space = header[_SPACE_AT : _SPACE_AT + 4] if length == _V5_HEADER else b""
+    if space in (_EMBEDDED, _LINKED):
         start, size = struct.unpack_from("<2I", header, _PROFILE_AT)
-        if header.startswith(_EMBEDDED, _SPACE_AT) and 0 < size <= len(body) - start:
+        if space == _EMBEDDED and 0 < size <= len(body) - start:
             metadata["icc_profile"] = body[start : start + size]
         else:
             reading.remarks.note("the colour profile that it points at is not kept")
             header = header[:_SPACE_AT] + _SRGB + header[_SPACE_AT + 4 :]
-    if compression not in (_RAW, _MASKED):  # Runs of indices
+    palette = _palette(image)
+    if compression in (_RAW, _MASKED):
+        pixels, rest = _pixels(image, data, header)
+        reading.remarks.lose_trailer(b"" if space in (_EMBEDDED, _LINKED) else rest)
+    else:  # Runs of indices
         pixels = Page.from_image(image).pixels
-    else:
-        stride, start = (image.width * bits + 31) // 32 * 4, image.tile[0][2]  # type: ignore[attr-defined]
-        if start + stride * image.height > len(data) + 3:
-            raise FileError("the file is truncated")
-        if "icc_profile" not in metadata and not reading.remarks.notes:
-            reading.remarks.lose_trailer(data[start + stride * image.height :])
-        rows = np.frombuffer(data + bytes(3), np.uint8, stride * image.height, start)
-        rows = rows.reshape(-1, stride)[:: 1 if height < 0 else -1]
-        pixels = (
-            unpacked(rows, bits, image.width)[..., np.newaxis]
-            if bits <= 8
-            else _channels(rows, image.width, header)
-        )
-    palette = None
-    if image.mode == "P":
-        palette = Palette("RGB", bytes(image.palette.getdata()[1]))  # type: ignore[union-attr]
-        palette = Palette(
-            "RGB", np.frombuffer(palette.colours, np.uint8).reshape(-1, 4)[:256, 2::-1].tobytes()
-        )
-    mode = "RGBX" if pixels.shape[-1] == 4 and image.mode == "RGB" else image.mode
-    page = Page.from_pixels(
-        pixels != 0 if mode == "1" else pixels, mode, palette=palette, metadata=metadata
-    )
-    is_usual = length == _INFO_HEADER and compression == _RAW and bits == _usual_bits(page)
-    adapted = "stretched from 5 or 6 bits to 8" if bits == 16 else None
-    yield page if is_usual else with_record(page, "BMP", header=header, adapted=adapted)
+    mode, filling = image.mode, None
+    if mode == "RGB" and bits == 32:  # The fourth byte is said to be unused.
+        if (pixels[..., 3] == pixels[0, 0, 3]).all():
+            pixels, filling = pixels[..., :3], int(pixels[0, 0, 3])
+        else:
+            mode = "RGBX"
+    pixels = pixels != 0 if mode == "1" else pixels
+    page = Page.from_pixels(pixels, mode, palette=palette, metadata=metadata)
+    if (length, compression, bits) != (_INFO_HEADER, _RAW, _usual_bits(page)):
+        adapted = "stretched from 5 or 6 bits to 8" if bits == 16 else None
+        page = with_record(page, "BMP", header=header, filling=filling, adapted=adapted)
+    yield page
+
+
+def _palette(image: Any) -> Palette | None:
+    """Before the image is loaded."""
+    if image.mode != "P":
+        return None
+    entries = np.frombuffer(image.palette.getdata()[1], np.uint8).reshape(-1, 4)
+    return Palette("RGB", entries[:256, 2::-1].tobytes())
+
+
+def _pixels(image: Any, data: bytes, header: bytes) -> tuple[NDArray[np.uint8], bytes]:
+    """The indices or the channels of an uncompressed file, and what follows them."""
+    height, bits = struct.unpack_from("<i2xH", header, 8)
+    start, size = image.tile[0][2], (image.width * bits + 31) // 32 * 4 * image.height
+    if start + size > len(data) + 3:  # Some writers do not pad the last row.
+        raise FileError("the file is truncated")
+    rows = np.frombuffer(data + bytes(3), np.uint8, size, start).reshape(image.height, -1)
+    rows = rows if height < 0 else rows[::-1]
+    if bits <= 8:
+        return unpacked(rows, bits, image.width)[..., np.newaxis], data[start + size :]
+    octets = np.zeros((image.height, image.width, 4), np.uint8)
+    octets[..., : bits // 8] = rows[:, : image.width * bits // 8].reshape(*octets.shape[:2], -1)
+    words = octets.view("<u4")
+    if bits == 16 and header[16] == _MASKED and any(header[52:56]):
+        raise FileError("16-bit pixels with alpha cannot be read")
+    planes = [
+        ((words & mask) // _lowest_bit(mask) * 255 // (mask // _lowest_bit(mask))).astype(np.uint8)
+        for mask in _masks(header)
+    ]
+    return np.concatenate(planes, axis=-1), data[start + size :]
+
+
+def _lowest_bit(mask: int) -> int:
+    return mask & -mask
 
 
 def _masks(header: bytes) -> list[int]:
@@ -82,27 +107,6 @@ def _masks(header: bytes) -> list[int]:
     stated = struct.unpack_from("<3I", header, _MASKS_AT) if compression == _MASKED else ()
     masks = list(stated if any(stated) else _USUAL_MASKS[bits])
     return [*masks, 0xFFFFFFFF - sum(masks)] if bits == 32 else masks
-
-
-def _channels(rows: NDArray[Any], width: int, header: bytes) -> NDArray[np.uint8]:
-    size = header[14] // 8
-    words = np.zeros((len(rows), width, 4), np.uint8)
-    words[..., :size] = rows[:, : width * size].reshape(len(rows), width, size)
-    planes = []
-    for mask in _masks(header):
-        lowest = mask & -mask
-        planes.append(
-            ((words.view("<u4") & mask) // lowest * 255 // (mask // lowest)).astype(np.uint8)
-        )
-    has_alpha = (
-        header[16] == _MASKED
-        and len(header) >= 56
-        and (any(header[52:56]) or not any(header[40:52]))
-    )
-    if size == 2 and (words.view("<u4") & (0xFFFF - sum(_masks(header)))).any() and has_alpha:
-        raise FileError("16-bit pixels with alpha cannot be read")
-    is_blank = size == 4 and not has_alpha and not planes[3].any()
-    return np.concatenate(planes[:3] if is_blank else planes, axis=-1)
 
 
 def _usual_bits(page: Page) -> int:
@@ -143,9 +147,10 @@ def write(pages: Pages, target: Target) -> None:
         )
         rows = packed(indices, bits)
     else:
-        words = np.zeros(pixels.shape[:2], "<u4")
-        for plane, mask in zip(np.moveaxis(pixels, -1, 0), _masks(bytes(header)), strict=False):
-            words |= shrunk(plane, mask // (mask & -mask)).astype("<u4") * (mask & -mask)
+        masks, filling = _masks(bytes(header)), record_of(page, "BMP").get("filling", 0)
+        words = np.full(pixels.shape[:2], filling * _lowest_bit(masks[-1]), "<u4")
+        for plane, mask in zip(np.moveaxis(pixels, -1, 0), masks, strict=False):
+            words |= shrunk(plane, mask // _lowest_bit(mask)).astype("<u4") * _lowest_bit(mask)
         rows = words[..., np.newaxis].view(np.uint8)[..., : bits // 8].reshape(frame.height, -1)
     rows = np.pad(rows[::-1], [(0, 0), (0, -rows.shape[1] % 4)])
     table = np.pad(colours[:, 2::-1], [(0, 0), (0, 1)]).tobytes()

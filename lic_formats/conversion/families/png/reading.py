@@ -11,7 +11,7 @@ from lic_formats.conversion.depths import stretched
 from lic_formats.conversion.families.interface import Reading
 from lic_formats.conversion.families.png import animation, chunks, writing
 from lic_formats.conversion.families.png.chunks import IMAGE, Chunk, Header
-from lic_formats.conversion.pages import RECORD, Page, with_channels
+from lic_formats.conversion.pages import Page, with_channels
 from lic_formats.conversion.records import with_record
 from lic_formats.conversion.remarks import Remarks
 from lic_formats.errors import FileError
@@ -41,13 +41,21 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
             remarks.lose(f"it has {found} of the {stated} frames that it states")
         if found and not parts[0].control:
             metadata["default_image"] = True
-    for number, (page, is_stored) in enumerate(_pages(header, parts, carried, metadata, remarks)):
-        delay = None
-        if timing := parts[number].control:
-            delay = timing.numerator, timing.denominator
+    is_indexed = header.colour_type == chunks.INDEXED
+    if is_indexed and b"PLTE" not in dict(carried):
+        raise FileError("its palette is missing")
+    palette = Palette("RGB", dict(carried)[b"PLTE"]) if is_indexed else None
+    painter = _Painter(header, parts, palette, metadata)
+    if not painter.as_stored:
+        remarks.note("its frames are stored with alpha, as they are shown, not as indices or keys")
+        carried = [it for it in carried if it[0] not in _SAMPLE_CHUNKS]
+    for number, (page, part) in enumerate(zip(painter, parts, strict=True)):
+        delay = part.control and (part.control.numerator, part.control.denominator)
+        if delay:
             page = page.with_metadata({"duration": 1000 * delay[0] / (delay[1] or 100)})
-        kept = carried if is_stored else [it for it in carried if it[0] not in _SAMPLE_CHUNKS]
-        yield _with_record(page, header.depth if is_stored else None, kept, delay, number)
+        yield _with_record(
+            page, header.depth if painter.as_stored else None, carried, delay, number
+        )
 
 
 def _carried(everything: list[Chunk], remarks: Remarks) -> list[Chunk]:
@@ -65,72 +73,76 @@ def _carried(everything: list[Chunk], remarks: Remarks) -> list[Chunk]:
     return carried
 
 
-def _pages(
-    header: Header,
-    parts: list[animation.Part],
-    carried: list[Chunk],
-    metadata: dict[Any, Any],
-    remarks: Remarks,
-) -> Iterator[tuple[Page, bool]]:
-    """Each frame as it is shown, and whether its samples are of the file's own kind."""
-    is_indexed = header.colour_type == chunks.INDEXED
-    palette = Palette("RGB", dict(carried)[b"PLTE"]) if is_indexed else None
+class _Painter:
+    """Turns a file's image data into the pages that it shows.
 
-    def page_of(samples: NDArray[Any]) -> Page:
-        if header.depth < 8 and not is_indexed:
-            samples = samples != 0 if header.depth == 1 else stretched(samples, 2**header.depth - 1)
-        return Page.from_pixels(samples, palette and "P", palette=palette, metadata=metadata)
+    Indices and keyed colours cannot be mixed, and may have no way to be transparent. An animation
+    that needs either is not `as_stored`, but has colours with alpha.
+    """
 
-    def samples_of(part: animation.Part) -> NDArray[Any]:
-        width, height = (part.control or header)[:2]
-        return chunks.decoded(header._replace(width=width, height=height), b"".join(part.data))
+    def __init__(
+        self,
+        header: Header,
+        parts: list[animation.Part],
+        palette: Palette | None,
+        metadata: dict[Any, Any],
+    ) -> None:
+        self._header, self._parts, self._palette, self._metadata = header, parts, palette, metadata
+        self._channels, self.as_stored = chunks.CHANNELS[header.colour_type], True
+        if controls := [it.control for it in parts if it.control]:
+            pixels = self._telling_pixels()
+            alphas = self._alpha(pixels)[0, :, 0]
+            blends = any(it.blends for it in controls[1:])
+            mixes = palette and blends and ((alphas > 0) & (alphas < 255)).any()
+            is_bare = alphas.min() and animation.bares_canvas(controls, *header[:2])
+            self.as_stored = not (mixes or is_bare)
+            self._like = self._page(pixels)
+            self._clear = (
+                pixels[0, alphas.argmin()] if self.as_stored else 0 * self._paint(pixels)[0, 0]
+            )
 
-    controls = [it.control for it in parts if it.control]
-    if not controls:
-        yield page_of(samples_of(parts[0])), True
-        return
+    def __iter__(self) -> Iterator[Page]:
+        if not self._parts[0].control:
+            yield self._result(self._decoded(self._parts[0]))
+        if self._parts[-1].control:
+            shape = self._header.height, self._header.width, len(self._clear)
+            frames = ((it.control, self._decoded(it)) for it in self._parts if it.control)
+            yield from map(
+                self._result,
+                animation.drawn(np.broadcast_to(self._clear, shape), frames, self._over),
+            )
 
-    def alpha_of(samples: NDArray[Any]) -> NDArray[Any]:
-        return _with_alpha(page_of(samples)).pixels[..., -1]  # type: ignore[no-any-return]
+    def _telling_pixels(self) -> NDArray[Any]:
+        """A row with every alpha that an index can have, and with a transparent pixel if any is."""
+        if self._channels == 1 and self._header.depth <= 8:
+            return np.arange(2**self._header.depth, dtype=np.uint8).reshape(1, -1, 1)
+        key = np.broadcast_to(self._metadata.get("transparency", 0), (1, 1, self._channels))
+        return key.astype(np.uint16 if self._header.depth > 8 else np.uint8)
 
-    channels, dtype = chunks.CHANNELS[header.colour_type], "u2" if header.depth > 8 else "u1"
-    if is_indexed or (header.depth < 16 and channels == 1):
-        choices = np.arange(2**header.depth, dtype=dtype).reshape(1, -1, 1)
-    else:
-        choices = np.array(
-            np.broadcast_to(metadata.get("transparency", 0), (1, 1, channels)), dtype
-        )
-    alphas = alpha_of(choices)[0]
-    clear = choices[0, alphas.argmin()]
-    blends = any(it.blends for it in controls[1:])
-    # Indices and keyed colours cannot be mixed, and may have no way to be transparent.
-    is_stored = not (
-        (blends and is_indexed and ((alphas > 0) & (alphas < 255)).any())
-        or (alphas.min() and animation.bares_canvas(controls, header.width, header.height))
-    )
-    if not is_stored:
-        remarks.note(
-            "its frames are stored with alpha, as they are shown, and not as indices or keys"
-        )
+    def _page(self, samples: NDArray[Any]) -> Page:
+        if (depth := self._header.depth) < 8 and not self._palette:
+            samples = samples != 0 if depth == 1 else stretched(samples, 2**depth - 1)
+        mode = "P" if self._palette else None
+        return Page.from_pixels(samples, mode, palette=self._palette, metadata=self._metadata)
 
-    def over(above: NDArray[Any], beneath: NDArray[Any]) -> NDArray[Any]:
-        if is_stored and channels in (1, 3):
-            return np.where(alpha_of(above)[..., np.newaxis] == 0, beneath, above)
+    def _alpha(self, samples: NDArray[Any]) -> NDArray[Any]:
+        return _with_alpha(self._page(samples)).array[..., -1:]
+
+    def _paint(self, samples: NDArray[Any]) -> NDArray[Any]:
+        return samples if self.as_stored else _with_alpha(self._page(samples)).array
+
+    def _decoded(self, part: animation.Part) -> NDArray[Any]:
+        width, height = (part.control or self._header)[:2]
+        header = self._header._replace(width=width, height=height)
+        return self._paint(chunks.decoded(header, b"".join(part.data)))
+
+    def _over(self, above: NDArray[Any], beneath: NDArray[Any]) -> NDArray[Any]:
+        if self.as_stored and self._channels in (1, 3):
+            return np.where(self._alpha(above) == 0, beneath, above)
         return animation.blended(above, beneath)
 
-    def paint(part: animation.Part) -> NDArray[Any]:
-        return samples_of(part) if is_stored else _with_alpha(page_of(samples_of(part))).array
-
-    def result(samples: NDArray[Any]) -> tuple[Page, bool]:
-        return (page_of(samples) if is_stored else page_of(choices).with_pixels(samples)), is_stored
-
-    if not parts[0].control:
-        yield result(paint(parts[0]))
-    if not is_stored:
-        clear = np.zeros_like(_with_alpha(page_of(choices)).pixels[0, 0])
-    blank = np.broadcast_to(clear, (header.height, header.width, len(clear)))
-    frames = ((it.control, paint(it)) for it in parts if it.control)
-    yield from map(result, animation.drawn(blank, frames, over))
+    def _result(self, paint: NDArray[Any]) -> Page:
+        return self._page(paint) if self.as_stored else self._like.with_pixels(paint)
 
 
 def _with_alpha(page: Page) -> Page:
@@ -160,4 +172,4 @@ def _with_record(
             if kind != b"iCCP"
         }
         entries["chunks"] = [(kind, places.get((kind, body), body)) for kind, body in carried]
-    return with_record(page, "PNG", **entries) if entries else page.with_metadata({}, [RECORD])
+    return with_record(page, "PNG", **entries) if entries else page
