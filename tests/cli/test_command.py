@@ -39,7 +39,7 @@ def test_help_lists_every_subcommand_and_imports_no_numba():
         ("convert . a.png", "is a folder, but a.png is not"),
         ("convert empty out", "no image to convert"),
         ("convert a.png b.lic -o effort", "NAME=VALUE"),
-        ("convert a.png b.lic -o effort=most", "one of 'fast', 'balanced', 'best'"),
+        ("convert a.png b.lic -o effort=most", "one of 'fast', 'light', 'balanced', 'best'"),
         ("convert a.png b.lic -o speed=1", "its options are effort"),
         ("convert a.png b.lic -o effort=fast -o effort=best", "twice"),
         ("convert a.png b.blic -o window=wide", "of type int"),
