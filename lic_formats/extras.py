@@ -15,6 +15,7 @@ def require(module: str, extra: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise MissingExtraError(
-            f"{purpose} needs {module.partition('.')[0]}: pip install 'lic-formats[{extra}]'"
+            f"{purpose} needs {package}, of our extra {extra!r}: pip install {package}"
         ) from error

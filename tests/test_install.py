@@ -218,7 +218,7 @@ def test_a_feature_names_its_missing_extra(installed):
                 print(error)
     """
     printed = run_python(program, python=installed.python)
-    assert re.findall(r"lic-formats\[(\w+)\]", printed) == ["zarr", "zarr", "test"]
+    assert re.findall(r"pip install '?(\w+)", printed) == ["zarr", "numcodecs", "pytest"]
 
 
 def test_the_example_plugin_gets_what_ours_get(installed, tmp_path):

@@ -8,9 +8,9 @@ from typing import NoReturn
 import click
 
 from lic_formats.cli import bench, convert, demo, formats, info, verify, warmup
-from lic_formats.cli.failures import explain
 from lic_formats.cli.terminal import complain
 from lic_formats.errors import LicError, UsageError
+from lic_formats.failures import explain
 from lic_formats.settings import check_environment
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130

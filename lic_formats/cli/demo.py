@@ -10,10 +10,10 @@ from PIL import Image
 from lic_formats import registry
 from lic_formats.bench.contenders import PEERS
 from lic_formats.cli import arguments
-from lic_formats.cli.conversion.pages import Page, slices
-from lic_formats.cli.conversion.reading import Source
 from lic_formats.cli.drawings import DRAWINGS
 from lic_formats.cli.terminal import complain, progress, say, say_table
+from lic_formats.conversion.pages import Page, slices
+from lic_formats.conversion.reading import Source
 from lic_formats.errors import FileError, PluginError, UsageError
 from lic_formats.settings import DEFAULT_FORMAT
 
@@ -38,7 +38,7 @@ def demo(image: str | None, names: tuple[str, ...]) -> None:
     rows = []
     with progress(len(pictures)) as show:
         for done, (label, picture) in enumerate(pictures.items()):
-            step = f"Saving {label} (a first use compiles kernels)"
+            step = f"Saving {label}"
             show(done, step)
             if not sys.stderr.isatty():
                 complain(step)

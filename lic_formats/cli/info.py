@@ -8,9 +8,9 @@ import click
 
 from lic_formats import api
 from lic_formats.cli import arguments
-from lic_formats.cli.failures import explain
 from lic_formats.cli.terminal import complain, say, say_json
 from lic_formats.errors import LicError
+from lic_formats.failures import explain
 
 _LONGEST_VALUE = 70
 

@@ -109,7 +109,7 @@ def hindered(targets: list[Target]) -> str | None:
     if not os.path.isdir(store.PRECOMPILED):
         return "this install has no precompiled code, as an editable one has not"
     if not any(os.path.exists(os.path.join(store.PRECOMPILED, index_name(it))) for it in targets):
-        if targets[0] != Target(targets[0].processor) or "NUMBA_CPU_NAME" in os.environ:
+        if targets[0] != Target(targets[0].processor) or os.environ.get("NUMBA_CPU_NAME"):
             return "the NUMBA_ settings ask for other code than was precompiled"
         return f"the precompiled code is for other processors than this {targets[0].processor}"
     return None

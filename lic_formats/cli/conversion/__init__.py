@@ -1,1 +1,0 @@
-"""The names that other subcommands take from `lic_formats.conversion`."""

@@ -1,3 +1,0 @@
-from lic_formats.conversion.pages import Page, slices
-
-__all__ = ["Page", "slices"]
