@@ -79,7 +79,7 @@ def _model_file(model, effort):
         return [*_every_tile(name), mixed, wide, sparse]
 
     with mock.patch.object(lic_codec, "shortest_payload", lambda draft, _: draft.payload(model)):
-        return _file(frames, "lic", effort=effort)
+        return _file(frames, "lic", effort=effort, tile_depth=1)
 
 
 def _reducible_tiles(_):

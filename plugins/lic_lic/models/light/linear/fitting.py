@@ -108,8 +108,9 @@ def _places(channel: int, channels: int, references: int) -> Array:
         ]
     )
     differences = samples[np.transpose(terms(channel, channels, references))]
-    places: Array = np.append(differences, [[(channel, centre), samples[0]]], axis=0)
-    return np.asarray(places.transpose(2, 0, 1), order="C")
+    both = np.append(differences, [[(channel, centre), samples[0]]], axis=0)
+    places: Array = both.transpose(2, 0, 1).copy()
+    return places
 
 
 @kernel

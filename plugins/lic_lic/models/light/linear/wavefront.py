@@ -43,6 +43,7 @@ from lic_lic.models.light.linear.neighbours import (
 )
 from lic_lic.models.light.linear.staging import STAGED, Samples, exchange, rows_of
 from lic_lic.models.records import aligned_zeros
+from lic_lic.models.vectors import item
 
 #: How many contexts a channel has at most.
 CONTEXTS = 120
@@ -163,8 +164,8 @@ def _keep_values(history: Array, at: Int, west: Int, values: Lanes, half: Int) -
 @helper
 def _extend(history: Array, line: Int, first: Int, end: Int) -> None:
     """Repeat the ends of a diagonal, to stand for the neighbours outside the tile."""
-    store(history, line + first - _MARGIN, broadcast(load(history, line + first, 1)[0], _MARGIN))
-    store(history, line + end, broadcast(load(history, line + end - 1, 1)[0], _MARGIN))
+    store(history, line + first - _MARGIN, broadcast(item(history, line + first), _MARGIN))
+    store(history, line + end, broadcast(item(history, line + end - 1), _MARGIN))
 
 
 @helper
@@ -254,7 +255,7 @@ def _plan_row(plan: Array, row: Int) -> Lanes:
 
 @helper
 def _pairs(scan: Scan, top: Int, column: Int) -> Lanes:
-    return load(scan.history, top + load(scan.places, column, 1)[0], BATCH)
+    return load(scan.history, top + item(scan.places, column), BATCH)
 
 
 @helper
@@ -267,7 +268,7 @@ def _neighbours(scan: Scan, top: Int, sample: Int) -> Lanes:
 def _weighted_sum(scan: Scan, plan: Array, top: Int, start: Int, stop: Int, initial: Int) -> Lanes:
     sums = broadcast(np.int32(initial), BATCH)
     for pair in range(start, stop):
-        weights = load(plan, WEIGHTS * PLAN_COLUMNS + pair, 1)[0]
+        weights = item(plan, WEIGHTS * PLAN_COLUMNS + pair)
         sums += multiply_halves(_pairs(scan, top, pair), weights)
     return sums
 
