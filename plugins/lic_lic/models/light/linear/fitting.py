@@ -93,7 +93,8 @@ def fit(patches: Array, channel: int, channels: int) -> Array:
     sums, run = np.empty((count, count)), np.empty((count, _RUN), np.float32)
     equations = _Equations(np.zeros(count, np.float32), sums, run, block, block.view(np.int32))
     _fit(patches, planes * patches[0].size + places, equations)
-    return np.rint(equations.weights[:-1] * (1 << WEIGHT_BITS)).astype(np.int32)
+    weights: Array = np.rint(equations.weights[:-1] * (1 << WEIGHT_BITS)).astype(np.int32)
+    return weights
 
 
 @functools.cache
