@@ -53,7 +53,9 @@ class Cutter:
         self._frames: list[Frame] = []
         # The run of slices that may share groups.
         self._run: tuple[Frame, Choices, Plan] | None = None
+        self._axes: tuple[int, ...] = (0,)
         self._position = 0
+        self._is_recording = False
         # The group that is being collected: its distinct slices, and which of them each slice is.
         self._planes: list[NDArray[Any]] = []
         self._order: list[int] = []
@@ -61,17 +63,16 @@ class Cutter:
         self._changes = 0
         self._uncut: deque[tuple[Cut, list[NDArray[Any]]]] = deque()
 
-    def add_frame(self, picture: Picture, choices: Choices, recording: bool, last: bool) -> None:
+    def add_frame(self, picture: Picture, choices: Choices, last: bool) -> None:
         frame = picture.frame
         if frame.stack or not self._continues(frame, choices):
             self.flush(last=False)
+            self._position = 0
             if last and frame.slices == 1:
-                plan = Plan(1)
+                self._run = frame, choices, Plan(1)
             else:
                 series = None if self._grouped else frame.series_shape
-                axes = frame.stack or ((0, *series) if series else (0,))
-                plan = depths.plan(frame, axes, choices, recording)
-            self._run, self._position = (frame, choices, plan), 0
+                self._plan_run(frame, frame.stack or (0, *(series or ())), choices)
         self._frames.append(frame)
         self._add_slices(picture, last)
         if frame.stack or last:
@@ -81,9 +82,15 @@ class Cutter:
         """Lengthen the first axis of the file's only frame, which is written as 0."""
         if self._run is None:
             frame = replace(picture.frame, stack=(0, *picture.frame.stack))
-            self._run = frame, choices, depths.plan(frame, frame.stack, choices, recording=True)
+            self._plan_run(frame, frame.stack, choices)
             self._frames.append(frame)
         self._add_slices(picture, last=False)
+
+    def record(self) -> None:
+        """Keep groups shallow from now on, the one that is being collected too."""
+        self._is_recording = True
+        if self._run:
+            self._plan_run(self._run[0], self._axes, self._run[1])
 
     def flush(self, last: bool) -> None:
         """End the run. If this is interrupted, another call goes on where it stopped."""
@@ -91,6 +98,10 @@ class Cutter:
             self._end_group(ends_run=True, last=last)
         self._cut_waiting()
         self._run = None
+
+    def _plan_run(self, frame: Frame, axes: tuple[int, ...], choices: Choices) -> None:
+        self._axes = axes
+        self._run = frame, choices, depths.plan(frame, axes, choices, self._is_recording)
 
     def _continues(self, frame: Frame, choices: Choices) -> bool:
         return bool(self._run and (self._run[0].layout, self._run[1]) == (frame.layout, choices))
@@ -101,7 +112,8 @@ class Cutter:
         final = frame.slices - 1
         for number in range(final + 1):
             self._position += 1
-            if plan.depth == 1 and not plan.is_animation:  # The slice may be larger than memory.
+            if plan.depth == 1 and not plan.is_animation and not self._order:
+                # It goes tile by tile, as it may be larger than memory.
                 group = Group(self._grouped, 1, frame, depths.grid(frame, 1, choices))
                 for cut in self._cuts(group, choices, last and number == final):
                     self._emit(cut, canonical(samples(number, group.grid.box(cut.tile)))[None])

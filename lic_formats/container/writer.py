@@ -103,6 +103,7 @@ class Writer:
             return
         self._workers.wait()
         self._is_recording = self._workers.eager = True
+        self._cutter.record()
         self._workers.most_bytes = _APPENDED_BYTES_UNDER_WAY
         if self._file:
             self._file.keep_as_recording()
@@ -152,7 +153,7 @@ class Writer:
         final = len(pictures) if last and isinstance(pictures, list) else 0
         for count, picture in enumerate(pictures, 1):
             self.failed = True
-            self._cutter.add_frame(picture, choices, self._is_recording, count == final)
+            self._cutter.add_frame(picture, choices, count == final)
             self._frames += 1
         self.failed = False
 

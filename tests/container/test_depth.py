@@ -87,6 +87,16 @@ def test_an_animation_goes_deeper_while_little_changes(monkeypatch):
         assert_identical(iio.imread(data), planes)
 
 
+def test_groups_turn_shallow_when_a_file_becomes_a_recording():
+    volume, stream = stack(70), io.BytesIO()
+    with Writer(registry.by_name("lic"), stream) as writer:
+        for plane in volume:
+            saving.add_image(writer, plane, {"effort": "fast"})
+            writer.record()
+    assert [it.slices for it in contents(stream.getvalue()).groups] == [32, 32, 6]
+    assert_identical(iio.imread(stream.getvalue()), volume)
+
+
 @pytest.mark.parametrize("depth", [None, 3, 8])
 @pytest.mark.parametrize("as_frames", [False, True])
 @pytest.mark.parametrize("options", [{"format": "ptec"}, {"format": "lic", "effort": "fast"}])

@@ -48,6 +48,17 @@ READERS = (
 )
 
 
+def outcomes_of(data, readers):
+    for read in readers:
+        try:
+            read(data)
+            yield "image"
+        except lic_formats.LicError as error:
+            yield type(error).__name__
+        except Exception as error:
+            pytest.fail(f"{error!r} from {data.hex()}")
+
+
 def test_a_mutated_header_gives_an_image_or_our_error(monkeypatch):
     monkeypatch.setenv("LIC_FORMATS_MAX_BYTES", str(2**24))
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 2**22)
@@ -58,12 +69,5 @@ def test_a_mutated_header_gives_an_image_or_our_error(monkeypatch):
         name, header, tiles, version = rng.choice(files)
         start = rng.randrange(len(header))  # `mutated` prefers the first bytes.
         data = put_together(name, header[:start] + mutated(header[start:], rng), tiles, version)
-        for read in READERS:
-            try:
-                read(data)
-                outcomes.add("image")
-            except lic_formats.LicError as error:
-                outcomes.add(type(error).__name__)
-            except Exception as error:
-                pytest.fail(f"{error!r} from {data.hex()}")
+        outcomes.update(outcomes_of(data, READERS))
     assert outcomes >= {"image", "DamagedFileError", "UnsupportedFileError"}

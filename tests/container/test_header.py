@@ -157,9 +157,38 @@ def test_pillows_limit_covers_every_frame(monkeypatch):
         assert (image.tell(), image.size) == (1, (12, 12))
 
 
-def test_tiny_files_with_huge_claims_are_refused_under_caps(tmp_path):
-    """The caps are the system's: 1 GiB more of address space, and a second of CPU for each read."""
+def refusals_under_caps(claims, reads, folder):
+    """How many of `reads`, a list of functions as source, raise FileError on how many files.
+
+    The caps are the system's: 1 GiB more of address space, and a second of CPU for each read.
+    """
     pytest.importorskip("resource")
+    for name, data in claims.items():
+        (folder / name).write_bytes(data)
+    program = f"""
+        import pathlib, resource, signal, warnings, numpy, imageio.v3, lic_formats
+        from PIL import Image
+        warnings.simplefilter("ignore")
+        lic_formats.decode(lic_formats.encode(numpy.eye(99, dtype="u1"), "ptec"))
+        status = pathlib.Path("/proc/self/statm")
+        if status.exists():
+            cap = int(status.read_text().split()[0]) * resource.getpagesize() + 2**30
+            resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+        refused = 0
+        for path in pathlib.Path().iterdir():
+            for read in {reads}:
+                signal.setitimer(signal.ITIMER_VIRTUAL, 1)  # Its signal ends the process.
+                try:
+                    read(path)
+                except lic_formats.FileError:
+                    refused += 1
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        print(refused)
+    """
+    return int(run_python(program, cwd=folder, LIC_FORMATS_THREADS=2))
+
+
+def test_tiny_files_with_huge_claims_are_refused_under_caps(tmp_path):
     claims = {
         "above the limit": HUGE,
         "below the limit": file(frame((2**15, 2**16), (4096, 4096), index=CODED_ENTRY * 128)),
@@ -171,26 +200,5 @@ def test_tiny_files_with_huge_claims_are_refused_under_caps(tmp_path):
         "tiles": file(frame(size=(3000, 3000), tile=(1, 1))),
         "metadata": file(chunks=strings([2**32], bytes(10**7))),
     }
-    for name, data in claims.items():
-        (tmp_path / name).write_bytes(data)
-    program = """
-        import pathlib, resource, signal, warnings, numpy, imageio.v3, lic_formats
-        from PIL import Image
-        warnings.simplefilter("ignore")
-        lic_formats.decode(lic_formats.encode(numpy.eye(99, dtype="u1"), "ptec"))
-        status = pathlib.Path("/proc/self/statm")
-        if status.exists():
-            cap = int(status.read_text().split()[0]) * resource.getpagesize() + 2**30
-            resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
-        refused = 0
-        for path in pathlib.Path().iterdir():
-            for read in lic_formats.imread, imageio.v3.imread, lambda it: Image.open(it).load():
-                signal.setitimer(signal.ITIMER_VIRTUAL, 1)  # Its signal ends the process.
-                try:
-                    read(path)
-                except lic_formats.FileError:
-                    refused += 1
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        print(refused)
-    """
-    assert int(run_python(program, cwd=tmp_path, LIC_FORMATS_THREADS=2)) == 3 * len(claims)
+    reads = "[lic_formats.imread, imageio.v3.imread, lambda it: Image.open(it).load()]"
+    assert refusals_under_caps(claims, reads, tmp_path) == 3 * len(claims)
