@@ -30,7 +30,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     fields = FieldReader(payload)
     share = fields.number(WHOLE, "the share of the slice before")
     tile = frame.decode(fields.rest(), (shape[0] * shape[1], *shape[2:]), dtype)
-    slices = np.require(tile.reshape(shape[0], -1), requirements="CW")
+    slices = np.require(tile.reshape(shape[0], -1), requirements=["C", "W"])
     if share:
         _add_shares(slices, share, False)
     return slices.reshape(shape)

@@ -30,7 +30,7 @@ def fit(planes: Array, channel: int, order: Order, most_runs: int = _MOST_RUNS) 
     """The weights of the channel's `fitted_taps`, in units of 1 / ``order.unit``."""
     planes = padded(planes)
     offsets = term_offsets(channel, order, len(planes), *planes.shape[1:])
-    starts = run_starts(1, *planes.shape[1:], most_runs)
+    starts = run_starts(planes.shape, 1, most_runs)
     return rounded(refined(np.zeros(len(offsets) - 1), planes, starts, offsets, ROUNDS), order)
 
 
@@ -68,11 +68,12 @@ def refined(weights: Array, planes: Array, starts: Array, offsets: Array, rounds
 
 
 def rounded(weights: Array, order: Order) -> Array:
-    return np.rint(weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT) * order.unit).astype(np.int64)
+    return np.array(np.rint(weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT) * order.unit), np.int64)
 
 
-def run_starts(depth: int, rows: int, columns: int, most: int, slice_size: int = 0) -> Array:
-    """Where the runs start. All their neighbours are inside the plane."""
+def run_starts(shape: tuple[int, ...], depth: int, most: int) -> Array:
+    """Where the runs start in `depth` slices of this shape. All their neighbours are inside."""
+    planes, rows, columns = shape
     across, down = (columns - 2 * REACH) // RUN, rows - 2 * REACH
     runs = depth * down * across
     chosen = np.arange(min(runs, most), dtype=np.int64)
@@ -81,7 +82,7 @@ def run_starts(depth: int, rows: int, columns: int, most: int, slice_size: int =
     row, run = np.divmod(chosen * runs // len(chosen) + chosen * chosen // 7 % step, across)
     starts: Array = (row + REACH) * columns + run * RUN + REACH
     if depth > 1:
-        starts += row // down * (slice_size - down * columns)
+        starts += row // down * (planes * rows - down) * columns
     return starts
 
 

@@ -35,9 +35,9 @@ class _Channel(NamedTuple):
 
     def starts(self, first: int, depth: int, most: int) -> Array:
         """Runs in `depth` slices from `first` on."""
-        size = self.planes[0].size
-        starts = fitting.run_starts(depth, *self.planes.shape[2:], most, size)
-        return starts + (first + len(self.order.slices) - 1) * size
+        starts = fitting.run_starts(self.planes.shape[1:], depth, most)
+        starts += (first + len(self.order.slices) - 1) * self.planes[0].size
+        return starts
 
     def refined(self, weights: Array, starts: Array, rounds: int = 1) -> Array:
         return fitting.refined(weights, self.planes, starts, self.offsets, rounds)
@@ -82,7 +82,8 @@ def _later_sets(channel: _Channel, shape: tuple[int, ...]) -> list[Array]:
     if most_sets(shape) == 2:
         return [shared]
     count, savings = min(_TRIED_SLICES, depth - 1), []
-    for index in 1 + (2 * np.arange(count) + 1) * (depth - 1) // (2 * count):
+    for trial in range(count):
+        index = 1 + (2 * trial + 1) * (depth - 1) // (2 * count)
         starts = channel.starts(index, 1, _SLICE_RUNS + _TRIED_RUNS)
         apart = np.arange(len(starts)) % (_SLICE_RUNS // _TRIED_RUNS + 1) == 0
         own = channel.refined(shared, starts[~apart])

@@ -1,0 +1,173 @@
+"""The fitted and the adaptive model with the slices before: their stages, and what those gain."""
+
+import contextlib
+import itertools
+
+import numpy as np
+import pytest
+
+from lic_formats.errors import PayloadError
+from lic_formats.toolkit.fields import sized
+from lic_formats.toolkit.jit import kernel
+from lic_lic.models import adaptive, fitted
+from lic_lic.models.adaptive import history, references
+from lic_lic.models.fitted import layout, neighbours
+from lic_lic.models.fitted import references as archives
+from lic_lic.models.fitted.neighbours import AVERAGE, KINDS, REACH, RING, VALUE, Order, Place
+from lic_lic.models.fitted.stack import ORDERS
+from lic_lic.models.fitted.stack_fitting import fit_slices
+from lic_lic.tables import TableWriter
+from tests.plugins.lic.stack_cases import masked, scene, spectrum
+from tests.plugins.lic.tiles import scrambled
+
+pytestmark = pytest.mark.xdist_group("lic")
+
+both_models = pytest.mark.parametrize("model", [fitted, adaptive], ids=["fitted", "adaptive"])
+
+
+def size_of(model, stack):
+    before = stack.copy()
+    payload = model.encode_stack(stack)
+    np.testing.assert_array_equal(stack, before)
+    decoded = model.decode_stack(payload, stack.shape, stack.dtype)
+    np.testing.assert_array_equal(decoded, stack, strict=True)
+    return len(payload)
+
+
+@both_models
+@pytest.mark.parametrize(("channels", "dtype"), [(1, "u2"), (2, "u1"), (3, "u2"), (4, "u1")])
+def test_every_shape_comes_back(model, channels, dtype):
+    sizes = (2, 1, 1), (9, 1, 30), (9, 30, 1), (2, 2, 2), (67, 5, 6), (3, 3, 401), (5, 35, 34)
+    coded = set()
+    for size, extreme in itertools.product(sizes, (False, True)):
+        stack = scene(*size, channels, dtype)
+        with contextlib.suppress(OverflowError):
+            size_of(
+                model, (stack % 7 == 0).astype(dtype) * np.iinfo(dtype).max if extreme else stack
+            )
+            coded.add(size)
+    assert coded == set(sizes)
+
+
+@both_models
+def test_noise_on_a_still_texture_costs_little_more_than_the_noise(model):
+    """The noise has 4.24 bits. Taken from the slice before alone, it would have half a bit more."""
+    noise = scrambled((40, 40, 48, 4), 8).sum(axis=3, keepdims=True)
+    stack = (scrambled((40, 48, 1), 200, seed=1) + noise).astype(np.uint8)
+    later_bits = 8 * (size_of(model, stack) - size_of(model, stack[:20])) / stack[20:].size
+    assert 4.24 < later_bits < 4.45
+
+
+@both_models
+def test_the_slice_before_is_known_on_all_sides(model):
+    texture = scrambled((70, 70, 1), 200).astype(np.uint8)
+    stack = np.stack([texture[step : step + 64, step : step + 64] for step in range(6)])
+    assert size_of(model, stack) < 2.6 * len(model.encode(stack[0]))
+
+
+def test_an_even_background_is_nearly_free():
+    ball = masked(8, 60, 60, background=9)
+    in_the_open = np.pad(ball, ((0, 0), (100, 100), (100, 100), (0, 0)), constant_values=9)
+    assert size_of(fitted, in_the_open) < 1.1 * size_of(fitted, ball)
+
+
+def test_a_speck_in_an_even_background_comes_back():
+    stack = np.zeros((4, 90, 90, 1), np.uint16)
+    stack[2, 40, 50], stack[3, 89, 89], stack[1, 0, 89] = 65535, 1, 300
+    assert size_of(fitted, stack) < 250
+
+
+def test_runs_lie_side_by_side():
+    planes = np.arange(1, 8, dtype=np.uint16).reshape(7, 1, 1, 1).repeat(2, axis=3)
+    wide = layout.side_by_side(planes, 3)
+    assert wide[:, 0, 0].tolist() == [[1, 1, 4, 4, 6, 6], [2, 2, 5, 5, 7, 7], [3, 3, 0, 0, 0, 0]]
+    assert [layout.last_columns((depth, 1, 1, 2), 3) for depth in (7, 8, 9)] == [2, 4, 6]
+    np.testing.assert_array_equal(layout.one_after_another(wide, 3, 7), planes)
+
+
+def batches(depth, rows, columns):
+    spans = (neighbours.rows_of(it, rows, columns) for it in range(columns + 2 * rows - 2))
+    return depth * sum(-(-(end - first) // neighbours.BATCH) for first, end in spans)
+
+
+def test_tiny_slices_fill_the_vectors_nearly_as_one_image_does():
+    shape = (500, 1, 30, 40)
+    depth, _, rows, columns = layout.wide_shape(shape, layout.best_runs(shape))
+    assert batches(depth, rows, columns) < 1.3 * batches(1, 750, 800) < batches(500, 30, 40) / 1.8
+    assert layout.best_runs((500, 1, 100, 100)) == layout.best_runs((40, 1, 30, 40)) == 1
+
+
+def test_the_fit_finds_the_slice_before():
+    planes = scrambled((1, 1, 60, 70), 999) + scrambled((5, 1, 1, 70), 999, seed=1)
+    order = Order(4, 2, 64, slices=(3,))
+    ((first, later),) = fit_slices(planes.astype(np.uint16), order)
+    taps = [place for place, _ in neighbours.fitted_taps(0, order)]
+    assert not first[3:].any()
+    # North, and what the slice before gains from its north to here.
+    found = {place: weight for place, weight in zip(taps, later, strict=True) if weight}
+    assert found == {Place(VALUE, 0, -1, 0): 64, Place(VALUE, 0, -1, 0, back=1): -64}
+
+
+@pytest.mark.parametrize(("make", "sets"), [(spectrum, 8), (scene, 2)])
+def test_only_bands_get_weights_of_their_own(make, sets):
+    (weights,) = fit_slices(layout.to_planes(make(8, 70, 70)), ORDERS[-1])
+    assert len(weights) == sets
+
+
+@kernel
+def keep_and_fetch(archive, lines, index):
+    archives.keep(archive, lines, index, 0, 4, 0, 3)
+    archives.fetch(archive, lines, index + 1, 4, 5, 6)
+
+
+def test_the_archive_gives_back_the_slices_before_and_their_mean():
+    order = ORDERS[-1]
+    archive = archives.new_archive(1, 5, 6, order)
+    lines = np.zeros(neighbours.history_shape(1, 5, order), np.float32)
+    slot = lines[4 * (len(lines) // RING) :, REACH + 1]
+    names = [(kind, back) for kind, _, back in neighbours.fetched_lines(1, order).tolist()]
+    seen = []
+    for index, value in enumerate([10, 20, 60, 30]):
+        slot[VALUE] = value
+        keep_and_fetch(archive, lines, index)
+        wanted = (VALUE, 1), (VALUE, 2), (VALUE, 3), (AVERAGE, 1)
+        seen.append([slot[KINDS + names.index(name)] for name in wanted])
+    assert seen == [[10, 10, 10, 10], [20, 10, 10, 15], [60, 20, 10, 30], [30, 60, 20, 30]]
+
+
+@kernel
+def fetch_lines(histories, strip, carried, y):
+    references.fetch_lines(histories[0], strip, carried, y)
+
+
+def test_the_lines_hold_the_pixels_around_the_same_place():
+    z, y, x, _ = np.indices((3, 6, 7, 1))
+    strip = (100 * z + 10 * y + x).astype(np.uint16).reshape(18, 7, 1)
+    histories = history.new_history(7, [(0, 999)], 6)
+    fetch_lines(histories, strip, references.new_carried(6, 7, 1), 2 * 6 + 3)
+    values = histories["values"][0]
+    place = history.START + 4 * history.PIXEL
+    assert values[np.add(place, references.across(1, 5))].tolist() == [134, 133, 124, 135, 144]
+    # The first slice stands for those before it.
+    assert [values[place + references.across(back, 1)[0]] for back in (2, 3, 4)] == [34, 34, 34]
+
+
+def weights(*lists):
+    tables = TableWriter()
+    for numbers in lists:
+        tables.numbers(numbers)
+    return bytes([0, 0, 0, 0, 99]) + sized(tables.finish())
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        (bytes([2]), "the order .* is 2, above 1"),
+        (bytes([0, 0, 1]), "further runs .* is 1, above 0"),
+        (weights([2]), "holds 2, above 1"),
+        (weights([1], [1024] * 18), "a weight in the payload is 1024, above 512"),
+    ],
+)
+def test_a_bad_payload_names_its_fault(payload, cause):
+    with pytest.raises(PayloadError, match=cause):
+        fitted.decode_stack(payload, (9, 10, 10, 1), np.uint8)

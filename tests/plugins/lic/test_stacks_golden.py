@@ -1,0 +1,45 @@
+"""The frozen payloads of stacks, whole and damaged."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from lic_lic import stacks
+from lic_lic.stacks.payload import Method, Step, describe
+from tests.formats import FUZZ_CASES
+from tests.plugins.lic.stack_cases import CASES, fuzz, golden
+from tests.support import ROOT, run
+
+pytestmark = pytest.mark.xdist_group("lic")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_golden_payload_decodes(name):
+    payload, stack = golden(name)
+    assert describe(payload) == CASES[name][1:]
+    decoded = stacks.decode(payload, stack.shape, stack.dtype)
+    np.testing.assert_array_equal(decoded, stack, strict=True)
+
+
+def test_every_step_and_method_has_a_golden_payload():
+    assert {step for _, _, steps in CASES.values() for step in steps} == set(Step)
+    assert {method for _, method, _ in CASES.values()} == set(Method) - {Method.DRAWN}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_damage_gives_a_stack_or_a_payload_error(name):
+    assert fuzz(name, 60) > 10
+
+
+@pytest.mark.slow
+def test_with_bounds_checks_on_a_generic_processor(tmp_path):
+    printed = run(
+        *(sys.executable, "-m", "tests.plugins.lic.stack_cases"),
+        cwd=ROOT,
+        timeout=900 + FUZZ_CASES,
+        NUMBA_BOUNDSCHECK=1,
+        NUMBA_CPU_NAME="generic",
+        NUMBA_CACHE_DIR=tmp_path,
+    )
+    assert len(printed.splitlines()) == len(CASES)
