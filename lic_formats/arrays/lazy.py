@@ -97,13 +97,19 @@ class LazyArray:
         number = reader.frame_number(0 if frame is None else frame)
         first, count = reader.frames[number], len(reader.frames)
         self._stack = first.stack
-        self._is_first_of_many = frame is None and any(
-            (it.stack, it.layout) != (first.stack, first.layout) for it in reader.frames
+        unlike = (
+            index
+            for index, it in enumerate(reader.frames if frame is None else ())
+            if (it.stack, it.layout) != (first.stack, first.layout)
         )
-        if frame is None and not self._is_first_of_many:
-            series = first.series_shape
-            if series and math.prod(series) == count and len(series + first.shape) <= _MOST_AXES:
+        alike, series = next(unlike, count), first.series_shape
+        self._is_first_of_many = False
+        if frame is None:
+            # The smaller levels of a pyramid may follow a series.
+            if series and math.prod(series) == alike and len(series + first.shape) <= _MOST_AXES:
                 self._stack = series + first.stack
+            elif alike < count:
+                self._is_first_of_many = True
             elif count > 1:
                 self._stack = (count, *first.stack)
         self._first_slice = reader.starts[number]

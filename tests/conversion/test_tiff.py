@@ -197,6 +197,8 @@ def test_a_pyramid_keeps_its_levels():
     back = assert_whole("a.tif")
     assert_array_equal(tifffile.imread(back, level=2), series[..., ::4, ::4])
     assert_array_equal(lic_formats.imread(BETWEEN, frame=5), series[1, 2])
+    with lic_formats.open_array(BETWEEN) as array:
+        assert_array_equal(array[...], series)
 
 
 def test_a_page_with_a_depth_is_a_stack():
