@@ -5,7 +5,6 @@ before the writer knows which version the file will need.
 """
 
 import math
-import zlib
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from lic_formats.container.group import TileEntry
 from lic_formats.errors import DamagedFileError, FileError, PluginError
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.samples.tile import decode_tile, encode_tile
+from lic_formats.toolkit._checksums import crc32
 
 
 def needs_version_2(depth: int, dtype: np.dtype[Any]) -> bool:
@@ -22,7 +22,7 @@ def needs_version_2(depth: int, dtype: np.dtype[Any]) -> bool:
 
 
 def encoded(tile: NDArray[Any], codec: GuardedCodec, verify: bool) -> tuple[TileEntry, bytes]:
-    pixel_crc, as_block = zlib.crc32(tile.data), needs_version_2(len(tile), tile.dtype)
+    pixel_crc, as_block = crc32(tile), needs_version_2(len(tile), tile.dtype)
     try:
         if as_block:
             from lic_formats.samples.block import encode_block
@@ -41,7 +41,7 @@ def encoded(tile: NDArray[Any], codec: GuardedCodec, verify: bool) -> tuple[Tile
             raise PluginError(f"{codec} cannot decode what it encoded: {error}") from error
         if not are_equal(again, tile):
             raise PluginError(f"{codec} decodes what it encoded to wrong pixels")
-    return TileEntry(len(payload), False, zlib.crc32(payload), pixel_crc), payload
+    return TileEntry(len(payload), False, crc32(payload), pixel_crc), payload
 
 
 def decoded(
@@ -54,7 +54,7 @@ def decoded(
 ) -> NDArray[Any]:
     if len(payload) < entry.length:
         raise DamagedFileError("the file is truncated before the tile's end")
-    if zlib.crc32(payload) != entry.payload_crc:
+    if crc32(payload) != entry.payload_crc:
         raise DamagedFileError("it is damaged, and fails its checksum")
     if entry.is_raw:
         size = math.prod(shape) * dtype.itemsize
@@ -63,7 +63,7 @@ def decoded(
         return np.frombuffer(payload, dtype).reshape(shape)
     as_block = container_version > 1 and needs_version_2(shape[0], dtype)
     tile = _samples(payload, shape, dtype, codec, as_block)
-    if zlib.crc32(tile.data) != entry.pixel_crc:
+    if crc32(tile) != entry.pixel_crc:
         raise PluginError(f"{codec} decoded it to wrong pixels, which fail their checksum")
     return tile
 

@@ -1,6 +1,5 @@
 """Cuts pictures into tiles as they come, and holds no more than one group of slices."""
 
-import zlib
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,6 +14,7 @@ from lic_formats.container.depths import Choices, Plan
 from lic_formats.container.frame import Box, Frame
 from lic_formats.container.group import Group
 from lic_formats.samples.tile import canonical
+from lic_formats.toolkit._checksums import crc32
 
 # Changes between frames are counted in one row of so many.
 _ROW_STEP = 7
@@ -129,7 +129,7 @@ class Cutter:
                 self._cut_waiting()
 
     def _hold(self, plane: NDArray[Any], count_changes: bool) -> None:
-        number = self._by_checksum.setdefault(zlib.crc32(plane.data), len(self._planes))
+        number = self._by_checksum.setdefault(crc32(plane), len(self._planes))
         if number == len(self._planes) or not are_equal(self._planes[number], plane):
             if count_changes and self._planes:
                 differing = plane[::_ROW_STEP] != self._planes[-1][::_ROW_STEP]

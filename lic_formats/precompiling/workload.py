@@ -82,11 +82,19 @@ def _images() -> list[NDArray[Any]]:
         for kind, size, channels in itertools.chain(plain, rare, thin)
         for dtype in (np.uint8, np.uint16)
     ]
-    for kind in "photo", "blocks":
-        values = sample_image(kind, (*_SIZE, 1), np.uint16) / 7
-        images += [values.astype(dtype) for dtype in ("i4", "u8")]
-        images += [(values - 999).astype(dtype) for dtype in ("f2", "f4", "f8")]
-    return [*images, np.zeros((_CHECKSUMMED_SIDE, _CHECKSUMMED_SIDE, 1), np.uint8)]
+    return [*images, *_wide_images(), np.zeros((_CHECKSUMMED_SIDE, _CHECKSUMMED_SIDE, 1), np.uint8)]
+
+
+def _wide_images() -> Iterator[NDArray[Any]]:
+    """Scaled integers, noisy floats with holes, and labels."""
+    smooth, noise, blocks = (
+        sample_image(kind, (*_SIZE, 1), np.uint16) for kind in ("photo", "noise", "blocks")
+    )
+    noisy = np.sqrt(smooth + noise / 999) - 99
+    with_holes = np.where(blocks == blocks[0, 0], np.nan, noisy)
+    for size in 4, 8:
+        yield from (it.astype(f"f{size}") for it in (smooth / 7, noisy, with_holes))
+        yield from (it.astype(f"u{size}") ** 2 for it in (smooth, blocks))
 
 
 @functools.cache

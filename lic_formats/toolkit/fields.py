@@ -15,6 +15,8 @@ _LONGEST_NUMBER = 10  # bytes: enough for 64 bits
 def number(value: int) -> bytes:
     """Write a number from 0 up, seven bits to a byte, lowest first (LEB128)."""
     value = int(value)
+    if value < 128:
+        return bytes((value,))
     written = bytearray()
     while value > 127:
         written.append(value & 127 | 128)
@@ -44,15 +46,21 @@ class FieldReader:
         return len(self._data) - self._position
 
     def take(self, count: int) -> bytes:
-        if count > self.remaining:
+        start = self._position
+        if start + count > len(self._data):
             raise self._error(f"the {self._subject} ends in the middle of a field")
-        self._position += count
-        return self._data[self._position - count : self._position]
+        self._position = start + count
+        return self._data[start : start + count]
 
     def byte(self) -> int:
         return self.take(1)[0]
 
     def number(self, maximum: int = 2**64 - 1, name: str = "a number") -> int:
+        if self._position < len(self._data):
+            value = self._data[self._position]
+            if value < 128 and value <= maximum:  # As most numbers are.
+                self._position += 1
+                return value
         value = 0
         for place in range(_LONGEST_NUMBER):
             byte = self.byte()
