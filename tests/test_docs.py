@@ -16,7 +16,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/zarr-and-dask.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/usage.md", "docs/stacks.md", "docs/zarr-and-dask.md"]
+)
 def test_the_python_examples_run(page, tmp_path):
     run_python("\n".join(blocks(page, "python")), cwd=tmp_path)
     assert list(tmp_path.iterdir())

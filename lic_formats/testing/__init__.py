@@ -15,7 +15,7 @@ try:
     import pytest
 except ImportError as error:
     raise ImportError(
-        f"lic_formats.testing needs {error.name}: pip install 'lic-formats[test]'"
+        f"lic_formats.testing needs {error.name}: pip install pytest hypothesis"
     ) from error
 
 pytest.register_assert_rewrite(*(f"{__name__}.{it}" for it in ("conformance", "fuzzing", "tiles")))

@@ -64,4 +64,6 @@ def test_an_unreachable_scheduler_is_one_line(lic):
 def test_without_the_extra_it_is_named(lic, monkeypatch):
     picture("a.png")
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "pip install distributed" in lic("convert", "a.png", "a.ptec", "--scheduler", "unused").err
+    assert (
+        "pip install distributed" in lic("convert", "a.png", "a.ptec", "--scheduler", "unused").err
+    )
