@@ -19,7 +19,7 @@ def camera(time: int) -> NDArray[np.uint16]:
 # An error in this block would leave an older recording.lic as it is, and keep the new frames too.
 with imageio.v2.get_writer("recording.lic", effort="fast", tile_depth=8) as writer:
     for time in range(FRAMES):
-        writer.append_data(camera(time))  # type: ignore[attr-defined]
+        writer.append_data(camera(time))
 
 expected = [camera(time) for time in range(FRAMES)]
 print("imageio, same pixels:", np.array_equal([*imageio.v3.imiter("recording.lic")], expected))

@@ -81,7 +81,7 @@ _Step = TypeVar("_Step")
 
 def _vector_helper(step: _Step) -> _Step:
     """Like `helper`, for steps on vectors, which are compiled even when Python calls them."""
-    return cast("_Step", Kernel(step, inline=True))
+    return cast("_Step", Kernel(cast("Any", step), inline=True))
 
 
 def bit_models(contexts: int) -> Array:

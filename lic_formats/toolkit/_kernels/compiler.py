@@ -117,6 +117,7 @@ def lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Lowered:
 
 def emit(lowered: Lowered, target: Target) -> bytes:
     """The result's layout, a line break and an object file."""
+    linking: dict[str, str | bool]
     if LINKS_ITSELF:
         linking = {"reloc": "pic", "codemodel": "small"}
     else:

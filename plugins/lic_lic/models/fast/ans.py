@@ -114,9 +114,9 @@ def _list_rules(frequencies: Array, starts: Array, spare: Array, rules: Array) -
             place += frequency
         _sort_symbols(frequencies[group], symbols)
         for state in range(STATES):
-            symbol = np.uint64(_symbol_of(symbols, state))
-            rules[np.uint64(places[symbol])] = STATES + state
-            places[symbol] += 1
+            owner = np.uint64(_symbol_of(symbols, state))
+            rules[np.uint64(places[owner])] = STATES + state
+            places[owner] += 1
 
 
 @kernel

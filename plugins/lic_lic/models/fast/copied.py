@@ -230,7 +230,7 @@ def _take_colour(pixels: _Pixels, streams: _Streams, cache: Array, at: Int) -> N
 
 @helper
 def _copy(data: Array, at: Int, length: Int, distance: Int) -> None:
-    """Copy by words and vectors, which may spill past the end. A short period doubles as it is laid down."""
+    """Copy by words and vectors, which may spill past the end. A short period doubles."""
     end = at + length
     while at < end and distance < _SPACIOUS:
         for offset in range(0, min(distance, end - at), WORD_BYTES):

@@ -45,7 +45,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     mix = Mix(fields.number(max(Mix) if channels >= 3 else 0, "the colours' mix"))
     tables = TableReader(fields.sized())
     starts = tables.numbers(channels * levels - 1, maximum=1)
-    groups = np.count_nonzero(starts) + 1
+    groups = int(np.count_nonzero(starts)) + 1
     weights = tables.numbers(groups * symbols, maximum=frequencies.HEAVIEST).reshape(-1, symbols)
     tables.finish()
     lines = Lines.of(shape)

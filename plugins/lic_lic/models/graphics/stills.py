@@ -76,7 +76,7 @@ def pass_still_pixels(
             stills.waiting[_POSITION], stills.waiting[_SITUATION] = position, situation
             return position, column, LANES * np.int64(asked)
         store(colours, position, load(colours, position - behind, LANES))
-        tally(stills.tallies, situation, np.int64(1), np.bool_(False))
+        tally(stills.tallies, situation, np.int64(1), False)
         position, column = position + LANES, column + LANES
 
 

@@ -24,7 +24,8 @@ def number_colours(colours: Colours, channels: int, dtype: Any) -> Array:
     samples = words.view(np.dtype(dtype).newbyteorder("<")).reshape(len(slots), -1)[:, :channels]
     order = np.lexsort((words, samples.astype(np.int64) @ _WEIGHTS[channels]))
     colours.numbers[slots[order]] = np.arange(1, len(slots) + 1)
-    return samples[order].astype(dtype)
+    palette: Array = samples[order].astype(dtype)
+    return palette
 
 
 def encode(palette: Array) -> bytes:

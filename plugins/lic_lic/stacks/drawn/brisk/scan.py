@@ -92,7 +92,7 @@ def _code_pixels(coder: Coder, canvas: Canvas, model: Model, changed: Array) -> 
         if canvas.behind:
             far = neighbours_before(canvas, position)
             old = far[SAME_PLACE]
-            steady = np.int64(far[BEFORE_WEST] == near[WEST])
+            steady: Int = np.int64(far[BEFORE_WEST] == near[WEST])
             steady += np.int64(far[BEFORE_NORTH] == near[NORTH])
         else:
             far, old, steady = (
