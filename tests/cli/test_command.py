@@ -84,7 +84,7 @@ def test_the_demo_says_that_it_draws_and_beats_both_peers(lic):
     status, out, err = lic("demo")
     assert (status, listing(".")) == (0, [])
     assert "drawn" in out
-    assert "compiles" in err
+    assert "Saving pixelated frame" in err
     rows = re.findall(r"640 x 384 +([\d,]+) +([\d,]+) +([\d,]+)", out)
     sizes = [[int(cell.replace(",", "")) for cell in row] for row in rows]
     assert [ours < min(peers) for ours, *peers in sizes] == [True] * 3
