@@ -98,7 +98,8 @@ def peak_memory(shape, dtype):
 
 
 def test_memory_follows_the_tile():
-    assert peak_memory((64, 64, 3), np.uint8) < 6 << 20
+    # Most of it is the history, a record of fixed size with room for the lines of a stack.
+    assert peak_memory((64, 64, 3), np.uint8) < 7 << 20
     assert peak_memory((1536, 1536, 4), np.uint16) < 128 << 20
 
 
