@@ -1,12 +1,9 @@
 """No stray access, crash, hang or foreign error, and the same pixels on a baseline processor."""
 
-import sys
-
 import pytest
 
 import lic_formats
-from tests.formats import FUZZ_CASES
-from tests.support import ROOT, run
+from tests.strict import run_hardened
 
 #: Formats that share kernels share a process.
 _RELATIVES = [["lic"], ["calic", "lcic", "bwic", "bwici", "blic", "blicx"]]
@@ -15,12 +12,5 @@ _OTHERS = sorted({"samples", *lic_formats.formats()}.difference(*_RELATIVES))
 
 @pytest.mark.parametrize("names", [*_RELATIVES, _OTHERS], ids="-".join)
 def test_with_bounds_checks_on_a_generic_processor(names, tmp_path):
-    printed = run(
-        *(sys.executable, "-m", "tests.hardened", *names),
-        cwd=ROOT,
-        timeout=900 + FUZZ_CASES,
-        NUMBA_BOUNDSCHECK=1,
-        NUMBA_CPU_NAME="generic",
-        NUMBA_CACHE_DIR=tmp_path,
-    )
+    printed = run_hardened("tests.hardened", *names, cache=tmp_path)
     assert {line.split()[0] for line in printed.splitlines()} == set(names)

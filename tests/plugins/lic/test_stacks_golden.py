@@ -1,15 +1,12 @@
 """The frozen payloads of stacks, whole and damaged."""
 
-import sys
-
 import numpy as np
 import pytest
 
 from lic_lic import stacks
 from lic_lic.stacks.payload import Method, Step, describe
-from tests.formats import FUZZ_CASES
 from tests.plugins.lic.stack_cases import CASES, fuzz, golden
-from tests.support import ROOT, run
+from tests.strict import run_hardened
 
 pytestmark = pytest.mark.xdist_group("lic")
 
@@ -34,12 +31,5 @@ def test_damage_gives_a_stack_or_a_payload_error(name):
 
 @pytest.mark.slow
 def test_with_bounds_checks_on_a_generic_processor(tmp_path):
-    printed = run(
-        *(sys.executable, "-m", "tests.plugins.lic.stack_cases"),
-        cwd=ROOT,
-        timeout=900 + FUZZ_CASES,
-        NUMBA_BOUNDSCHECK=1,
-        NUMBA_CPU_NAME="generic",
-        NUMBA_CACHE_DIR=tmp_path,
-    )
+    printed = run_hardened("tests.plugins.lic.stack_cases", cache=tmp_path)
     assert len(printed.splitlines()) == len(CASES)

@@ -1,7 +1,6 @@
 """Drawn stacks as a whole, at every effort."""
 
 import itertools
-import sys
 
 import numpy as np
 import pytest
@@ -24,7 +23,7 @@ from tests.plugins.lic.drawn.stacks import (
     sprite,
 )
 from tests.plugins.lic.tiles import scrambled
-from tests.support import ROOT, run
+from tests.strict import run_hardened
 
 every_effort = pytest.mark.parametrize("effort", EFFORTS)
 
@@ -160,14 +159,7 @@ def test_fields_that_do_not_fit_are_refused():
     "efforts", [EFFORTS[:3], pytest.param(EFFORTS[3:], marks=pytest.mark.slow)], ids="-".join
 )
 def test_with_bounds_checks_on_a_generic_processor(efforts, tmp_path):
-    printed = run(
-        *(sys.executable, "-m", "tests.plugins.lic.drawn.hardened", *efforts),
-        cwd=ROOT,
-        timeout=900 + FUZZ_CASES,
-        NUMBA_BOUNDSCHECK=1,
-        NUMBA_CPU_NAME="generic",
-        NUMBA_CACHE_DIR=tmp_path,
-    )
+    printed = run_hardened("tests.plugins.lic.drawn.hardened", *efforts, cache=tmp_path)
     refusals = dict(line.split() for line in printed.splitlines())
     assert tuple(refusals) == efforts
     assert all(0 < int(count) < FUZZ_CASES for count in refusals.values())
