@@ -97,14 +97,11 @@ class LazyArray:
         number = reader.frame_number(0 if frame is None else frame)
         first, count = reader.frames[number], len(reader.frames)
         self._stack = first.stack
-        unlike = (
-            index
-            for index, it in enumerate(reader.frames if frame is None else ())
-            if (it.stack, it.layout) != (first.stack, first.layout)
-        )
-        alike, series = next(unlike, count), first.series_shape
         self._is_first_of_many = False
         if frame is None:
+            same = ((it.stack, it.layout) == (first.stack, first.layout) for it in reader.frames)
+            alike = next((index for index, is_same in enumerate(same) if not is_same), count)
+            series = first.series_shape
             # The smaller levels of a pyramid may follow a series.
             if series and math.prod(series) == alike and len(series + first.shape) <= _MOST_AXES:
                 self._stack = series + first.stack
