@@ -35,6 +35,7 @@ BEFORE = ((0, 0), (0, 1), (-1, 0), (0, -1), (1, 0), (-1, 1), (-1, -1))
 SAME_PLACE, BEFORE_EAST, BEFORE_SOUTH, BEFORE_WEST, BEFORE_NORTH = range(5)
 TWO_BACK = len(BEFORE)
 _BEFORE_GROUP = len(NEIGHBOURS) // LANES
+_UPS, _RIGHTS = np.array([*NEIGHBOURS, *BEFORE, (0, 0)], np.int64).T
 _ROWS_BACK = 4
 #: The columns of a wider tile share their notes.
 COLUMNS = 1 << 14
@@ -62,7 +63,7 @@ def new_canvas(height: int, width: int) -> Canvas:
     # in a narrow tile, "above" is several rows up. A single row is folded.
     stride = LANES if height == 1 else width * -(-LANES // width)
     start = _ROWS_BACK * stride + LANES
-    offsets = np.array([right - up * stride for up, right in NEIGHBOURS + BEFORE] + [0], np.int64)
+    offsets = _RIGHTS - _UPS * stride
     return Canvas(np.zeros(start + height * width, np.int32), start, stride, offsets)
 
 

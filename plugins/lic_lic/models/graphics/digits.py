@@ -22,6 +22,7 @@ from lic_formats.toolkit.lanes import (
     load,
     maximum,
     minimum,
+    prefetch,
     running_sums,
     scatter,
     select,
@@ -31,13 +32,13 @@ from lic_formats.toolkit.lanes import (
 )
 from lic_formats.toolkit.symbols import bit_length
 from lic_lic.models.graphics.effort import Effort
+from lic_lic.models.graphics.memory import Tables, made_once
 from lic_lic.models.graphics.vectors import (
     LANES,
     lane_numbers,
-    rough_exp2,
-    rough_log2,
 )
-from lic_lic.models.records import Record, aligned_zeros, new_record
+from lic_lic.models.records import Record, new_record
+from lic_lic.models.vectors import rough_exp2, rough_log2
 
 DIGIT_BITS = 4
 DIGITS = 1 << DIGIT_BITS
@@ -98,7 +99,12 @@ class Question(NamedTuple):
     barred: Int
 
 
-def new_panel(table_bits: int, effort: Effort) -> Panel:
+def new_panel(tables: Tables, effort: Effort) -> Panel:
+    return Panel(_new_experts(effort), tables.counts, tables.tags)
+
+
+@made_once
+def _new_experts(effort: Effort) -> Record:
     count = effort.predictions + effort.contexts
     weights = (1 + STAGES * (SITUATIONS + _SURENESSES)) * count
     experts = new_record(
@@ -117,11 +123,7 @@ def new_panel(table_bits: int, effort: Effort) -> Panel:
     experts.weights[0] += _FIRST_FITTED
     experts.weights[effort.predictions : count] = _FIRST_CONTEXTS / effort.contexts
     experts.squared_slopes[:] = _FIRST_SLOPES
-    return Panel(
-        experts,
-        aligned_zeros(DIGITS << table_bits, np.int16),
-        aligned_zeros(1 << table_bits, np.int32),
-    )
+    return experts
 
 
 @helper
@@ -130,6 +132,7 @@ def code_digit(coder: Coder, panel: Panel, question: Question, digit: Int) -> In
     count = len(experts.scores)
     situation = (1 + question.stage * SITUATIONS + question.situation) * count
     surenesses = (1 + STAGES * SITUATIONS + question.stage * _SURENESSES) * count
+    _prefetch_contexts(panel)
     doubted = convert((question.doubted >> digits) & 1, np.float32)
 
     logs = (
@@ -187,6 +190,16 @@ def _consult_predictions(experts: Record, question: Question, surenesses: Int) -
         store(experts.scores, expert * DIGITS, rough_log2(maximum(share, 0) + _TAIL))
         corrections += load(experts.corrections, entries[expert], DIGITS)
     return corrections
+
+
+@helper
+def _prefetch_contexts(panel: Panel) -> None:
+    """Start on the slots, which are seldom in the cache, while the predictions are consulted."""
+    experts, counts, tags = panel
+    for index in range(experts.keys.size):
+        slot = experts.keys[index] & (tags.size - 1)
+        prefetch(tags, slot)
+        prefetch(counts, slot * DIGITS)
 
 
 @helper

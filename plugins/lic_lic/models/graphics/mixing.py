@@ -24,12 +24,12 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
+from lic_lic.models.graphics.memory import made_once
 from lic_lic.models.graphics.vectors import (
     LANES,
-    rough_exp2,
-    rough_log2,
 )
 from lic_lic.models.records import Record, new_record
+from lic_lic.models.vectors import rough_exp2, rough_log2
 
 #: The caller's sets are numbered from 1 to below this.
 WEIGHT_SETS = 256
@@ -51,17 +51,18 @@ _NEGLIGIBLE_ERROR = 0.005
 _LARGEST_LOG_ODDS = 15.9
 
 
-def new_mixer(first_weights: Array) -> Record:
+@made_once
+def new_mixer(first_weights: tuple[tuple[float, ...], ...]) -> Record:
     """`first_weights` has a row for the caller's inputs, and one for each group of contexts."""
-    groups = len(first_weights) - 1
+    groups, inputs = len(first_weights) - 1, len(first_weights) * LANES
     mixer = new_record(
         keys=(np.int32, (groups, LANES)),
         counters=(np.int32, (groups, LANES)),
-        inputs=(np.float32, first_weights.size),
-        weights=(np.float32, (WEIGHT_SETS, first_weights.size)),
+        inputs=(np.float32, inputs),
+        weights=(np.float32, (WEIGHT_SETS, inputs)),
         squared_errors=(np.float32, WEIGHT_SETS),
     )
-    mixer.weights[0] = first_weights.ravel()
+    mixer.weights[0] = np.ravel(first_weights)
     mixer.squared_errors[:] = _FIRST_ERRORS
     return mixer
 

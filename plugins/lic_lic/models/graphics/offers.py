@@ -31,6 +31,7 @@ from lic_lic.models.graphics.canvas import (
     WEST,
 )
 from lic_lic.models.graphics.effort import Effort
+from lic_lic.models.graphics.memory import Tables, made_once
 from lic_lic.models.graphics.mixing import decide, new_mixer, set_contexts
 from lic_lic.models.graphics.orders import (
     ORDER_2,
@@ -46,7 +47,7 @@ from lic_lic.models.graphics.vectors import (
     joined,
     lane_numbers,
 )
-from lic_lic.models.records import Record, aligned_zeros, new_record
+from lic_lic.models.records import Record, new_record
 
 # Where each part of the pool begins.
 _LATEST, _NEAR, _EARLIER, _MATCHED, _MIRRORED = 0, LANES, 2 * LANES, 3 * LANES, 3 * LANES + 1
@@ -78,14 +79,15 @@ class _Offer(NamedTuple):
     match: Int
 
 
-def new_offers(table_bits: int, effort: Effort) -> Offers:
-    weights = np.full((1 + effort.offer_groups, LANES), _FIRST_CONTEXT_WEIGHT / effort.offer_groups)
-    weights[0] = _FIRST_WEIGHTS
-    return Offers(
-        new_mixer(weights),
-        aligned_zeros(effort.offer_groups // 2 << table_bits, np.int32),
-        new_record(pool=(np.int32, _MIRRORED + 1), refused=(np.int32, LANES)),
-    )
+def new_offers(tables: Tables, effort: Effort) -> Offers:
+    group = (_FIRST_CONTEXT_WEIGHT / effort.offer_groups,) * LANES
+    mixer = new_mixer((_FIRST_WEIGHTS, *(group,) * effort.offer_groups))
+    return Offers(mixer, tables.counters, _new_colours())
+
+
+@made_once
+def _new_colours() -> Record:
+    return new_record(pool=(np.int32, _MIRRORED + 1), refused=(np.int32, LANES))
 
 
 @helper

@@ -42,7 +42,6 @@ from lic_lic.models.graphics.vectors import (
     joined,
     lane_numbers,
 )
-from lic_lic.models.records import aligned_zeros
 
 #: The orders, most telling first. A number is that of the nearest NEIGHBOURS that an order hashes.
 ORDER_24, ORDER_12, ORDER_6, ORDER_4, ORDER_ROW, ORDER_2, ORDER_NORTH, ORDER_WEST = range(LANES)
@@ -66,10 +65,6 @@ class Recall(NamedTuple):
     history: Lanes
     latest: Lanes
     earlier: Lanes
-
-
-def new_slots(table_bits: int) -> Array:
-    return aligned_zeros(_SLOT_SIZE << table_bits, np.int32)
 
 
 @helper

@@ -28,13 +28,14 @@ from lic_lic.models.graphics.canvas import (
     WEST_WEST,
 )
 from lic_lic.models.graphics.effort import Effort
+from lic_lic.models.graphics.memory import floats_of
 from lic_lic.models.graphics.regression import fitted_value, new_fits, refit
 from lic_lic.models.graphics.scene import Scene
 from lic_lic.models.graphics.vectors import (
     LANES,
     lane_numbers,
 )
-from lic_lic.models.records import Record, aligned_zeros
+from lic_lic.models.records import Record
 
 #: The lanes of four predictions. PLANE is west + north - north-west.
 FITTED, BLENDED, PLANE, FROM_WEST, FROM_NORTH = range(5)
@@ -93,8 +94,7 @@ class Forecast(NamedTuple):
 
 
 def new_predictor(depths: list[int], spacing: int, stride: int, effort: Effort) -> Predictor:
-    errors = aligned_zeros((min(stride, _COLUMNS) + 3) * MOST_CHANNELS * LANES, np.float32)
-    errors[:] = _FIRST_ERROR
+    errors = floats_of(_FIRST_ERROR, (min(stride, _COLUMNS) + 3) * MOST_CHANNELS * LANES)
     tops = np.array([(1 << depth) - 1 for depth in depths], np.int64)
     return Predictor(spacing, tops, new_fits(2 * MOST_CHANNELS, effort.regressor_groups), errors)
 

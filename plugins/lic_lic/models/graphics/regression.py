@@ -15,6 +15,7 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
+from lic_lic.models.graphics.memory import made_once
 from lic_lic.models.graphics.vectors import (
     LANES,
 )
@@ -27,6 +28,7 @@ _LARGEST_MOVE = 0.25
 _TINY = 1e-12
 
 
+@made_once
 def new_fits(count: int, groups: int) -> Record:
     """`count` fits. They share their `inputs`, which the caller sets."""
     size = groups * LANES

@@ -12,8 +12,9 @@ from lic_formats.toolkit.lanes import (
 from lic_lic.models.graphics.canvas import COLUMNS, WHOLE_WINDOW, Canvas, likeness
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.matches import LONGEST_RUN, Match, better_match
+from lic_lic.models.graphics.memory import new_tables
 from lic_lic.models.graphics.offers import Offers, new_offers, offer_colours
-from lic_lic.models.graphics.orders import last_position, new_slots, recall, remember
+from lic_lic.models.graphics.orders import last_position, recall, remember
 from lic_lic.models.graphics.scene import (
     ALL_SPELLED,
     ANY_FAILURE,
@@ -66,13 +67,13 @@ def new_model(
     """Only a stack has `changed_rows`: a flag for each row after its first slice."""
     columns = np.zeros((3, min(stride, COLUMNS) + 1), np.int32)
     columns[_DISTANCE] = 1
-    speller = new_speller(depths, spacing, stride, table_bits, effort)
+    tables = new_tables(table_bits, effort)
     return Model(
         columns,
         new_tallies(STACK_SITUATIONS if changed_rows.size else SITUATIONS),
-        new_slots(table_bits),
-        new_offers(table_bits, effort),
-        speller,
+        tables.slots,
+        new_offers(tables, effort),
+        new_speller(depths, spacing, stride, tables, effort),
         new_stills(changed_rows, effort.still_risk),
     )
 

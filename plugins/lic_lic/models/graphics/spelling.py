@@ -39,6 +39,7 @@ from lic_lic.models.graphics.digits import (
 )
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.habits import HABIT_SITUATIONS, form_habit, habit_of
+from lic_lic.models.graphics.memory import Tables, made_once
 from lic_lic.models.graphics.orders import ORDER_2, ORDER_4, Recall
 from lic_lic.models.graphics.predictions import (
     BLENDED,
@@ -64,7 +65,6 @@ from lic_lic.models.graphics.vectors import (
     joined,
     lane_numbers,
 )
-from lic_lic.models.records import aligned_zeros
 
 _SPREAD_STEPS = 32
 
@@ -82,16 +82,21 @@ class Speller(NamedTuple):
 
 
 def new_speller(
-    depths: list[int], spacing: int, stride: int, table_bits: int, effort: Effort
+    depths: list[int], spacing: int, stride: int, tables: Tables, effort: Effort
 ) -> Speller:
     return Speller(
         new_predictor(depths, spacing, stride, effort),
-        new_panel(table_bits + effort.contexts // 16 - 2, effort),
-        number_models(MOST_CHANNELS * _SPREAD_STEPS, spacing),
-        aligned_zeros(1 << table_bits - 2, np.int32),
+        new_panel(tables, effort),
+        _new_residuals(spacing),
+        tables.habits,
         new_tallies(HABIT_SITUATIONS),
         np.zeros(1, np.int32),
     )
+
+
+@made_once
+def _new_residuals(spacing: int) -> Array:
+    return number_models(MOST_CHANNELS * _SPREAD_STEPS, spacing)
 
 
 @helper

@@ -4,6 +4,7 @@ import numpy as np
 
 from lic_formats.toolkit.arithmetic import CERTAIN
 from lic_formats.toolkit.jit import Array, Float, Int, helper
+from lic_lic.models.graphics.memory import made_once
 
 _FAILURES, _TRIALS = range(2)
 _FIRST_FAILURES = 0.3
@@ -14,6 +15,7 @@ _MOST_TRIALS = 1e6
 _FEWEST_FAILURES = 0.01
 
 
+@made_once
 def new_tallies(situations: int) -> Array:
     tallies = np.empty((situations, 2), np.float32)
     tallies[:] = _FIRST_FAILURES, 1

@@ -66,7 +66,7 @@ def new_offers(table_bits: int, mixed: bool) -> Offers:
         np.zeros(LANES, np.int32),
         bit_models(0 if mixed else _CONTEXTS),
         new_tallies(_CONTEXTS if mixed else 0),
-        new_mixer(np.array(_FIRST_WEIGHTS)),
+        new_mixer(_FIRST_WEIGHTS),
         np.zeros(2 << table_bits if mixed else 0, np.int32),
     )
 
