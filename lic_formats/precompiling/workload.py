@@ -101,4 +101,6 @@ def _wide_images() -> Iterator[NDArray[Any]]:
 def _stacks() -> list[NDArray[Any]]:
     kinds = itertools.product(("photo", "text"), (1, 3), (np.uint8, np.uint16))
     images = [sample_image(kind, (*_SIZE, channels), dtype) for kind, channels, dtype in kinds]
-    return [np.stack([np.roll(it, step, axis=1) for step in range(_DEPTH)]) for it in images]
+    moving = [np.stack([np.roll(it, step, axis=1) for step in range(_DEPTH)]) for it in images]
+    brightening = [np.stack([it // 2 + step for step in range(_DEPTH)]) for it in images]
+    return moving + brightening
