@@ -74,8 +74,8 @@ def finish(coder: Coder) -> bytes:
 
     The core answers an encoder's OverflowError by storing the tile raw.
     """
-    low, width, position, _ = map(int, coder.state)
-    if exhausted(coder):
+    low, width, position, _ = coder.state.tolist()
+    if position > coder.data.size:
         raise OverflowError(f"the payload outgrew its {coder.data.size - 3} bytes")
     for kept in range(_WINDOW_BYTES):
         step = _WINDOW >> 8 * kept
@@ -84,14 +84,15 @@ def finish(coder: Coder) -> bytes:
             break
     if last * step >= _WINDOW:
         _carry(coder.data, position)
-    return bytes(coder.data[:position].data) + int(last % 256**kept).to_bytes(kept)
+    return coder.data[:position].tobytes() + int(last % 256**kept).to_bytes(kept)
 
 
 def check_end(coder: Coder) -> None:
     """Raise PayloadError unless a decoder has used its payload exactly."""
-    if exhausted(coder):
+    _, _, position, decoding = coder.state.tolist()
+    if position > coder.data.size + decoding * _WINDOW_BYTES:
         raise PayloadError("the payload ends before its last pixel")
-    if coder.state[_POSITION] < coder.data.size:
+    if position < coder.data.size:
         raise PayloadError("the payload goes on after its last pixel")
 
 

@@ -11,11 +11,6 @@ from lic_formats.toolkit.jit import Array, Int, helper
 BIT = 1 << 23
 
 
-def flat_sample(sample: Array) -> Array:
-    """A sample as (channels, 2 rows, places). West of a place lies the one `strips` before."""
-    return sample.astype(np.int32).reshape(len(sample), 2, -1)
-
-
 @helper
 def error_cost(north_west: Int, north: Int, west: Int, here: Int) -> Int:
     """About what the median edge detector leaves. A float32's bits are nearly its logarithm."""
@@ -25,9 +20,30 @@ def error_cost(north_west: Int, north: Int, west: Int, here: Int) -> Int:
 
 @helper
 def plane_cost(plane: Array, strips: Int) -> Int:
-    """The summed cost of one channel of a `flat_sample`."""
-    upper, lower, cost = plane[0], plane[1], np.int64(0)
-    for place in range(upper.size - strips):
-        west, here = np.uint64(place), np.uint64(place + strips)
-        cost += error_cost(upper[west], upper[here], lower[west], lower[here])
+    """The summed cost of one channel of a sample."""
+    cost = np.int64(0)
+    for pixel in range(plane.size // 2 - strips):
+        cost += pixel_cost(plane, strips, pixel)
     return cost
+
+
+@helper
+def pixel_cost(plane: Array, strips: Int, pixel: Int) -> Int:
+    """Of the pixels that have neighbours in the sample. West of one lies that `strips` before."""
+    west, values = pixel + plane.size // 2, plane.flat
+    return error_cost(
+        values[np.uint64(pixel)],
+        values[np.uint64(pixel + strips)],
+        values[np.uint64(west)],
+        values[np.uint64(west + strips)],
+    )
+
+
+@helper
+def take_out_green(sample: Array) -> None:
+    """From red and from blue."""
+    values, size = sample.flat, sample[0].size
+    for at in range(size if len(sample) >= 3 else 0):
+        green = values[np.uint64(size + at)]
+        values[np.uint64(at)] -= green
+        values[np.uint64(2 * size + at)] -= green

@@ -8,6 +8,7 @@
 """
 
 import enum
+import functools
 import importlib
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -37,7 +38,7 @@ class Model(enum.IntEnum):
     LINEAR = 7
     MATCHED = 128
 
-    @property
+    @functools.cached_property
     def module(self) -> ModuleType:
         """Imported on first use, so that no one waits for a model that no tile needs."""
         return importlib.import_module(f"lic_lic.models.{_MODEL_MODULES[self]}")
@@ -64,7 +65,7 @@ class Step(enum.Flag, boundary=enum.STRICT):
     LEVELS = 32
     BITS = 64
 
-    @property
+    @functools.cached_property
     def module(self) -> ModuleType:
         return importlib.import_module(f"lic_lic.steps.{str(self.name).lower()}")
 
@@ -100,7 +101,11 @@ def describe(payload: bytes) -> tuple[Model, Step]:
     >>> describe(bytes([2 + 8 + 16]))
     (<Model.COPIED: 2>, <Step.REPEATS|CHANNELS: 24>)
     """
-    first = FieldReader(payload).byte()
+    return _described(FieldReader(payload).byte())
+
+
+@functools.cache
+def _described(first: int) -> tuple[Model, Step]:
     try:
         return Model(first & _MODEL_MASK), Step(first & ~_MODEL_MASK)
     except ValueError:
@@ -108,9 +113,8 @@ def describe(payload: bytes) -> tuple[Model, Step]:
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    model, steps = describe(payload)
     fields = FieldReader(payload)
-    fields.byte()
+    model, steps = _described(fields.byte())
     layout = Layout(shape[0], shape[1], shape[2] if len(shape) == 3 else 1, np.dtype(dtype))
     undoing = []
     if steps:

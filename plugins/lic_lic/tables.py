@@ -13,6 +13,7 @@ length, and of the first bits given the length.
 """
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,13 +32,12 @@ _STRONGEST_COUNT = 1023
 class TableWriter:
     """Collects lists of numbers, from 0 to 2**25, into one string of bytes."""
 
-    def __init__(self) -> None:
-        self._lists: list[Array] = []
+    def __init__(self, lists: Iterable[Array] = ()) -> None:
+        """Lists that are given here are flat int32, and are not copied."""
+        self._lists = list(lists)
 
     def copy(self) -> "TableWriter":
-        twin = TableWriter()
-        twin._lists = self._lists.copy()
-        return twin
+        return TableWriter(self._lists)
 
     def numbers(self, values: ArrayLike) -> None:
         self._lists.append(np.array(values, np.int32).ravel())

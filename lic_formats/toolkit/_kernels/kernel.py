@@ -4,6 +4,7 @@ import ctypes
 import functools
 import os
 import struct
+import sys
 from array import array
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +21,8 @@ from lic_formats.toolkit._kernels.store import Shelf
 
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
 _ROOM_FOR_RESULTS = [0] * MOST_RESULTS
+#: A truth value is the lowest byte of its word.
+_TRUTH = b"?7x" if sys.byteorder == "little" else b"7x?"
 
 
 class Kernel:
@@ -110,16 +113,12 @@ class _Code:
     def __init__(self, content: bytes) -> None:
         layout, _, object_file = content.partition(b"\n")
         self.entry = _Entry(link(object_file))
-        self._letters = layout.decode().strip("()")
         self._is_tuple = layout.startswith(b"(")
-        self._numbers = struct.Struct(self._letters.replace("?", "q"))
+        self._numbers = struct.Struct(layout.strip(b"()").replace(b"?", _TRUTH))
 
     def result(self, words: "array[int]") -> Any:
-        if not self._is_tuple and self._letters in ("", "q"):
-            return words[0] if self._letters else None
-        numbers = zip(self._numbers.unpack_from(words), self._letters, strict=True)
-        parts = tuple(bool(number) if letter == "?" else number for number, letter in numbers)
-        return parts if self._is_tuple else parts[0]
+        parts = self._numbers.unpack_from(words)
+        return parts if self._is_tuple else parts[0] if parts else None
 
 
 def _exception(address: int, length: int) -> BaseException:

@@ -64,8 +64,9 @@ def convert(_: Any, vector: Any, dtype: Any) -> Any:
 
 @intrinsic
 def reinterpret(_: Any, vector: Any, dtype: Any) -> Any:
-    """The same bits as lanes of another type of the same size."""
-    result = Vector(dtype.instance_type, vector.count)
+    """Like ``view``: the same bytes as lanes of another type."""
+    lane = dtype.instance_type
+    result = Vector(lane, vector.count * vector.lane.bitwidth // lane.bitwidth)
 
     def emit(_: Any, builder: Any, value: Any, __: Any) -> Any:
         return builder.bitcast(value, llvm_type(result))

@@ -86,7 +86,7 @@ def _kind(stack: Array) -> Kind:
     sample = survey.sample(tile)
     if tile.shape[2] == 1:
         # Smooth tones on a coarse scale would look like sharp edges.
-        sample = ((np.bincount(sample.ravel()) > 0).cumsum() - 1).astype(tile.dtype)[sample]
+        sample = ((np.bincount(sample.ravel()) > 0).cumsum() - 1).astype(sample.dtype)[sample]
     return classify(survey.traits(sample), tile.shape)
 
 

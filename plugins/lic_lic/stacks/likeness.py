@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.jit import Array, Int, kernel
 from lic_lic import survey
+from lic_lic.estimates import plane_cost, take_out_green
 from lic_lic.stacks.steps.tall import tall
 
 #: Shares of the slice before are in units of one over this.
@@ -19,20 +20,32 @@ _LEAST_AGREEMENT = 0.05
 def sample(stack: Array) -> Array:
     """Like `survey.sample`, behind a first axis: strips, and the same strips in the next slice."""
     pair = survey.sample(tall(stack[:-1])), survey.sample(tall(stack[1:]))
-    return np.stack(pair).astype(np.int32)
+    return np.stack(pair)
 
 
 def best_share(pairs: Array) -> int:
     """How much of the slice before is best taken out of a slice ahead of plain prediction."""
-    before, here = pairs
-    if before.shape[2] < 2:
-        return 0
-    if len(before) >= 3:
-        before, here = (_less_green(planes) for planes in pairs)
-    shares = np.multiply.outer(_SHARES, before) + WHOLE // 2 >> SHARE_BITS
-    bits = survey.error_bits(here - shares).reshape(len(_SHARES), -1).sum(axis=1)
-    bits[0] *= 1 - _LEAST_SAVING
-    return int(_SHARES[bits.argmin()])
+    return _best_share(pairs.copy(), np.empty_like(pairs[0, 0]))
+
+
+@kernel
+def _best_share(pairs: Array, left: Array) -> Int:
+    before, here = pairs[0], pairs[1]
+    take_out_green(before)
+    take_out_green(here)
+    best, least = 0, np.inf
+    for share in _SHARES:
+        cost = 0.0
+        for channel in range(len(here)):
+            for at in range(left.size):
+                taken = share * before[channel].flat[at] + WHOLE // 2 >> SHARE_BITS
+                left.flat[at] = here[channel].flat[at] - taken
+            cost += plane_cost(left, left.shape[-1])
+        if share == 0:
+            cost *= 1 - _LEAST_SAVING
+        if cost < least:
+            best, least = share, cost
+    return best
 
 
 def are_related(pairs: Array) -> bool:
@@ -40,9 +53,3 @@ def are_related(pairs: Array) -> bool:
     before, here = np.sign(np.diff(pairs, axis=3))
     products = before * here
     return bool(abs(products.sum()) > _LEAST_AGREEMENT * np.count_nonzero(products))
-
-
-def _less_green(planes: Array) -> Array:
-    planes = planes.copy()
-    planes[0:3:2] -= planes[1]
-    return planes

@@ -4,12 +4,14 @@ For each channel, the tables hold a list of the lowest value and how many more t
 of how many unused values lie before each of those. Ranks are 8-bit if all of them fit.
 """
 
+import itertools
+
 import numpy as np
 
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.jit import Array, Float, Int, helper, kernel, routine
 from lic_lic import survey
-from lic_lic.estimates import BIT, flat_sample, plane_cost
+from lic_lic.estimates import BIT, plane_cost, take_out_green
 from lic_lic.steps import Layout, Undo
 from lic_lic.tables import TableReader, TableWriter
 
@@ -22,18 +24,19 @@ _ROW_STRIDE = 32
 def apply(tile: Array, tables: TableWriter) -> Array | None:
     sample, whole = survey.sample(tile), tile.ravel().reshape(tile.shape)
     whole.setflags(write=False)
-    planes = flat_sample(sample)
     used = np.zeros((tile.shape[2], 1 << 8 * tile.itemsize), np.bool_)
     ranks = np.empty(used.shape[1], np.int32)
-    saving = _saving(whole, planes, sample.shape[-1], used, ranks, np.empty_like(planes))
+    saving = _saving(whole, sample, used, ranks, np.empty_like(sample))
     if saving <= 0:
         return None
-    levels = [np.flatnonzero(row) for row in used]
-    trial = TableWriter()
-    _write(trial, levels)
-    if saving * (tile.size // len(levels)) <= 8 * len(trial.finish()):
+    numbers, ends = np.empty(used.size + len(used), np.int32), np.empty(2 * len(used), np.int64)
+    _list_levels(used, numbers, ends)
+    lists = [numbers[start:end] for start, end in itertools.pairwise([0, *ends.tolist()])]
+    if saving * (tile.size // len(used)) <= 8 * len(TableWriter(lists).finish()):
         return None
-    _write(tables, levels)
+    for values in lists:
+        tables.numbers(values)
+    levels = [np.flatnonzero(row) for row in used]
     return np.stack(_ranked(np.moveaxis(tile, 2, 0), levels), axis=2)
 
 
@@ -53,20 +56,16 @@ def read(tables: TableReader, layout: Layout) -> tuple[Layout, Undo]:
 
 
 @kernel
-def _saving(
-    tile: Array, sample: Array, strips: int, used: Array, ranks: Array, ranked: Array
-) -> Float:
+def _saving(tile: Array, sample: Array, used: Array, ranks: Array, ranked: Array) -> Float:
     """About how many bits a pixel ranks would save. If any, `used` marks each channel's values."""
     channels, sparse = len(sample), False
     for channel in range(channels):
         sparse |= _share_before_gaps(sample[channel], used[channel]) >= _LEAST_SAVING
     if not sparse:
         return 0.0
-    for channel in range(channels):
-        for row in range(2):
-            for place in range(sample.shape[2]):
-                ranked[channel, row, place] = sample[channel, row, place]
-    bits_to_beat, saving = _residual_bits(ranked, strips) * (1 - _LEAST_SAVING), 0.0
+    for at in range(sample.size):
+        ranked.flat[at] = sample.flat[at]
+    bits_to_beat, saving = _residual_bits(ranked) * (1 - _LEAST_SAVING), 0.0
     # A part of the tile misses values, and so overrates the saving. Most tiles fail even then.
     for stride in (0, _ROW_STRIDE, 1):
         for y in range(0, len(tile) if stride else 0, max(stride, 1)):
@@ -75,7 +74,7 @@ def _saving(
                     used[channel, tile[y, x, channel]] = True
         for channel in range(channels):
             _rank(sample[channel], used[channel], ranks, ranked[channel])
-        saving = bits_to_beat - _residual_bits(ranked, strips)
+        saving = bits_to_beat - _residual_bits(ranked)
         if saving <= 0:
             break
     return saving
@@ -95,28 +94,40 @@ def _share_before_gaps(plane: Array, used: Array) -> Float:
 
 @helper
 def _rank(plane: Array, used: Array, ranks: Array, ranked: Array) -> None:
-    lowest, highest, rank = plane[0, 0], plane[0, 0], 0
+    lowest, highest, rank = plane.flat[0], plane.flat[0], 0
     for value in plane.flat:
         lowest, highest = min(lowest, value), max(highest, value)
     for value in range(lowest, highest + 1):  # Where ranks start changes no error.
         ranks[np.uint64(value)] = rank
         rank += used[np.uint64(value)]
-    for row in range(2):
-        for place in range(plane.shape[1]):
-            ranked[row, place] = ranks[np.uint64(plane[row, place])]
+    for at in range(plane.size):
+        ranked.flat[at] = ranks[np.uint64(plane.flat[at])]
 
 
 @routine
-def _residual_bits(planes: Array, strips: Int) -> Float:
-    """About how many bits a pixel takes after plain prediction. Takes green from red and blue."""
+def _residual_bits(sample: Array) -> Float:
+    """About how many bits a pixel takes after plain prediction. Uses up the sample."""
+    channels, _, length, strips = sample.shape
+    take_out_green(sample)
     cost = 0
-    for channel in range(len(planes)):
-        if len(planes) >= 3 and channel in (0, 2):
-            for row in range(2):
-                for place in range(planes.shape[2]):
-                    planes[channel, row, place] -= planes[1, row, place]
-        cost += plane_cost(planes[channel], strips)
-    return cost / BIT / (planes.shape[2] - strips)
+    for channel in range(channels):
+        cost += plane_cost(sample[channel], strips)
+    return cost / BIT / ((length - 1) * strips)
+
+
+@kernel
+def _list_levels(used: Array, numbers: Array, ends: Array) -> None:
+    """Write each channel's two lists into `numbers`, and where each one ends."""
+    end = 0
+    for channel in range(len(used)):
+        start, previous = end, -1
+        for value in range(used.shape[1]):
+            if used[channel, value]:
+                numbers[end] = value - previous - 1
+                end += 2 if previous < 0 else 1
+                previous = value
+        numbers[start + 1] = end - start - 2
+        ends[2 * channel], ends[2 * channel + 1] = start + 2, end
 
 
 def _rank_type(levels: list[Array]) -> np.dtype[np.uint8 | np.uint16]:
@@ -130,12 +141,6 @@ def _ranked(planes: Array, levels: list[Array]) -> list[Array]:
         ranks[values] = np.arange(values.size)
         ranked.append(ranks.take(plane))
     return ranked
-
-
-def _write(tables: TableWriter, levels: list[Array]) -> None:
-    for values in levels:
-        tables.numbers([values[0], values.size - 1])
-        tables.numbers(values[1:] - values[:-1] - 1)
 
 
 def _read_values(tables: TableReader, highest: int) -> Array:

@@ -18,9 +18,9 @@ pytestmark = pytest.mark.xdist_group("lic")
 
 
 def residuals_of(tile, mix=Mix.NOTHING):
-    lines, found = Lines.of(tile.shape), np.empty_like(tile).reshape(len(tile), -1)
-    found[0::2], found[1::2] = lines.rows(to_residuals(tile, lines, mix), len(tile))
-    return found.reshape(tile.shape)
+    lines = Lines.of(tile.shape)
+    both = to_residuals(tile, lines, mix).reshape(2, -1)[:, lines.start : lines.stop]
+    return both.reshape(2, -1, lines.row).swapaxes(0, 1).reshape(-1, *tile.shape[1:])[: len(tile)]
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

@@ -15,7 +15,7 @@ from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import load, store
 from lic_lic.models.fast.colours import BLOCK
 from lic_lic.models.fast.frequencies import STATE_BITS, STATES
-from lic_lic.models.fast.residuals import Lines
+from lic_lic.models.fast.residuals import Lines, clear_margins
 from lic_lic.models.fast.tokens import (
     KEYS,
     LANES,
@@ -221,6 +221,7 @@ def _read(
     end: Int,
 ) -> bool:
     """Decode from bit `start` on, and tell whether that led to bit `end` and the first states."""
+    clear_margins(residuals, lines)
     bits, mask = _peek(data, start), STATES - 1
     first, second = bits & mask, bits >> STATE_BITS & mask
     third, fourth = bits >> 2 * STATE_BITS & mask, bits >> 3 * STATE_BITS & mask

@@ -8,7 +8,7 @@ import numpy as np
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import Lanes, load, store
 from lic_lic import survey
-from lic_lic.estimates import flat_sample, plane_cost
+from lic_lic.estimates import plane_cost, take_out_green
 
 _LANES = 32
 #: Samples are handled in blocks of whole pixels and whole vectors, whatever the channel count.
@@ -31,52 +31,37 @@ class Mix(enum.IntEnum):
 def best_mix(tile: Array) -> Mix:
     if tile.shape[2] < 3:
         return Mix.NOTHING
-    sample = survey.sample(tile, _SURVEYED_STRIPS)
-    return Mix(_cheapest_mix(flat_sample(sample), sample.shape[-1]))
+    return Mix(_cheapest_mix(survey.sample(tile, _SURVEYED_STRIPS)))
 
 
 @kernel
-def _cheapest_mix(planes: Array, strips: int) -> Int:
-    """Change the planes from each mix to the next. Red is the same in the last two."""
-    red, green, blue = planes[0], planes[1], planes[2]
+def _cheapest_mix(sample: Array) -> Int:
+    """Change the sample from each mix to the next. Red is the same in the last two."""
+    red, blue, strips = sample[0], sample[2], sample.shape[-1]
     plain = plane_cost(red, strips) + plane_cost(blue, strips)
-    for row in range(2):
-        for place in range(red.shape[1]):
-            red[row, place] -= green[row, place]
-            blue[row, place] -= green[row, place]
+    take_out_green(sample)
     redness = plane_cost(red, strips)
     by_green = redness + plane_cost(blue, strips)
-    for row in range(2):
-        for place in range(red.shape[1]):
-            blue[row, place] -= red[row, place] >> 1
+    for at in range(red.size):
+        blue.flat[at] -= red.flat[at] >> 1
     by_mean = redness + plane_cost(blue, strips)
     if plain <= min(by_green, by_mean):
         return Mix.NOTHING.value
     return Mix.GREEN.value if by_green <= by_mean else Mix.MEAN.value
 
 
-def subtract(samples: Array, start: int, end: int, channels: int, mix: Mix) -> None:
-    """Change the blocks of interleaved samples from `start` to `end`, which have margins."""
-    if mix:
-        _mix(samples, start, end, _masks(channels, mix, samples.dtype), False)
-
-
-def add(samples: Array, start: int, end: int, channels: int, mix: Mix) -> None:
-    """Undo `subtract`."""
-    if mix:
-        _mix(samples, start, end, _masks(channels, mix, samples.dtype), True)
-
-
 @functools.cache
-def _masks(channels: int, mix: Mix, dtype: np.dtype[np.generic]) -> Array:
-    channel = np.arange(BLOCK) % channels
+def masks_for(channels: int, mix: Mix, dtype: np.dtype[np.generic]) -> Array:
+    """A mix as `subtract` takes it."""
+    channel = np.arange(BLOCK if mix else 0) % channels
     red, blue = channel == 0, channel == 2
     return np.negative(np.concatenate([red, blue, blue & (mix == Mix.MEAN)]).astype(dtype))
 
 
-@kernel
-def _mix(samples: Array, start: int, end: int, masks: Array, undo: bool) -> None:
-    for block in range(start, end, BLOCK):
+@helper
+def subtract(samples: Array, start: Int, end: Int, masks: Array, undo: bool) -> None:
+    """Change the blocks of interleaved samples from `start` to `end`, which have margins."""
+    for block in range(start, end if masks.size else start, BLOCK):
         # All loads come first: one that overlaps a fresh store has to wait for it.
         first = _mixed(samples, block, masks, 0, undo)
         second = _mixed(samples, block, masks, _LANES, undo)

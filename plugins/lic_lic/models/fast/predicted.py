@@ -31,9 +31,7 @@ def encode(tile: Array) -> bytes:
     lines, mix = Lines.of(tile.shape), best_mix(tile)
     residuals = to_residuals(tile, lines, mix)
     starts, weights = frequencies.grouped_weights(tokens.count(residuals, lines))
-    tables = TableWriter()
-    tables.numbers(starts[1:])
-    tables.numbers(weights)
+    tables = TableWriter([starts[1:], weights.ravel()])
     bits = ans.write(residuals, lines, _frequencies(weights), starts[1:])
     return b"".join([number(mix), sized(tables.finish()), bits.data])
 
@@ -49,7 +47,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     weights = tables.numbers(groups * symbols, maximum=frequencies.HEAVIEST).reshape(-1, symbols)
     tables.finish()
     lines = Lines.of(shape)
-    residuals = lines.blank(dtype)
+    residuals = lines.room(dtype)
     ans.read(fields.rest(), residuals, lines, _frequencies(weights), starts)
     return from_residuals(residuals, lines, mix, shape)
 

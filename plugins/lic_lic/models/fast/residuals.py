@@ -6,6 +6,7 @@ one below it. West of a row's first pixel lies the last of the line's previous r
 code of its own.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Lines(NamedTuple):
     known_row: int
 
     @classmethod
+    @functools.lru_cache(maxsize=64)
     def of(cls, shape: tuple[int, ...]) -> "Lines":
         height, width, channels = shape
         row = width * channels
@@ -42,41 +44,62 @@ class Lines(NamedTuple):
         end = start + _whole_blocks(pairs)
         return cls(start, start + pairs, end, channels, row, end + BLOCK, known_row)
 
-    def blank(self, dtype: np.dtype[np.generic]) -> Array:
-        """An array for both lines, with zeros in their margins."""
-        both = np.empty((2, self.lower), dtype)
-        both[:, : self.start] = both[:, self.stop - self.row :] = 0
-        return both.ravel()
-
-    def rows(self, array: Array, height: int) -> tuple[Array, Array]:
-        """Views of a tile's even rows and of its odd ones."""
-        upper = array[self.start : self.stop]
-        lower = array[self.lower + self.start :][: height // 2 * self.row]
-        return upper.reshape(-1, self.row), lower.reshape(-1, self.row)
+    def room(self, dtype: np.dtype[np.generic]) -> Array:
+        """An array for both lines. It has yet to get `clear_margins`."""
+        return np.empty(2 * self.lower, dtype)
 
 
 def to_residuals(tile: Array, lines: Lines, mix: Mix) -> Array:
-    samples, rows = lines.blank(tile.dtype), tile.reshape(len(tile), -1)
-    upper, lower = lines.rows(samples, len(tile))
-    upper[:], lower[:] = rows[0::2], rows[1::2]
-    for line in (0, lines.lower):
-        colours.subtract(samples, line + lines.start, line + lines.end, lines.pixel, mix)
-    _subtract_predictions(samples, lines)
-    samples[lines.stop : lines.lower] = samples[lines.lower + lines.start + lower.size :] = 0
+    samples, rows = lines.room(tile.dtype), np.ascontiguousarray(tile).reshape(len(tile), -1)
+    rows.setflags(write=False)
+    _to_residuals(rows, lines, colours.masks_for(lines.pixel, mix, tile.dtype), samples)
     return samples
 
 
 def from_residuals(residuals: Array, lines: Lines, mix: Mix, shape: tuple[int, ...]) -> Array:
     """Rebuild the tile. Uses up `residuals`."""
-    _add_predictions(residuals, lines)
-    lines = lines._replace(
-        start=lines.start - _LANES, stop=lines.stop - _LANES, end=lines.end - _LANES
-    )
-    for line in (0, lines.lower):
-        colours.add(residuals, line + lines.start, line + lines.end, lines.pixel, mix)
     rows = np.empty((shape[0], lines.row), residuals.dtype)
-    rows[0::2], rows[1::2] = lines.rows(residuals, shape[0])
+    _from_residuals(residuals, lines, colours.masks_for(lines.pixel, mix, rows.dtype), rows)
     return rows.reshape(shape)
+
+
+@kernel
+def _to_residuals(rows: Array, lines: Lines, masks: Array, samples: Array) -> None:
+    clear_margins(samples, lines)
+    for y in range(len(rows)):
+        _copy(rows[y], samples[_row_start(lines, y) :], lines.row)
+    for line in range(0, samples.size, lines.lower):
+        colours.subtract(samples, line + lines.start, line + lines.end, masks, False)
+    _subtract_predictions(samples, lines)
+    samples[lines.stop : lines.lower] = 0
+    samples[lines.lower + lines.start + len(rows) // 2 * lines.row :] = 0
+
+
+@kernel
+def _from_residuals(values: Array, lines: Lines, masks: Array, rows: Array) -> None:
+    _add_predictions(values, lines)
+    for line in range(-_LANES, values.size - _LANES, lines.lower):
+        colours.subtract(values, line + lines.start, line + lines.end, masks, True)
+    for y in range(len(rows)):
+        _copy(values[_row_start(lines, y) - _LANES :], rows[y], lines.row)
+
+
+@helper
+def clear_margins(samples: Array, lines: Lines) -> None:
+    for line in range(0, samples.size, lines.lower):
+        samples[line : line + lines.start] = 0
+        samples[line + lines.stop - lines.row : line + lines.lower] = 0
+
+
+@helper
+def _row_start(lines: Lines, y: Int) -> Int:
+    return lines.start + (y & 1) * lines.lower + (y >> 1) * lines.row
+
+
+@helper
+def _copy(source: Array, target: Array, count: Int) -> None:
+    for at in range(count):
+        target[np.uint64(at)] = source[np.uint64(at)]
 
 
 def _whole_blocks(count: int) -> int:
@@ -90,7 +113,7 @@ def _median_edge(west: Lanes, north: Lanes, north_west: Lanes) -> Lanes:
     return west + north - median
 
 
-@kernel
+@helper
 def _subtract_predictions(samples: Array, lines: Lines) -> None:
     """Replace samples by their residuals. Works backwards, so that neighbours are still there."""
     for at in range(lines.end - _LANES, lines.start - 1, -_LANES):
@@ -112,7 +135,7 @@ def _residuals(samples: Array, at: Int, above: Int, pixel: Int) -> Lanes:
     return select(error < half, error + error, (error + error) ^ -1)
 
 
-@kernel
+@helper
 def _add_predictions(values: Array, lines: Lines) -> None:
     """Replace residuals by samples, a pair of pixels at a time.
 

@@ -1,13 +1,14 @@
-"""Eight bytes at any place in an array, as one little-endian number.
+"""Eight bytes at any place in an array, as one little-endian number."""
 
-The compiler turns each of these loops into a single load or store.
-"""
+import sys
 
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.lanes import broadcast, load, reinterpret, store
 
 WORD_BYTES = 8
+_IS_LITTLE_ENDIAN = sys.byteorder == "little"
 
 
 def bytes_of(array: Array) -> Array:
@@ -19,16 +20,22 @@ def bytes_of(array: Array) -> Array:
 
 @helper
 def load_word(data: Array, start: Int) -> Int:
-    word = np.int64(0)
-    for place in range(WORD_BYTES):
-        word |= np.int64(data[np.uint64(start + place)]) << 8 * place
-    return word
+    return _little_endian(reinterpret(load(data, start, WORD_BYTES), np.int64)[0])
 
 
 @helper
 def store_word(data: Array, start: Int, word: Int) -> None:
+    store(data, start, reinterpret(broadcast(_little_endian(np.int64(word)), 1), np.uint8))
+
+
+@helper
+def _little_endian(word: Int) -> Int:
+    if _IS_LITTLE_ENDIAN:
+        return word
+    swapped = np.int64(0)
     for place in range(WORD_BYTES):
-        data[np.uint64(start + place)] = word >> 8 * place
+        swapped = swapped << 8 | word >> 8 * place & 255
+    return swapped
 
 
 @helper
