@@ -134,6 +134,8 @@ class Codec:
 
     A `deep` codec also takes tiles of several slices, as (depth, height, width, channels). They
     always have all four axes, a depth of 2 or more, and at most 2**24 pixels in all.
+
+    If `overwrites` is false, `encode` gets its tile read-only, which spares a copy.
     """
 
     encode: Callable[..., bytes]
@@ -145,6 +147,7 @@ class Codec:
     old_decoders: Mapping[int, Decoder] = field(default_factory=dict)
     least_version: Callable[..., int] | None = None
     deep: bool = False
+    overwrites: bool = True
 
     def __post_init__(self) -> None:
         if not self.channels or not set(self.channels) <= {1, 2, 3, 4}:

@@ -15,8 +15,15 @@ _MAX_METADATA_BYTES = 64 << 20
 
 
 def thread_count(given: int | None) -> int:
+    if chosen := chosen_threads(given):
+        return chosen
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _setting("threads", given, usable or 1)
+    return usable or 1
+
+
+def chosen_threads(given: int | None) -> int:
+    """0 if the number is left to us."""
+    return _setting("threads", given, 0)
 
 
 def decoded_limit(given: int | None) -> int:
@@ -49,6 +56,8 @@ def check_environment() -> None:
 
 def positive(name: str, value: object) -> int:
     """Return `value` if it is a whole number from 1 up, else raise UsageError about `name`."""
+    if type(value) is int and value > 0:
+        return value
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise UsageError(f"{name} must be a whole number from 1 up, not {value!r}")
     return int(value)

@@ -1,5 +1,6 @@
 """How every container version describes the codec, a frame and its tiles' size."""
 
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +29,7 @@ _LONGEST_AXIS = 2**40
 _MODE_CODES = (None, *MODES)
 
 
+@functools.cache
 def write_codec(version: int, native: Native) -> bytes:
     flags = _DEEP * native.deep + 2 * sum(native.bits)
     for count in native.channels:
@@ -36,11 +38,15 @@ def write_codec(version: int, native: Native) -> bytes:
 
 
 def read_codec(fields: FieldReader, may_be_deep: bool) -> tuple[int, Native]:
-    version, flags = fields.number(), fields.byte()
+    return fields.number(), _native(fields.byte(), may_be_deep)
+
+
+@functools.cache
+def _native(flags: int, may_be_deep: bool) -> Native:
     channels = tuple([count for count in (1, 2, 3, 4) if flags & 1 << count - 1])
     bits = tuple([bits for bits in (8, 16) if flags & bits << 1])
     require(bool(channels and bits), "it says that the codec takes nothing")
-    return version, Native(channels, bits, may_be_deep and bool(flags & _DEEP))
+    return Native(channels, bits, may_be_deep and bool(flags & _DEEP))
 
 
 def write_file_chunks(strings: StringWriter) -> bytes:
@@ -53,24 +59,20 @@ def read_file_chunks(fields: FieldReader) -> StringTable:
 
 def write_samples(frame: Frame) -> bytes:
     """A frame's dtype, mode and shape."""
-    code = frame.dtype.str
-    dtype = DTYPES.index(code[1:]) | _BIG_ENDIAN * (code[0] == ">")
     sizes = len(frame.stack), *frame.stack, frame.height, frame.width, frame.channels or 0
-    return bytes([dtype, _MODE_CODES.index(frame.mode)]) + b"".join(map(number, sizes))
+    return _write_sample_type(frame.dtype, frame.mode) + b"".join(map(number, sizes))
 
 
 def read_samples(fields: FieldReader, may_grow: bool = False) -> Frame:
     """If the frame `may_grow`, the first axis of its stack may be 0."""
-    dtype, mode = _read_sample_type(fields)
+    dtype, mode = _read_sample_type(*fields.take(2))
     axes = fields.number(MAX_STACK_AXES, "the number of stack axes")
-    *stack, height, width, channels = (
+    *stack, height, width, channels = [
         fields.number(_LONGEST_AXIS, "a size") for _ in range(axes + 3)
-    )
+    ]
     require(all([*stack[may_grow:], height, width]), "a frame is empty")
-    if mode:
-        mode_dtype, mode_channels = MODES[mode]
-        if (mode_dtype[1:], mode_channels or 0) != (dtype.str[1:], channels):
-            raise damaged(f"mode {mode} does not hold its frame's samples")
+    if mode and not _holds(mode, dtype, channels):
+        raise damaged(f"mode {mode} does not hold its frame's samples")
     return Frame(height, width, channels or None, dtype, tuple(stack), mode)
 
 
@@ -99,8 +101,20 @@ def write_frame_chunks(frame: Frame, strings: StringWriter) -> bytes:
     return _write_chunks(chunks)
 
 
-def _read_sample_type(fields: FieldReader) -> tuple[np.dtype[Any], str | None]:
-    dtype, mode = fields.take(2)
+@functools.lru_cache
+def _holds(mode: str, dtype: np.dtype[Any], channels: int) -> bool:
+    mode_dtype, mode_channels = MODES[mode]
+    return (mode_dtype[1:], mode_channels or 0) == (dtype.str[1:], channels)
+
+
+@functools.cache
+def _write_sample_type(dtype: np.dtype[Any], mode: str | None) -> bytes:
+    code = DTYPES.index(dtype.str[1:]) | _BIG_ENDIAN * (dtype.str[0] == ">")
+    return bytes([code, _MODE_CODES.index(mode)])
+
+
+@functools.cache
+def _read_sample_type(dtype: int, mode: int) -> tuple[np.dtype[Any], str | None]:
     if dtype & ~_BIG_ENDIAN >= len(DTYPES) or mode > len(MODES):
         raise too_new("a sample type or mode")
     order = ">" if dtype & _BIG_ENDIAN else "<"
@@ -126,7 +140,7 @@ def read_frame_chunks(header: FieldReader, frame: Frame, strings: StringTable) -
 
 
 def _write_chunks(chunks: dict[int, bytes]) -> bytes:
-    return b"".join(bytes([kind]) + sized(content) for kind, content in chunks.items()) + b"\0"
+    return b"".join([bytes([kind]) + sized(content) for kind, content in chunks.items()]) + b"\0"
 
 
 def _read_chunks(fields: FieldReader, known: set[int]) -> dict[int, bytes]:

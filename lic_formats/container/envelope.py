@@ -6,6 +6,7 @@ The checksum is tested before the version is believed, so "damaged" and "written
 release" are never confused.
 """
 
+import functools
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -87,6 +88,7 @@ def _opened(sealed: bytes, repaired: bool) -> Envelope:
     return Envelope(checked_name(name), fields.sized(), len(sealed), repaired, version)
 
 
+@functools.lru_cache
 def checked_name(name: bytes) -> str:
     if not _NAME.fullmatch(name):
         raise DamagedFileError(f"the header is damaged: {name!r} cannot be a format's name")

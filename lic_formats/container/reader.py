@@ -28,7 +28,7 @@ from lic_formats.errors import (
     LimitError,
     UsageError,
 )
-from lic_formats.settings import check_decoded_size, thread_count
+from lic_formats.settings import check_decoded_size, chosen_threads, thread_count
 
 _MOST_TILES_NAMED = 20
 
@@ -189,6 +189,9 @@ class Reader:
     ) -> Iterator[Place]:
         """The tiles of a frame, slice by slice: all, or those of one slice or in a region."""
         described = self.frames[frame]
+        if self._is_one_tile:
+            yield Place(0, 0, 0, described.box)
+            return
         for each in range(described.slices) if slice_number is None else [slice_number]:
             grid = self.group_of(self.starts[frame] + each).grid
             for tile, box in grid.touching(region or described.box):
@@ -203,7 +206,8 @@ class Reader:
         decoded bytes applies here only if its tiles are deep, as they then cost more.
         """
         if self._is_one_tile and not salvage:
-            yield from ((place, self._only_tile(threads)[0]) for place in places)
+            for place in places:
+                yield place, self._only_tile(threads)[0]
             return
         for (frame, number), run in groupby(places, lambda it: it[:2]):
             wanted = self.starts[frame] + number
@@ -233,7 +237,7 @@ class Reader:
 
     def _only_tile(self, threads: int | None) -> NDArray[Any]:
         self.check_length()
-        thread_count(threads)  # A wrong one is an error all the same.
+        chosen_threads(threads)  # A wrong one is an error all the same.
         with within_memory():
             outcome = self._decoder.only_tile()
         if isinstance(outcome, np.ndarray):

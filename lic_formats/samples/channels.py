@@ -14,6 +14,8 @@ _SAMPLED_ROWS = 24
 
 
 def encode_channels(planes: NDArray[Any], codec: GuardedCodec) -> bytes:
+    if planes.shape[-1] in codec.native.channels:
+        return codec.encode(planes)
     start = b""
     if _is_colour_for_grey_codec(planes.shape[-1], codec):
         transform = _transform_pays(planes)

@@ -1,5 +1,6 @@
 """A tile's way to its payload and back: samples, words, digits if need be, channel groups."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ def canonical(samples: NDArray[Any]) -> NDArray[Any]:
 
 def encode_tile(tile: NDArray[Any], codec: GuardedCodec) -> bytes:
     """Code a canonical tile, and leave it as it is."""
+    if tile.dtype in _plain_types(codec.native.bits):
+        return encode_channels(tile, codec)
     words = tile.view(word_type(tile.dtype))
     word_bits, digit_type = 8 * words.itemsize, _digit_type(words.dtype, codec)
     if words.itemsize <= digit_type.itemsize:
@@ -41,6 +44,8 @@ def decode_tile(
     payload: bytes, shape: tuple[int, ...], dtype: np.dtype[Any], codec: GuardedCodec
 ) -> NDArray[Any]:
     """Undo `encode_tile`."""
+    if dtype in _plain_types(codec.native.bits):
+        return np.ascontiguousarray(decode_channels(payload, shape, dtype, codec))
     word = word_type(dtype)
     word_bits, digit_type = 8 * word.itemsize, _digit_type(word, codec)
     shape = (*shape[:-1], shape[-1] * dtype.itemsize // word.itemsize)
@@ -60,6 +65,12 @@ def decode_tile(
             values |= digits.astype(word) << lowest
         words = widened(span, values, dtype.kind)
     return np.ascontiguousarray(words, word).view(dtype)
+
+
+@functools.cache
+def _plain_types(bits: tuple[int, ...]) -> list[np.dtype[Any]]:
+    """The samples that a codec takes as they are."""
+    return [np.dtype(f"uint{it}") for it in bits]
 
 
 def _digit_type(word: np.dtype[Any], codec: GuardedCodec) -> np.dtype[Any]:

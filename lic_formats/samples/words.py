@@ -1,5 +1,6 @@
 """Samples of any type as unsigned words, and wide words as digits that a codec can take."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ class Span(NamedTuple):
             yield max(top - digit_bits, 0), min(top, digit_bits)
 
 
+@functools.cache
 def word_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """The unsigned type of a sample's bit pattern. A complex sample is two words."""
     return np.dtype(f"<u{dtype.itemsize // 2 if dtype.kind == 'c' else dtype.itemsize}")

@@ -75,4 +75,4 @@ class FieldReader:
         return self.take(self.number())
 
     def rest(self) -> bytes:
-        return self.take(self.remaining)
+        return self.take(len(self._data) - self._position)

@@ -45,4 +45,5 @@ CODEC = Codec(
     old_decoders={1: frame.decode},
     least_version=lambda effort: EFFORTS[effort].version,
     deep=True,
+    overwrites=False,
 )

@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from lic_formats.plugin import PayloadError
-from lic_formats.toolkit.jit import Array, Float, Int, helper, kernel, routine
+from lic_formats.toolkit.jit import Array, Float, helper, kernel, routine
 from lic_lic import survey
 from lic_lic.estimates import BIT, plane_cost, take_out_green
 from lic_lic.steps import Layout, Undo

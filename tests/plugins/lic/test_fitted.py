@@ -69,7 +69,7 @@ def share_out(window, forecasts, highest):
 def starts_of(forecasts, highest):
     window = windows.new_windows()
     share_out(window, np.asarray(forecasts, np.float32), highest)
-    return window.wholes, window.shares[:, : windows.BINS + 1]
+    return window["wholes"], window["shares"][:, : windows.BINS + 1]
 
 
 def test_the_heavy_component_is_students_distribution():

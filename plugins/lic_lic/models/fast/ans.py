@@ -41,7 +41,8 @@ _SYMBOL, _ALL_BITS, _NEXT_STATE = 4, 14, 21
 _TABLES, _ENTRIES, _WORDS = KEYS, RAW_BITS, RAW_COUNTS
 # The encoder's tables share an array, which spares its loop a register. For each key there are two
 # numbers to add. With the state, the first gives how many bits to shed, in its upper half. With
-# what is left of the state, the second gives the place of the next state, later in the array.
+# what is left of the state, the second gives the place of the next state, later in the array,
+# where it is read as 16-bit numbers.
 _SHEDDING, _FINDING = range(2)
 
 #: The bits that wait to be written, and how many they are.
@@ -55,7 +56,7 @@ def write(residuals: Array, lines: Lines, frequencies: Array, starts: Array) -> 
     """
     data = np.empty(_MOST_PAIR_BYTES * (lines.end - lines.start) + 4 * WORD_BYTES, np.uint8)
     groups, symbols = frequencies.shape
-    rules = np.empty(2 * (starts.size + 1) * symbols + groups * STATES, np.int32)
+    rules = np.empty(2 * (starts.size + 1) * symbols + groups * STATES // 2, np.int32)
     _list_rules(frequencies, starts, np.empty(STATES + symbols, np.int32), rules)
     return data[_write(residuals, lines, new_scratch(lines, residuals.itemsize), rules, data) :]
 
@@ -98,7 +99,7 @@ def _list_rules(frequencies: Array, starts: Array, spare: Array, rules: Array) -
     """Give each key its two numbers, and list each symbol's states in rising order."""
     count, group = frequencies.shape[1], -1
     symbols, places = spare[:STATES], spare[STATES:]
-    place = 2 * (starts.size + 1) * count
+    place, successors = 4 * (starts.size + 1) * count, rules.view(np.uint16)
     for context in range(starts.size + 1):
         own = rules[2 * context * count :]
         if context and not starts[context - 1]:
@@ -115,7 +116,7 @@ def _list_rules(frequencies: Array, starts: Array, spare: Array, rules: Array) -
         _sort_symbols(frequencies[group], symbols)
         for state in range(STATES):
             owner = np.uint64(_symbol_of(symbols, state))
-            rules[np.uint64(places[owner])] = STATES + state
+            successors[np.uint64(places[owner])] = STATES + state
             places[owner] += 1
 
 
@@ -198,7 +199,7 @@ def _put_pair(
     rule, raw = 2 * _item(scratch, KEYS + at), _item(scratch, RAW_COUNTS + at)
     shed = (state + _item(rules, rule + _SHEDDING)) >> 16
     bits = (bits << raw | _item(scratch, RAW_BITS + at)) << shed | low_bits(state, shed)
-    successor = _item(rules, (state >> shed) + _item(rules, rule + _FINDING))
+    successor = _item(rules.view(np.uint16), (state >> shed) + _item(rules, rule + _FINDING))
     return successor, (bits, count + raw + shed)
 
 

@@ -21,6 +21,7 @@ from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import bit_mask, first_one, load, store
+from lic_lic.models.fast import deflate
 from lic_lic.models.fast.words import WORD_BYTES, load_word, store_word
 
 # Steps below _SLOTS name a slot. The copies come from the west, from the north, from the distance
@@ -37,6 +38,8 @@ _DISTANCE_COST = 4
 _SHORTEST_COPY = 2
 #: Streams this long are worth a Huffman code of their own, and too slow to search hard.
 _LONG_STREAM = 256
+#: From this many bytes on, zlib would take longer than all the rest, and gain nothing.
+_TOO_LONG_FOR_ZLIB = 1 << 14
 _RAW_DEFLATE = -15
 #: From this distance on, a copy does not read words that are still on their way to memory.
 _SPACIOUS = 128
@@ -106,8 +109,10 @@ def _most_bytes(shape: tuple[int, ...], itemsize: int) -> list[int]:
 
 
 def _deflate(parts: list[Array]) -> bytes:
-    level = 9 if sum(part.size for part in parts) < 16 * _LONG_STREAM else 1
-    deflater = zlib.compressobj(level, wbits=_RAW_DEFLATE)
+    size = sum([part.size for part in parts])
+    if size >= _TOO_LONG_FOR_ZLIB:
+        return deflate.deflated(parts)
+    deflater = zlib.compressobj(9 if size < 16 * _LONG_STREAM else 1, wbits=_RAW_DEFLATE)
     packed = b""
     for part in parts:
         packed += deflater.compress(part.data)

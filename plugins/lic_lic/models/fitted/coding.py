@@ -21,8 +21,10 @@ from lic_lic.models.fitted.windows import (
     SHARE_BITS,
     WIDTH,
     Windows,
+    share_out_ahead,
     share_out_range,
     shares_of,
+    start_sharing_out,
 )
 from lic_lic.models.vectors import item
 
@@ -33,13 +35,20 @@ class Coders(NamedTuple):
 
 
 @helper
-def code_batch(coders: Coders, windows: Windows, values: Array, count: Int, highest: Int) -> None:
-    """Write or read the first `count` of `values`."""
+def code_batch(
+    coders: Coders, windows: Windows, values: Array, count: Int, highest: Int, has_shares: bool
+) -> None:
+    """Write or read the first `count` of `values`, and find the windows' shares if need be."""
     wholes = windows.wholes
+    if not has_shares:
+        start_sharing_out(windows)
     for sample in range(0, count, 2):
         _code_window(coders.even, windows, sample, values)
         if sample + 1 < count:
             _code_window(coders.odd, windows, sample + 1, values)
+        if not has_shares:
+            share_out_ahead(windows, sample)
+            share_out_ahead(windows, sample + 1)
 
     chosen, width = load(wholes, CHOSEN * BATCH, BATCH), load(wholes, WIDTH * BATCH, BATCH)
     low = load(wholes, FIRST * BATCH, BATCH) + chosen * width

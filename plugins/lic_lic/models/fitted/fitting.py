@@ -38,10 +38,12 @@ def padded(planes: Array) -> Array:
     """Planes that have room for some runs."""
     if planes.shape[-2] > 4 * REACH and planes.shape[-1] >= 2 * REACH + RUN:
         return planes
-    margins = [(0, 0)] * (planes.ndim - 2) + [(REACH, REACH), (REACH, REACH + RUN)]
-    return np.pad(planes, margins, "edge")
+    rows, columns = planes.shape[-2:]
+    taller = planes.take(np.arange(-REACH, rows + REACH), -2, mode="clip")
+    return taller.take(np.arange(-REACH, columns + REACH + RUN), -1, mode="clip")
 
 
+@functools.lru_cache(maxsize=32)
 def term_offsets(channel: int, order: Order, per_slice: int, rows: int, columns: int) -> Array:
     """Where the two samples of each tap lie, and last those of the target.
 
@@ -68,9 +70,11 @@ def refined(weights: Array, planes: Array, starts: Array, offsets: Array, rounds
 
 
 def rounded(weights: Array, order: Order) -> Array:
-    return np.array(np.rint(weights.clip(-LARGEST_WEIGHT, LARGEST_WEIGHT) * order.unit), np.int64)
+    whole: Array = np.rint(weights * order.unit).astype(np.int64)
+    return whole
 
 
+@functools.lru_cache(maxsize=8)
 def run_starts(shape: tuple[int, ...], depth: int, most: int) -> Array:
     """Where the runs start in `depth` slices of this shape. All their neighbours are inside."""
     planes, rows, columns = shape

@@ -13,7 +13,7 @@ from lic_formats.toolkit.jit import Array, Float, Int, helper
 from lic_formats.toolkit.lanes import Lanes, broadcast, convert, load, store, total
 from lic_lic.models.fitted.calm import likeness
 from lic_lic.models.fitted.logarithms import rough_log2
-from lic_lic.models.fitted.neighbours import BATCH
+from lic_lic.models.fitted.neighbours import BATCH, MOST_CHANNELS
 from lic_lic.models.fitted.windows import (
     BINS,
     CHOSEN,
@@ -25,7 +25,7 @@ from lic_lic.models.fitted.windows import (
     Windows,
     shares_of,
 )
-from lic_lic.models.records import aligned_zeros
+from lic_lic.models.records import Record, floats, integers, made_once, new_record
 from lic_lic.models.vectors import item
 
 _COUNTS_PER_PIXEL = 4
@@ -48,30 +48,33 @@ _DOUBT, _SAVED, _CLOCK = range(3)
 
 class Memory(NamedTuple):
     counts: Array  # [seen or expected, hash of the earlier channels + value]
-    accounts: Array  # [channel, field]. The clock is negative during a rest.
-    # What `reshape` leaves for `note`, by sample:
-    places: Array  # where the window starts in the counts
-    factors: Array  # [sample, bin]: by how much the chance grew
-    pulls: Array  # [sample, bin]: the derivative of that, in logarithms, by the doubt
-    sums: Array  # [sample, zeros and then bins]: room to add up shares
+    notes: Record
 
 
-def new_memory(channels: int, pixels: int) -> Memory:
+def new_memory(pixels: int) -> Memory:
     size = min(1 << (_COUNTS_PER_PIXEL * pixels - 1).bit_length(), _MOST_COUNTS)
-    return Memory(
-        counts=np.zeros((2, size + BINS), np.float32),
-        accounts=np.array([[_FIRST_DOUBT, 0, 0]] * channels, np.float64),
-        places=aligned_zeros((BATCH,), np.int32),
-        factors=aligned_zeros((BATCH, BINS)),
-        pulls=aligned_zeros((BATCH, BINS)),
-        sums=aligned_zeros((BATCH, 2 * BINS), np.int32),
+    return Memory(np.zeros((2, size + BINS), np.float32), _new_notes())
+
+
+@made_once
+def _new_notes() -> Record:
+    notes = new_record(
+        accounts=(np.float64, (MOST_CHANNELS, 3)),  # The clock is negative during a rest.
+        # What `reshape` leaves for `note`, by sample:
+        places=integers(BATCH),  # where the window starts in the counts
+        factors=floats(BATCH, BINS),  # by how much each bin's chance grew,
+        per_wholes=floats(BATCH),  # once multiplied by this
+        pulls=floats(BATCH, BINS),  # the derivative of that, in logarithms, by the doubt
+        sums=integers(BATCH, 2 * BINS),  # zeros, and then room to add up shares
     )
+    notes["accounts"][:, _DOUBT] = _FIRST_DOUBT
+    return notes
 
 
 @helper
 def is_awake(colours: Memory, channel: Int, count: Int) -> bool:
     """Whether to use the memory for the channel's next `count` samples."""
-    account = colours.accounts[channel]
+    account = colours.notes.accounts[channel]
     if account[_CLOCK] >= _TRIAL:
         account[_CLOCK] = 0 if account[_SAVED] > _WORTHWHILE * _TRIAL else -_REST * _TRIAL
         account[_SAVED] = 0
@@ -94,37 +97,44 @@ def locate(
         values = convert(load(history, earlier[index] + top, BATCH), np.int32)
         key = ((key << 8) + values) * _HASH_FACTOR >> 11
     first = load(windows.wholes, FIRST * BATCH, BATCH)
-    store(colours.places, 0, (key + first) & (colours.counts.shape[1] - BINS - 1))
+    store(colours.notes.places, 0, (key + first) & (colours.counts.shape[1] - BINS - 1))
 
 
 @helper
 def reshape(colours: Memory, windows: Windows, channel: Int, count: Int) -> Float:
     """Scale the windows' shares, and count their values as expected. Returns the expected pull."""
     seen_counts, expected_counts = colours.counts[_SEEN], colours.counts[_EXPECTED]
-    shares, doubt = windows.shares, colours.accounts[channel, _DOUBT]
+    notes, shares, doubt = colours.notes, windows.shares, colours.notes.accounts[channel, _DOUBT]
+    # Short loops, because the processor overlaps short chains of steps better than one long one.
     for sample in range(count):
-        place = item(colours.places, sample)
-        counted = _counted(windows, sample)
+        place, counted = item(notes.places, sample), _counted(windows, sample)
         seen = load(seen_counts, place, BINS) * counted + doubt
         expected = load(expected_counts, place, BINS) * counted + doubt
         per_both = 1 / (seen * expected)
-        store(colours.factors, sample * BINS, seen * seen * per_both)
-        store(colours.pulls, sample * BINS, (expected - seen) * per_both)
+        store(notes.factors, sample * BINS, seen * seen * per_both)
+        store(notes.pulls, sample * BINS, (expected - seen) * per_both)
+    for sample in range(count):
+        whole = total(_sizes(shares, sample) * load(notes.factors, sample * BINS, BINS))
+        notes.per_wholes[np.uint64(sample)] = whole
+    store(notes.per_wholes, 0, 1 / load(notes.per_wholes, 0, BATCH))
     expected_pull = broadcast(np.float32(0), BINS)
     for sample in range(count):
-        place, at = item(colours.places, sample), shares_of(sample)
-        counted = _counted(windows, sample)
-        sizes = convert(load(shares, at + 1, BINS) - load(shares, at, BINS), np.float32)
-        factors = load(colours.factors, sample * BINS, BINS)
-        per_whole = np.float32(1) / total(sizes * factors)
-        expected = load(expected_counts, place, BINS) + sizes * counted * per_whole
-        store(expected_counts, place, expected)
+        place, per_whole = item(notes.places, sample), item(notes.per_wholes, sample)
+        sizes, factors = _sizes(shares, sample), load(notes.factors, sample * BINS, BINS)
+        gain = sizes * _counted(windows, sample) * per_whole
+        store(expected_counts, place, load(expected_counts, place, BINS) + gain)
         chances = sizes * factors * per_whole
-        expected_pull += chances * load(colours.pulls, sample * BINS, BINS)
-        store(colours.factors, sample * BINS, factors * per_whole)
-        store(colours.sums, at + BINS, convert(chances * SHARED, np.int32) + LEAST_SHARE)
-    _accumulate(colours.sums, shares, count)
+        expected_pull += chances * load(notes.pulls, sample * BINS, BINS)
+        scaled = convert(chances * SHARED, np.int32) + LEAST_SHARE
+        store(notes.sums, shares_of(sample) + BINS, scaled)
+    _accumulate(colours.notes.sums, shares, count)
     return total(expected_pull)
+
+
+@helper
+def _sizes(shares: Array, sample: Int) -> Lanes:
+    at = shares_of(sample)
+    return convert(load(shares, at + 1, BINS) - load(shares, at, BINS), np.float32)
 
 
 @helper
@@ -148,15 +158,16 @@ def _accumulate(sums: Array, shares: Array, count: Int) -> None:
 @helper
 def note(colours: Memory, windows: Windows, channel: Int, count: Int, expected_pull: float) -> None:
     """Learn from the bins that came after `reshape`."""
-    seen_counts, account = colours.counts[_SEEN], colours.accounts[channel]
+    seen_counts, account = colours.counts[_SEEN], colours.notes.accounts[channel]
     pull, saved = -np.float64(expected_pull), 0.0
     for sample in range(count):
         if item(windows.wholes, WIDTH * BATCH + sample) == 1:
             chosen = np.uint64(item(windows.wholes, CHOSEN * BATCH + sample))
-            seen_counts[np.uint64(colours.places[sample]) + chosen] += _INNER[chosen]
+            seen_counts[np.uint64(colours.notes.places[sample]) + chosen] += _INNER[chosen]
             at = sample * BINS + np.int64(chosen)
-            pull += item(colours.pulls, at)
-            saved += rough_log2(load(colours.factors, at, 1))[0] + SHARE_BITS
+            pull += item(colours.notes.pulls, at)
+            factor = load(colours.notes.factors, at, 1) * item(colours.notes.per_wholes, sample)
+            saved += rough_log2(factor)[0] + SHARE_BITS
     doubt = account[_DOUBT] * (1 + _DOUBT_RATE * pull * account[_DOUBT])
     account[_DOUBT] = min(max(doubt, _LEAST_DOUBT), _MOST_DOUBT)
     account[_SAVED] += saved

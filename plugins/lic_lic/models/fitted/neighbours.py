@@ -17,6 +17,7 @@ from lic_formats.toolkit.jit import Array, Int, helper
 SKEW = 2
 #: The samples of a diagonal that are modelled at once.
 BATCH = 32
+MOST_CHANNELS = 4
 #: The diagonals that the history holds.
 RING = 16
 #: No neighbour is more rows or columns away than this.
@@ -120,9 +121,12 @@ def _fitted_places(channel: int, order: Order) -> tuple[Place, ...]:
 
 
 def place_weights(channel: int, order: Order, weights: Array) -> Array:
-    """Fitted predictors as a weight for each sample, which halves what they have to load."""
+    """Fitted predictors as a weight for each sample, which halves what they have to load.
+
+    Every term is a small multiple of one power of two, so the sums are exact in any order.
+    """
     signs, plain = _tap_signs(channel, order)
-    return np.asarray(weights @ signs / order.unit + plain)
+    return np.asarray(weights @ signs + plain)
 
 
 @functools.cache
@@ -130,7 +134,9 @@ def _tap_signs(channel: int, order: Order) -> tuple[Array, Array]:
     """How each tap counts each place, and how the prediction does before any tap."""
     places, taps = _fitted_places(channel, order), fitted_taps(channel, order)
     signs = [[(place == plus) - (place == minus) for place in places] for plus, minus in taps]
-    return np.array(signs, np.int64), np.array([place == west(channel) for place in places])
+    return np.array(signs) / order.unit, np.array(
+        [place == west(channel) for place in places], float
+    )
 
 
 def _tracked(channel: int, order: Order) -> list[Place]:
@@ -207,6 +213,7 @@ class _Lines(NamedTuple):
     per_diagonal: int
 
 
+@functools.lru_cache(maxsize=16)
 def addresses(channels: int, rows: int, order: Order) -> Addresses:
     lines, downs, parts, _, _ = _lines(channels, order)
     length = history_shape(channels, rows, order)[1]

@@ -4,8 +4,7 @@ It works on a batch of samples. Inputs, outputs and their gradients are [quantit
 first layer, which is most of the work, is evaluated on 16-bit integers, two to a lane.
 """
 
-import functools
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,15 +13,18 @@ from lic_formats.toolkit.lanes import (
     Lanes,
     broadcast,
     convert,
+    first_half,
+    interleave,
     load,
     maximum,
     multiply_halves,
+    second_half,
     select,
     square_root,
     store,
 )
-from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.records import aligned_zeros
+from lic_lic.models.fitted.neighbours import BATCH, MOST_CHANNELS
+from lic_lic.models.records import Record, floats, integers, made_once, new_record
 from lic_lic.models.vectors import clamped, item, snapped
 
 _HIDDEN = 16
@@ -46,41 +48,29 @@ _LEAST_POWER = 0.01
 _WEIGHT_GRID = 2.0**-20
 
 
-class Network(NamedTuple):
-    """One set of weights for each channel, and working room that they share."""
-
-    weights: Array  # [channel, row, hidden unit]: a row for each output, then for each input
-    powers: Array  # the same: the mean square of each weight's gradient
-    paired_weights: Array  # [channel, pair of inputs, hidden unit]
-    inputs: Array
-    paired_inputs: Array
-    outputs: Array
-    hidden: Array  # [unit, sample]
-    work: Array  # three matrices for `learn`
+#: One set of weights for each channel, and working room that they share.
+Network: TypeAlias = Record
 
 
-def new_network(channels: int) -> Network:
-    weights = aligned_zeros((channels, _ROWS, _HIDDEN))
-    weights[:] = _first_weights()
-    return Network(
-        weights=weights,
-        powers=aligned_zeros((channels, _ROWS, _HIDDEN)),
-        paired_weights=aligned_zeros((channels, _MOST_INPUTS // 2, _HIDDEN), np.int32),
-        inputs=aligned_zeros((_MOST_INPUTS, BATCH)),
-        paired_inputs=aligned_zeros((_MOST_INPUTS // 2, BATCH), np.int32),
-        outputs=aligned_zeros((_OUTPUTS, BATCH)),
-        hidden=aligned_zeros((_HIDDEN, BATCH)),
-        work=aligned_zeros((3, max(_ROWS, BATCH), _HIDDEN)),
+@made_once
+def new_network() -> Network:
+    network = new_record(
+        weights=floats(MOST_CHANNELS, _ROWS, _HIDDEN),  # a row for each output, then each input
+        powers=floats(MOST_CHANNELS, _ROWS, _HIDDEN),  # the mean square of each weight's gradient
+        paired_weights=integers(MOST_CHANNELS, _MOST_INPUTS // 2, _HIDDEN),
+        inputs=floats(_MOST_INPUTS, BATCH),
+        paired_inputs=integers(_MOST_INPUTS // 2, BATCH),
+        outputs=floats(_OUTPUTS, BATCH),
+        hidden=floats(_HIDDEN, BATCH),
+        activity=floats(BATCH, _HIDDEN),
+        blame=floats(BATCH, _HIDDEN),
+        gradient=floats(_ROWS, _HIDDEN),
     )
-
-
-@functools.cache
-def _first_weights() -> Array:
-    """Small weights from Lehmer's generator, and smaller ones towards the outputs."""
+    # Small weights from Lehmer's generator, and smaller ones towards the outputs.
     draws = [pow(48_271, index + 9, 2**31 - 1) % 257 - 128 for index in range(_ROWS * _HIDDEN)]
-    weights = np.array(draws, np.float32).reshape(_ROWS, _HIDDEN) / 1024
-    weights[:_OUTPUTS] /= 8
-    return weights
+    network["weights"] = np.array(draws, np.float32).reshape(_ROWS, _HIDDEN) / 1024
+    network["weights"][:, :_OUTPUTS] /= 8
+    return network
 
 
 @helper
@@ -94,15 +84,16 @@ def evaluate(network: Network, channel: Int, input_count: Int) -> None:
         low, high = load(inputs, at, BATCH), load(inputs, at + BATCH, BATCH)
         store(network.paired_inputs, at >> 1, _paired(low, high, _INPUT_UNIT))
     _first_layer(network.paired_weights[channel], network.paired_inputs, input_count // 2, hidden)
-    first = second = third = broadcast(np.float32(0), BATCH)
-    for unit in range(_HIDDEN):
-        activity = load(hidden, unit * BATCH, BATCH)
-        first += activity * item(weights, unit)
-        second += activity * item(weights, _HIDDEN + unit)
-        third += activity * item(weights, 2 * _HIDDEN + unit)
-    store(network.outputs, 0, first)
-    store(network.outputs, BATCH, second)
-    store(network.outputs, 2 * BATCH, third)
+    for sample in range(0, BATCH, _STRETCH):
+        first = second = third = broadcast(np.float32(0), _STRETCH)
+        for unit in range(_HIDDEN):
+            activity = load(hidden, unit * BATCH + sample, _STRETCH)
+            first += activity * item(weights, unit)
+            second += activity * item(weights, _HIDDEN + unit)
+            third += activity * item(weights, 2 * _HIDDEN + unit)
+        store(network.outputs, sample, first)
+        store(network.outputs, BATCH + sample, second)
+        store(network.outputs, 2 * BATCH + sample, third)
 
 
 @helper
@@ -136,15 +127,16 @@ def _rectified(sums: Lanes) -> Lanes:
 def learn(network: Network, channel: Int, input_count: Int, lesson: Int) -> None:
     """Take a step, once `outputs` has been overwritten with the gradient of the log-likelihood."""
     weights, powers, wishes = network.weights[channel], network.powers[channel], network.outputs
-    activity, blame, gradient = network.work[0], network.work[1], network.work[2]
-    _multiply(wishes, 1, BATCH, weights, blame, BATCH, _OUTPUTS)
+    activity, blame, gradient = network.activity, network.blame, network.gradient
+    _transpose(network.hidden, activity)
     for sample in range(BATCH):
-        for unit in range(_HIDDEN):
-            store(activity, sample * _HIDDEN + unit, load(network.hidden, unit * BATCH + sample, 1))
-    for at in range(0, BATCH * _HIDDEN, _HIDDEN):
-        store(blame, at, select(load(activity, at, _HIDDEN) > 0, load(blame, at, _HIDDEN), 0))
-    _multiply(wishes, BATCH, 1, activity, gradient, _OUTPUTS, BATCH)
-    _multiply(network.inputs, BATCH, 1, blame, gradient[_OUTPUTS:], input_count, BATCH)
+        owed = broadcast(np.float32(0), _HIDDEN)
+        for output in range(_OUTPUTS - 1):  # The last only fills a block.
+            owed += load(weights, output * _HIDDEN, _HIDDEN) * item(wishes, output * BATCH + sample)
+        is_active = load(activity, sample * _HIDDEN, _HIDDEN) > 0
+        store(blame, sample * _HIDDEN, select(is_active, owed, 0))
+    _multiply(wishes, activity, gradient, _OUTPUTS)
+    _multiply(network.inputs, blame, gradient[_OUTPUTS:], input_count)
 
     rate = _LAST_RATE + _FIRST_RATE / np.sqrt(1 + lesson / _RATE_FALLS_AFTER)
     decay = max(_POWER_DECAY, 1 / (lesson + 1))
@@ -161,18 +153,32 @@ def learn(network: Network, channel: Int, input_count: Int, lesson: Int) -> None
 
 
 @helper
-def _multiply(
-    left: Array, down: Int, across: Int, right: Array, product: Array, rows: Int, terms: Int
-) -> None:
-    """Multiply matrices. The left one's element (row, term) is at row * down + term * across."""
+def _transpose(by_unit: Array, by_sample: Array) -> None:
+    """In squares of four by four."""
+    for unit in range(0, _HIDDEN, 4):
+        for sample in range(0, BATCH, 4):
+            at, to = unit * BATCH + sample, sample * _HIDDEN + unit
+            even = interleave(load(by_unit, at, 4), load(by_unit, at + 2 * BATCH, 4))
+            odd = interleave(load(by_unit, at + BATCH, 4), load(by_unit, at + 3 * BATCH, 4))
+            early = interleave(first_half(even), first_half(odd))
+            late = interleave(second_half(even), second_half(odd))
+            store(by_sample, to, first_half(early))
+            store(by_sample, to + _HIDDEN, second_half(early))
+            store(by_sample, to + 2 * _HIDDEN, first_half(late))
+            store(by_sample, to + 3 * _HIDDEN, second_half(late))
+
+
+@helper
+def _multiply(left: Array, right: Array, product: Array, rows: Int) -> None:
+    """Multiply matrices of [row, sample] and [sample, unit]."""
     for row in range(0, rows, _BLOCK):
         first = second = third = fourth = broadcast(np.float32(0), _HIDDEN)
-        for term in range(terms):
-            factors, at = load(right, term * _HIDDEN, _HIDDEN), row * down + term * across
+        for sample in range(BATCH):
+            factors, at = load(right, sample * _HIDDEN, _HIDDEN), row * BATCH + sample
             first += factors * item(left, at)
-            second += factors * item(left, at + down)
-            third += factors * item(left, at + 2 * down)
-            fourth += factors * item(left, at + 3 * down)
+            second += factors * item(left, at + BATCH)
+            third += factors * item(left, at + 2 * BATCH)
+            fourth += factors * item(left, at + 3 * BATCH)
         store(product, row * _HIDDEN, first)
         store(product, (row + 1) * _HIDDEN, second)
         store(product, (row + 2) * _HIDDEN, third)

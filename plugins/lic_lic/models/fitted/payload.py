@@ -7,7 +7,7 @@ import numpy as np
 from lic_formats.errors import PayloadError
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number
-from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.jit import Array, Int
 from lic_lic.models.fitted.coding import Coders
 from lic_lic.models.fitted.wavefront import Plan, code_planes
 
@@ -16,6 +16,7 @@ _HIGHEST_PACE = 1 << 16
 _GREY_PACE, _COLOUR_PACE = 4096, 1024
 # Room for the few bytes that a tiny tile costs in any case.
 _SPARE_BYTES = 64
+_ALL_BUT_CHANNELS = 0, 2, 3
 
 
 def pace_for(channels: int) -> int:
@@ -28,12 +29,10 @@ def read_pace(reader: FieldReader) -> int:
 
 def take_ranges(planes: Array) -> list[tuple[int, int]]:
     """Shift each channel to start at 0. Returns its lowest sample before that, and its span."""
-    ranges = []
-    for plane in planes.swapaxes(0, 1):
-        lowest = int(plane.min())
-        plane -= lowest
-        ranges.append((lowest, int(plane.max())))
-    return ranges
+    lowest = planes.min(axis=_ALL_BUT_CHANNELS, keepdims=True)
+    planes -= lowest
+    spans = planes.max(axis=_ALL_BUT_CHANNELS)
+    return list(zip(lowest.ravel().tolist(), spans.tolist(), strict=True))
 
 
 def read_range(reader: FieldReader, dtype: Any) -> tuple[int, int]:
@@ -60,16 +59,16 @@ def read_samples(reader: FieldReader, planes: Array, plan: Plan) -> None:
     code_planes(coders, planes, plan)
     for coder in coders:
         arithmetic.check_end(coder)
-    for plane, (lowest, span) in zip(planes.swapaxes(0, 1), plan.ranges, strict=True):
-        if plane.max() > span:
-            raise PayloadError("the payload holds a sample outside the range that it states")
-        plane += lowest
+    lowest, spans = np.array(plan.ranges, planes.dtype).T
+    if (planes.max(axis=_ALL_BUT_CHANNELS) > spans).any():
+        raise PayloadError("the payload holds a sample outside the range that it states")
+    planes += lowest[:, None, None]
 
 
-def unsigned(weights: Array) -> Array:
+def unsigned(weights: Int | Array) -> Any:
     """0, -1, 1, -2 and so on as 0, 1, 2, 3."""
-    return np.asarray(weights << 1 ^ weights >> 63)
+    return weights << 1 ^ weights >> 63
 
 
-def signed(fields: Array) -> Array:
-    return np.asarray(fields >> 1 ^ -(fields & 1))
+def signed(fields: Int | Array) -> Any:
+    return fields >> 1 ^ -(fields & 1)

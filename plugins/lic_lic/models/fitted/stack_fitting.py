@@ -36,8 +36,8 @@ class _Channel(NamedTuple):
     def starts(self, first: int, depth: int, most: int) -> Array:
         """Runs in `depth` slices from `first` on."""
         starts = fitting.run_starts(self.planes.shape[1:], depth, most)
-        starts += (first + len(self.order.slices) - 1) * self.planes[0].size
-        return starts
+        moved: Array = starts + (first + len(self.order.slices) - 1) * self.planes[0].size
+        return moved
 
     def refined(self, weights: Array, starts: Array, rounds: int = 1) -> Array:
         return fitting.refined(weights, self.planes, starts, self.offsets, rounds)

@@ -49,6 +49,9 @@ from lic_lic.models.vectors import clamped, item, snapped
 # About the mean size of an error, in units of its distribution's scale.
 _SPREAD_PER_SCALE = 0.3
 
+# Rows of a multiple of this length would crowd a diagonal into a few sets of the processor's cache.
+_CROWDING_COLUMNS = 128
+
 _LANES = np.arange(BATCH, dtype=np.int32)
 
 
@@ -66,6 +69,7 @@ class _Model(NamedTuple):
     highest: Array  # [channel]
     weights: Array  # [set, channel, tap]
     pace: int
+    columns: int
     last_columns: int
     archive: references.Archive
     history: Array
@@ -98,27 +102,35 @@ def code_planes(coders: Coders, planes: Array, plan: Plan) -> None:
     real_weights = np.zeros((sets, channels, addresses.parts[-1, TRACKED]), np.float32)
     for channel, stored in enumerate(weights):
         by_place = neighbours.place_weights(channel, order, stored)
-        real_weights[:, channel, : by_place.shape[1]] = by_place[-1]
         real_weights[: len(by_place), channel, : by_place.shape[1]] = by_place
-    tracked = (addresses.parts[:, GROUPS] - addresses.parts[:, TRACKED]).max()
+        if len(by_place) < sets:
+            real_weights[len(by_place) :, channel] = real_weights[len(by_place) - 1, channel]
+    tracked = max([parts[GROUPS] - parts[TRACKED] for parts in addresses.parts.tolist()])
     model = _Model(
         highest=np.array([max(span, windows.BINS - 1) for _, span in ranges], np.int64),
         weights=real_weights,
         pace=pace,
+        columns=columns,
         last_columns=last_columns,
         archive=references.new_archive(channels, rows, columns, order),
         history=np.zeros(neighbours.history_shape(channels, rows, order), np.float32),
         addresses=addresses,
         filters=np.zeros((channels, tracked, 1 + rows + BATCH), np.float32),
-        network=new_network(channels),
+        network=new_network(),
         windows=windows.new_windows(),
-        colours=memory.new_memory(channels, depth * rows * columns),
+        colours=memory.new_memory(depth * rows * columns),
         runs=calm.new_counts(),
         values=aligned_zeros((BATCH,), np.int32),
         lessons=np.zeros(channels, np.int64),
         waits=np.zeros(channels, np.int64),
     )
-    _scan(coders, planes, model)
+    if columns % _CROWDING_COLUMNS:
+        _scan(coders, planes, model)
+        return
+    wider = np.empty((depth, channels, rows, columns + BATCH), planes.dtype)
+    wider[..., :columns] = planes
+    _scan(coders, wider, model)
+    planes[:] = wider[..., :columns]
 
 
 @kernel
@@ -126,7 +138,7 @@ def _scan(coders: Coders, stack: Array, model: _Model) -> None:
     depth, channels, rows, stride = stack.shape
     history, archive, deep = model.history, model.archive, len(model.archive.planes) > 0
     for index in range(depth):
-        columns = stride if index + 1 < depth else model.last_columns
+        columns = model.columns if index + 1 < depth else model.last_columns
         weights = model.weights[min(index, len(model.weights) - 1)]
         for leading in range(-LEAD, columns + SKEW * (rows - 1) + channels - 1):
             if exhausted(coders.even) or exhausted(coders.odd):
@@ -228,13 +240,13 @@ def _code_batch(
         for sample in range(count):
             model.values[sample] = item(plane, at + sample * step)
     windows.place_windows(model.windows, expected, highest)
-    windows.share_out(model.windows, count)
     remembering, pull = memory.is_awake(model.colours, channel, count), 0.0
     if remembering:
         earlier, alike = places[parts[EARLIER] : parts[ALIKE]], places[parts[ALIKE] : parts[END]]
         memory.locate(model.colours, model.windows, history, earlier, alike, top)
+        windows.share_out(model.windows, count)
         pull = memory.reshape(model.colours, model.windows, channel, count)
-    coding.code_batch(coders, model.windows, model.values, count, highest)
+    coding.code_batch(coders, model.windows, model.values, count, highest, remembering)
     if remembering:
         memory.note(model.colours, model.windows, channel, count, pull)
     if is_decoding(coders.even):

@@ -3,7 +3,7 @@
 The inner bins are equally wide. The first and the last reach to the ends of the channel's values.
 """
 
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from lic_formats.toolkit.lanes import (
 )
 from lic_lic.models.fitted.distribution import Forecast, cumulative, doubled_heavy, mixture
 from lic_lic.models.fitted.neighbours import BATCH
-from lic_lic.models.records import aligned_zeros
+from lic_lic.models.records import Record, floats, integers, made_once, new_record
 from lic_lic.models.vectors import clamped, item
 
 BINS = 16
@@ -44,18 +44,24 @@ _START, _STRIDE, _LINEAR, _CUBIC, _HEAVY_SHARE, _MEAN, _SHARPNESS = range(7)
 FIRST, WIDTH, CHOSEN = range(3)
 
 
-class Windows(NamedTuple):
-    """The windows of a batch of samples."""
+#: `share_out_ahead` works this many samples ahead, in each of its two stages.
+_AHEAD = 4
 
-    reals: Array  # [field, sample]
-    wholes: Array  # [field, sample]
-    shares: Array  # from `shares_of` on: where each bin's share starts, and the last one ends
+#: The windows of a batch of samples.
+Windows: TypeAlias = Record
 
 
+@made_once
 def new_windows() -> Windows:
-    shares = aligned_zeros((BATCH, 2 * BINS), np.int32)
-    shares[:, BINS] = 1 << SHARE_BITS
-    return Windows(aligned_zeros((7, BATCH)), aligned_zeros((3, BATCH), np.int32), shares)
+    windows = new_record(
+        reals=floats(7, BATCH),  # [field, sample]
+        wholes=integers(3, BATCH),  # [field, sample]
+        bounds=floats(BATCH, BINS),
+        # From `shares_of` on: where each bin's share starts, and the last one ends.
+        shares=integers(BATCH, 2 * BINS),
+    )
+    windows["shares"][:, BINS] = 1 << SHARE_BITS
+    return windows
 
 
 @helper
@@ -88,18 +94,44 @@ def place_windows(windows: Windows, expected: Forecast, highest: Int) -> None:
 @helper
 def share_out(windows: Windows, count: Int) -> None:
     """Give the bins of the first `count` windows their shares."""
-    reals, _, shares = windows
-    # Two loops, because the processor overlaps short chains of steps better than one long one.
-    bounds = shares.view(np.float32)
-    for sample in range(count):
-        distances = load(_BIN_INDICES, 0, BINS) * item(reals, _STRIDE * BATCH + sample)
-        distances += item(reals, _START * BATCH + sample)
-        store(bounds, shares_of(sample), _bounded(distances))
-    for sample in range(count):
-        heavy = doubled_heavy(load(bounds, shares_of(sample), BINS))
-        cubic = heavy * heavy * item(reals, _CUBIC * BATCH + sample)
-        starts = heavy * (item(reals, _LINEAR * BATCH + sample) + cubic) + load(_MIDDLES, 0, BINS)
-        _store_starts(shares, sample, convert(starts, np.int32))
+    start_sharing_out(windows)
+    for sample in range(count - _AHEAD):
+        share_out_ahead(windows, sample)
+
+
+@helper
+def start_sharing_out(windows: Windows) -> None:
+    for sample in range(2 * _AHEAD):
+        _find_bounds(windows, sample)
+    for sample in range(_AHEAD):
+        _find_starts(windows, sample)
+
+
+@helper
+def share_out_ahead(windows: Windows, sample: Int) -> None:
+    """Go on with later windows, while this one is coded.
+
+    The divider, the multipliers and the coder's chain of steps then all have work at once.
+    """
+    if sample + 2 * _AHEAD < BATCH:
+        _find_bounds(windows, sample + 2 * _AHEAD)
+    if sample + _AHEAD < BATCH:
+        _find_starts(windows, sample + _AHEAD)
+
+
+@helper
+def _find_bounds(windows: Windows, sample: Int) -> None:
+    distances = load(_BIN_INDICES, 0, BINS) * item(windows.reals, _STRIDE * BATCH + sample)
+    distances += item(windows.reals, _START * BATCH + sample)
+    store(windows.bounds, sample * BINS, _bounded(distances))
+
+
+@helper
+def _find_starts(windows: Windows, sample: Int) -> None:
+    reals, heavy = windows.reals, doubled_heavy(load(windows.bounds, sample * BINS, BINS))
+    cubic = heavy * heavy * item(reals, _CUBIC * BATCH + sample)
+    starts = heavy * (item(reals, _LINEAR * BATCH + sample) + cubic) + load(_MIDDLES, 0, BINS)
+    _store_starts(windows.shares, sample, convert(starts, np.int32))
 
 
 @helper
@@ -110,7 +142,7 @@ def share_out_range(
 
     The range may hold next to none of the distribution, so this takes double precision.
     """
-    reals, _, shares = windows
+    reals, shares = windows.reals, windows.shares
     indices = convert(load(_BIN_INDICES, 0, BINS), np.float64)
     # The first bin starts at `low`, and its lane stands for the end of the last bin instead.
     edges = select(indices > 0, clamped(indices * width + first, low, high), high)

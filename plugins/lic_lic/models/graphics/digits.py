@@ -32,12 +32,12 @@ from lic_formats.toolkit.lanes import (
 )
 from lic_formats.toolkit.symbols import bit_length
 from lic_lic.models.graphics.effort import Effort
-from lic_lic.models.graphics.memory import Tables, made_once
+from lic_lic.models.graphics.memory import Tables
 from lic_lic.models.graphics.vectors import (
     LANES,
     lane_numbers,
 )
-from lic_lic.models.records import Record, new_record
+from lic_lic.models.records import Record, made_once, new_record
 from lic_lic.models.vectors import rough_exp2, rough_log2
 
 DIGIT_BITS = 4

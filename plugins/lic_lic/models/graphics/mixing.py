@@ -24,11 +24,10 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
-from lic_lic.models.graphics.memory import made_once
 from lic_lic.models.graphics.vectors import (
     LANES,
 )
-from lic_lic.models.records import Record, new_record
+from lic_lic.models.records import Record, made_once, new_record
 from lic_lic.models.vectors import rough_exp2, rough_log2
 
 #: The caller's sets are numbered from 1 to below this.

@@ -31,7 +31,7 @@ from lic_lic.models.graphics.canvas import (
     WEST,
 )
 from lic_lic.models.graphics.effort import Effort
-from lic_lic.models.graphics.memory import Tables, made_once
+from lic_lic.models.graphics.memory import Tables
 from lic_lic.models.graphics.mixing import decide, new_mixer, set_contexts
 from lic_lic.models.graphics.orders import (
     ORDER_2,
@@ -47,7 +47,7 @@ from lic_lic.models.graphics.vectors import (
     joined,
     lane_numbers,
 )
-from lic_lic.models.records import Record, new_record
+from lic_lic.models.records import Record, made_once, new_record
 
 # Where each part of the pool begins.
 _LATEST, _NEAR, _EARLIER, _MATCHED, _MIRRORED = 0, LANES, 2 * LANES, 3 * LANES, 3 * LANES + 1

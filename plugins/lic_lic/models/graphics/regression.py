@@ -15,11 +15,10 @@ from lic_formats.toolkit.lanes import (
     store,
     total,
 )
-from lic_lic.models.graphics.memory import made_once
 from lic_lic.models.graphics.vectors import (
     LANES,
 )
-from lic_lic.models.records import Record, new_record
+from lic_lic.models.records import Record, made_once, new_record
 
 _DECAY = 0.995
 _DAMPING = 0.05

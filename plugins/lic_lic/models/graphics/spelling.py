@@ -39,7 +39,7 @@ from lic_lic.models.graphics.digits import (
 )
 from lic_lic.models.graphics.effort import Effort
 from lic_lic.models.graphics.habits import HABIT_SITUATIONS, form_habit, habit_of
-from lic_lic.models.graphics.memory import Tables, made_once
+from lic_lic.models.graphics.memory import Tables
 from lic_lic.models.graphics.orders import ORDER_2, ORDER_4, Recall
 from lic_lic.models.graphics.predictions import (
     BLENDED,
@@ -65,6 +65,7 @@ from lic_lic.models.graphics.vectors import (
     joined,
     lane_numbers,
 )
+from lic_lic.models.records import made_once
 
 _SPREAD_STEPS = 32
 

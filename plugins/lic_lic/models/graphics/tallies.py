@@ -4,7 +4,7 @@ import numpy as np
 
 from lic_formats.toolkit.arithmetic import CERTAIN
 from lic_formats.toolkit.jit import Array, Float, Int, helper
-from lic_lic.models.graphics.memory import made_once
+from lic_lic.models.records import made_once
 
 _FAILURES, _TRIALS = range(2)
 _FIRST_FAILURES = 0.3
