@@ -23,8 +23,8 @@ _THIN_SIZES = ((1, 1), (1, 90), (90, 1))
 _DEPTH = 4
 #: The compiler makes millions of small objects, and keeps most of them.
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
-#: From this size on, a kernel computes the checksum.
-_CHECKSUMMED_SIDE = 256
+#: Kernels take over from zlib for an image of this size: its checksum, and deflating its noise.
+_LARGE_SIDE = 200
 
 
 class Task(NamedTuple):
@@ -82,7 +82,9 @@ def _images() -> list[NDArray[Any]]:
         for kind, size, channels in itertools.chain(plain, rare, thin)
         for dtype in (np.uint8, np.uint16)
     ]
-    return [*images, *_wide_images(), np.zeros((_CHECKSUMMED_SIDE, _CHECKSUMMED_SIDE, 1), np.uint8)]
+    large = sample_image("text", (_LARGE_SIDE, _LARGE_SIDE, 3))
+    large[: _LARGE_SIDE // 6] = sample_image("noise", (_LARGE_SIDE // 6, _LARGE_SIDE, 3))
+    return [*images, *_wide_images(), large]
 
 
 def _wide_images() -> Iterator[NDArray[Any]]:

@@ -35,7 +35,7 @@ _PHOTO_BITS = 0.4
 _PHOTO_VARIETY = 3
 
 _SLIGHT_PIXELS, _SLIGHT_SIDE = 32 * 32, 8
-_THIRD_OPINION_PIXELS = 64 * 64
+_OTHER_OPINIONS_PIXELS = 64 * 64
 
 _BANDS = 4
 _TRIAL_SHARE = 1 / 8
@@ -63,8 +63,8 @@ class Effort(NamedTuple):
     version: int = 1
     #: The photograph model for tiles that are too small or too thin for the usual one.
     slight_photograph: Model | None = None
-    #: A third model that is tried on the smallest unclear tiles, where a try costs next to nothing.
-    third_opinion: Model | None = None
+    #: Models that are also tried on the smallest unclear tiles, where a try costs next to nothing.
+    other_opinions: tuple[Model, ...] = ()
 
 
 EFFORTS = {
@@ -76,7 +76,7 @@ EFFORTS = {
         good_at_grey=False,
         version=2,
         slight_photograph=Model.PREDICTED,
-        third_opinion=Model.COPIED,
+        other_opinions=(Model.COPIED, Model.PREDICTED),
     ),
     "balanced": Effort(Model.FITTED, Model.QUICK, tile_size=1024),
     "best": Effort(Model.ADAPTIVE, Model.THOROUGH, tile_size=1536, close_call=0.05),
@@ -128,8 +128,8 @@ def classify(traits: survey.Traits, shape: tuple[int, ...]) -> Kind:
 
 def _shorter(draft: Draft, packed: Draft, effort: Effort) -> bytes:
     payloads = [draft.payload(effort.graphics), packed.payload(effort.photograph)]
-    if effort.third_opinion and draft.tile[..., 0].size <= _THIRD_OPINION_PIXELS:
-        payloads.append(draft.payload(effort.third_opinion))
+    if draft.tile[..., 0].size <= _OTHER_OPINIONS_PIXELS:
+        payloads += [draft.payload(it) for it in effort.other_opinions if it != effort.photograph]
     return min(payloads, key=len)
 
 

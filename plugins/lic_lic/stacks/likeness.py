@@ -25,7 +25,7 @@ def sample(stack: Array) -> Array:
 
 def best_share(pairs: Array) -> int:
     """How much of the slice before is best taken out of a slice ahead of plain prediction."""
-    return _best_share(pairs.copy(), np.empty_like(pairs[0, 0]))
+    return int(_best_share(pairs.copy(), np.empty_like(pairs[0, 0])))
 
 
 @kernel

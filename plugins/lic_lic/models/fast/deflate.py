@@ -54,11 +54,9 @@ def deflated(parts: Sequence[Array]) -> bytes:
     """Join the parts. Each gets codes of its own."""
     data = np.concatenate([*parts, np.zeros(_LONGEST_MATCH + WORD_BYTES, np.uint8)])
     ends = np.cumsum([part.size for part in parts], dtype=np.int64)
-    block = _Block(
-        np.empty(_MOST_TOKENS + 2 * _SHORTEST_BLOCK, np.int32),
-        *np.empty((3, _SYMBOLS), np.int32),
-        huffman.new_room(_DISTANCES),
-    )
+    tokens = np.empty(_MOST_TOKENS + 2, np.int32)
+    header_tokens, counts, codes = np.empty((3, _SYMBOLS), np.int32)
+    block = _Block(tokens, header_tokens, counts, codes, huffman.new_room(_DISTANCES))
     blocks = len(parts) + data.size // _MOST_TOKENS
     packed = np.empty(2 * data.size + blocks * _LONGEST_HEADER, np.uint8)
     index = np.zeros(1 << _INDEX_BITS, np.uint32)

@@ -134,9 +134,8 @@ def _tap_signs(channel: int, order: Order) -> tuple[Array, Array]:
     """How each tap counts each place, and how the prediction does before any tap."""
     places, taps = _fitted_places(channel, order), fitted_taps(channel, order)
     signs = [[(place == plus) - (place == minus) for place in places] for plus, minus in taps]
-    return np.array(signs) / order.unit, np.array(
-        [place == west(channel) for place in places], float
-    )
+    plain = [place == west(channel) for place in places]
+    return np.array(signs) / order.unit, np.array(plain, float)
 
 
 def _tracked(channel: int, order: Order) -> list[Place]:
