@@ -109,7 +109,7 @@ class Cutter:
     def _add_slices(self, picture: Picture, last: bool) -> None:
         assert self._run is not None
         (frame, samples), (_, choices, plan) = picture, self._run
-        final = frame.slices - 1
+        final, whole = frame.slices - 1, frame.box
         for number in range(final + 1):
             self._position += 1
             if plan.depth == 1 and not plan.is_animation and not self._order:
@@ -118,7 +118,7 @@ class Cutter:
                 for cut in self._cuts(group, choices, last and number == final):
                     self._emit(cut, canonical(samples(number, group.grid.box(cut.tile)))[None])
                 continue
-            self._hold(canonical(samples(number, frame.box)), plan.is_animation)
+            self._hold(canonical(samples(number, whole)), plan.is_animation)
             slices = len(self._order)
             if plan.is_full(slices, self._position) and not (
                 plan.is_animation

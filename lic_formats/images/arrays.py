@@ -38,8 +38,8 @@ def array_picture(image: object, multichannel: bool | None) -> Picture:
                     mapping.madvise(mmap.MADV_DONTNEED)
                 touched = 0
             touched += box.height * box.width * frame.pixel_bytes
-        index = np.unravel_index(slice_number, stack) if stack else ()
-        tile: NDArray[Any] = with_channels[index][box.within(frame.box)]
+        index = np.unravel_index(slice_number, stack) if stack[1:] else (slice_number,) * len(stack)
+        tile: NDArray[Any] = with_channels[index][box.top : box.bottom, box.left : box.right]
         return tile
 
     return Picture(frame, samples)
