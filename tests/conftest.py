@@ -1,10 +1,18 @@
 import importlib
+import os
 import sys
 import textwrap
 
 import pytest
 
 from lic_formats import registry
+
+
+@pytest.fixture(scope="session")
+def hardened_cache(tmp_path_factory):
+    """One compile cache for all bounds-checked processes of a run, whichever worker starts them."""
+    own = tmp_path_factory.getbasetemp()
+    return (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "hardened"
 
 
 @pytest.fixture

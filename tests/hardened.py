@@ -1,12 +1,13 @@
 """Golden files, bad payloads and extreme images for some formats, in a process of their own.
 
-`test_hardened` runs this with bounds checks, for a baseline processor, on a fresh compile cache.
+`test_hardened` runs this with bounds checks, for a baseline processor.
 The name `samples` stands for the core's own steps.
 """
 
 import contextlib
 import itertools
 import sys
+import zlib
 
 import numba
 import numpy as np
@@ -21,9 +22,11 @@ from lic_formats.testing.tiles import deep_tiles, native_layouts, sample_stack
 from lic_formats.toolkit.jit import kernel
 from lic_lic.choice import EFFORTS
 from lic_lic.frame import Model
+from lic_lic.models.fast.deflate import deflated
 from lic_lic.stacks import payload as stacks
 from tests import golden
 from tests.formats import FUZZ_CASES, option_changes
+from tests.plugins.lic import deflate_cases
 from tests.samples import blocks, frozen, plain
 from tests.support import assert_identical
 
@@ -105,6 +108,8 @@ def _harden_format(name):
         _restore(codec, {}, _deep_extremes(codec))
         tiles = deep_tiles(codec, KINDS, DEEP_SHAPES)
         _report(name, label, fuzz_codec(codec, {}, FUZZ_CASES, seed, tiles))
+    for parts in deflate_cases.cases().values() if name == "lic" else ():
+        assert zlib.decompress(deflated(parts), -15) == b"".join(parts)
 
 
 def _harden_samples():

@@ -1,17 +1,34 @@
 """Golden files and round trips, on the architecture that the first argument names.
 
-`.ci/aarch64` runs this. The second argument is a list of formats, joined by commas.
+`.ci/aarch64` runs this. The second argument is a list of formats, joined by commas. The name
+`payloads` stands for the frozen payloads of single models and steps, and for container 2.
 """
 
 import itertools
+import os
 import platform
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import lic_formats
 from lic_formats.images.generated import sample_image
+
+_FROZEN = (
+    "container/test_golden.py",
+    "samples/test_golden.py",
+    *(f"plugins/lic/test_{it}.py" for it in ("stacks_golden", "light", "graphics", "adaptive")),
+    "plugins/lic/drawn/test_drawn.py",
+)
+
+
+def check_payloads():
+    tests = [str(Path(__file__).parent / it) for it in _FROZEN]
+    settings = "-c", os.devnull, "--import-mode=importlib", "-p", "no:cacheprovider", "-q"
+    wanted = "(golden or frozen) and not bounds_checks"
+    assert pytest.main([*tests, *settings, "--disable-warnings", "-k", wanted]) == 0
 
 
 def check(name, golden):
@@ -37,4 +54,4 @@ if __name__ == "__main__":
 
     assert platform.machine() == sys.argv[1], platform.machine()
     for name in sys.argv[2].split(","):
-        check(name, golden)
+        check_payloads() if name == "payloads" else check(name, golden)

@@ -11,6 +11,6 @@ _OTHERS = sorted({"samples", *lic_formats.formats()}.difference(*_RELATIVES))
 
 
 @pytest.mark.parametrize("names", [*_RELATIVES, _OTHERS], ids="-".join)
-def test_with_bounds_checks_on_a_generic_processor(names, tmp_path):
-    printed = run_hardened("tests.hardened", *names, cache=tmp_path)
+def test_with_bounds_checks_on_a_generic_processor(names, hardened_cache):
+    printed = run_hardened("tests.hardened", *names, cache=hardened_cache)
     assert {line.split()[0] for line in printed.splitlines()} == set(names)

@@ -11,7 +11,7 @@ from lic_formats.plugin import Option
 from lic_formats.samples.guard import GuardedCodec, Native
 from lic_formats.testing import FormatConformance
 from lic_formats.testing.tiles import sample_stack
-from tests.samples.plain import inflate, installed
+from tests.samples.plain import inflate, installed, recording
 from tests.support import ROOT, assert_identical
 
 _HOOK = """
@@ -42,6 +42,15 @@ def three_versions(least_version, **more):
     return installed(
         options=(level,), version=3, old_decoders=old, least_version=least_version, **more
     )
+
+
+@pytest.mark.parametrize("overwrites", [True, False])
+def test_a_codec_gets_a_copy_of_its_own_or_a_tile_that_it_cannot_change(overwrites):
+    codec, tiles = recording(overwrites=overwrites)
+    planes = np.zeros((4, 5, 1), np.uint8)
+    codec.encode(planes)
+    assert tiles[0].flags.writeable == overwrites != np.shares_memory(tiles[0], planes)
+    assert planes.flags.writeable
 
 
 @pytest.mark.parametrize("is_deep", [False, True])

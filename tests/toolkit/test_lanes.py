@@ -47,6 +47,16 @@ def test_arithmetic_is_numpy_s(dtype):
     np.testing.assert_array_equal(results, expected)
 
 
+def test_reinterpreting_changes_the_count_of_lanes_as_a_view_does():
+    @kernel
+    def run(data, words):
+        store(words, 0, lanes.reinterpret(load(data, 1, 8), np.int32))
+
+    data, words = np.arange(9, dtype=np.uint8), np.zeros(2, np.int32)
+    run(data, words)
+    assert words.tobytes() == data[1:].tobytes()
+
+
 def test_conversions_keep_the_sign_of_their_source():
     @kernel
     def run(samples, results):

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import sys
 
 import numpy as np
 import pytest
@@ -22,7 +21,7 @@ from lic_lic.models.light.linear import ans, fitting, frequencies, neighbours, s
 from lic_lic.models.light.matched import coding, steps
 from tests.plugins.lic import linear_stacks
 from tests.plugins.lic.tiles import payload_of, scrambled
-from tests.support import ROOT, run
+from tests.strict import run_hardened
 
 pytestmark = pytest.mark.xdist_group("lic")
 
@@ -165,15 +164,8 @@ def test_a_golden_stack_decodes_as_it_always_has(name):
 
 
 @pytest.mark.slow
-def test_stacks_with_bounds_checks_on_a_generic_processor(tmp_path):
-    printed = run(
-        *(sys.executable, "-m", linear_stacks.__name__),
-        cwd=ROOT,
-        timeout=900,
-        NUMBA_BOUNDSCHECK=1,
-        NUMBA_CPU_NAME="generic",
-        NUMBA_CACHE_DIR=tmp_path,
-    )
+def test_stacks_with_bounds_checks_on_a_generic_processor(hardened_cache):
+    printed = run_hardened(linear_stacks.__name__, cache=hardened_cache)
     assert int(printed.split()[0]) > 0
 
 

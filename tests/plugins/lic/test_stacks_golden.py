@@ -30,6 +30,6 @@ def test_damage_gives_a_stack_or_a_payload_error(name):
 
 
 @pytest.mark.slow
-def test_with_bounds_checks_on_a_generic_processor(tmp_path):
-    printed = run_hardened("tests.plugins.lic.stack_cases", cache=tmp_path)
+def test_with_bounds_checks_on_a_generic_processor(hardened_cache):
+    printed = run_hardened("tests.plugins.lic.stack_cases", cache=hardened_cache)
     assert len(printed.splitlines()) == len(CASES)

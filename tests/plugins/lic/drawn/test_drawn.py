@@ -158,8 +158,8 @@ def test_fields_that_do_not_fit_are_refused():
 @pytest.mark.parametrize(
     "efforts", [EFFORTS[:3], pytest.param(EFFORTS[3:], marks=pytest.mark.slow)], ids="-".join
 )
-def test_with_bounds_checks_on_a_generic_processor(efforts, tmp_path):
-    printed = run_hardened("tests.plugins.lic.drawn.hardened", *efforts, cache=tmp_path)
+def test_with_bounds_checks_on_a_generic_processor(efforts, hardened_cache):
+    printed = run_hardened("tests.plugins.lic.drawn.hardened", *efforts, cache=hardened_cache)
     refusals = dict(line.split() for line in printed.splitlines())
     assert tuple(refusals) == efforts
     assert all(0 < int(count) < FUZZ_CASES for count in refusals.values())
