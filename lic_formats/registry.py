@@ -31,7 +31,7 @@ class _Hooks:
         """Describe the formats that this plugin provides."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Installed:
     """A format, with the entry point and the distribution that provide it."""
 

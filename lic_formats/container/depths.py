@@ -109,7 +109,7 @@ def grid(
     frame: Frame, depth: int, choices: Choices, is_quiet: bool = False, is_halved: bool = False
 ) -> Grid:
     """A flat group is cut as a single picture is, so that equal slices cost what one does."""
-    size = choices.tile_size or choices.flat_codec.tile_size
+    size = choices.tile_size or choices.flat_codec.tile_size()
     if depth == 1:
         return Grid.evenly(frame, size)
     pixels = MAX_TILE_PIXELS

@@ -1,6 +1,5 @@
 """Calls a plugin's codec, and holds it to its contract."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,9 +10,6 @@ from numpy.typing import NDArray
 from lic_formats.errors import PayloadError, PluginError, UnsupportedFileError, UsageError
 from lic_formats.registry import Installed, describe
 from lic_formats.settings import positive
-
-#: Making a guard takes about as long as coding an icon, so this many are kept.
-_REMEMBERED = 64
 
 
 class Native(NamedTuple):
@@ -42,20 +38,12 @@ class GuardedCodec:
         cls, installed: Installed, settings: Mapping[str, object], deep: bool = False
     ) -> "GuardedCodec":
         """The earliest version that these settings allow, or the newest if tiles are `deep`."""
-        return cls._for_writing(installed, deep, *settings.items())
-
-    @classmethod
-    @functools.lru_cache(_REMEMBERED)
-    def _for_writing(
-        cls, installed: Installed, deep: bool, *given: tuple[str, object]
-    ) -> "GuardedCodec":
-        codec, settings = installed.codec, dict(given)
+        codec = installed.codec
         channels, bits = tuple(sorted(set(codec.channels))), tuple(sorted(set(codec.bits)))
         version = codec.version if deep else _least_version(installed, settings)
         return cls(installed, version, Native(channels, bits, deep and codec.deep), settings)
 
     @classmethod
-    @functools.lru_cache(_REMEMBERED)
     def for_reading(cls, installed: Installed, version: int, native: Native) -> "GuardedCodec":
         codec = installed.codec
         if version != codec.version and version not in codec.old_decoders:
@@ -75,7 +63,6 @@ class GuardedCodec:
     def __str__(self) -> str:
         return str(self.installed)
 
-    @functools.cached_property
     def tile_size(self) -> int:
         size = self.installed.codec.tile_size
         try:

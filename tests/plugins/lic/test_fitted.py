@@ -97,6 +97,11 @@ def test_noise_on_a_slope_costs_little_more_than_the_noise():
     assert 4.24 < bpp((100 * x + 37 * y + noise).astype(np.uint16)) < 4.55
 
 
+def test_a_low_tile_is_fitted_to_its_own_rows():
+    """The first release's size. A fit to the margins, which repeat rows, gives a larger one."""
+    assert len(round_trip(sample_image("photo", (6, 150, 3)))) <= 1039
+
+
 def test_a_channel_that_follows_another_is_nearly_free():
     grey = scrambled((128, 128, 1), 64).astype(np.uint8)
     assert bpp(np.dstack([grey, 200 - 2 * grey])) < 1.1 * bpp(grey)

@@ -27,8 +27,10 @@ _RELATIVE_RIDGE = 1e-6
 
 
 def fit(planes: Array, channel: int, order: Order, most_runs: int = _MOST_RUNS) -> Array:
-    """The weights of the channel's `fitted_taps`, in units of 1 / ``order.unit``."""
-    planes = padded(planes)
+    """The weights of the channel's `fitted_taps`, in units of 1 / ``order.unit``.
+
+    The planes are `padded`.
+    """
     offsets = term_offsets(channel, order, len(planes), *planes.shape[1:])
     starts = run_starts(planes.shape, 1, most_runs)
     return rounded(refined(np.zeros(len(offsets) - 1), planes, starts, offsets, ROUNDS), order)

@@ -68,6 +68,7 @@ def _new_notes() -> Record:
         sums=integers(BATCH, 2 * BINS),  # zeros, and then room to add up shares
     )
     notes["accounts"][:, _DOUBT] = _FIRST_DOUBT
+    notes["per_wholes"] = 1  # A short batch divides by the others too.
     return notes
 
 

@@ -74,8 +74,8 @@ def new_network() -> Network:
 
 
 @helper
-def evaluate(network: Network, channel: Int, input_count: Int) -> None:
-    """Fill `outputs` from the first `input_count` rows of `inputs`, an even number.
+def evaluate(network: Network, channel: Int, input_count: Int, count: Int) -> None:
+    """Fill `outputs` for `count` samples, from the first `input_count` rows of `inputs`, an even number.
 
     Before its first lesson, the network says 0 to everything.
     """
@@ -83,8 +83,9 @@ def evaluate(network: Network, channel: Int, input_count: Int) -> None:
     for at in range(0, input_count * BATCH, 2 * BATCH):
         low, high = load(inputs, at, BATCH), load(inputs, at + BATCH, BATCH)
         store(network.paired_inputs, at >> 1, _paired(low, high, _INPUT_UNIT))
-    _first_layer(network.paired_weights[channel], network.paired_inputs, input_count // 2, hidden)
-    for sample in range(0, BATCH, _STRETCH):
+    paired_weights = network.paired_weights[channel]
+    for sample in range(0, count, _STRETCH):
+        _first_layer(paired_weights, network.paired_inputs, input_count // 2, hidden, sample)
         first = second = third = broadcast(np.float32(0), _STRETCH)
         for unit in range(_HIDDEN):
             activity = load(hidden, unit * BATCH + sample, _STRETCH)
@@ -102,20 +103,19 @@ def _paired(low: Lanes, high: Lanes, unit: Int) -> Lanes:
 
 
 @helper
-def _first_layer(weights: Array, inputs: Array, pairs: Int, hidden: Array) -> None:
+def _first_layer(weights: Array, inputs: Array, pairs: Int, hidden: Array, sample: Int) -> None:
     for unit in range(0, _HIDDEN, _BLOCK):
-        for sample in range(0, BATCH, _STRETCH):
-            first = second = third = fourth = broadcast(np.int32(0), _STRETCH)
-            for pair in range(pairs):
-                values, at = load(inputs, pair * BATCH + sample, _STRETCH), pair * _HIDDEN + unit
-                first += multiply_halves(values, item(weights, at))
-                second += multiply_halves(values, item(weights, at + 1))
-                third += multiply_halves(values, item(weights, at + 2))
-                fourth += multiply_halves(values, item(weights, at + 3))
-            store(hidden, unit * BATCH + sample, _rectified(first))
-            store(hidden, (unit + 1) * BATCH + sample, _rectified(second))
-            store(hidden, (unit + 2) * BATCH + sample, _rectified(third))
-            store(hidden, (unit + 3) * BATCH + sample, _rectified(fourth))
+        first = second = third = fourth = broadcast(np.int32(0), _STRETCH)
+        for pair in range(pairs):
+            values, at = load(inputs, pair * BATCH + sample, _STRETCH), pair * _HIDDEN + unit
+            first += multiply_halves(values, item(weights, at))
+            second += multiply_halves(values, item(weights, at + 1))
+            third += multiply_halves(values, item(weights, at + 2))
+            fourth += multiply_halves(values, item(weights, at + 3))
+        store(hidden, unit * BATCH + sample, _rectified(first))
+        store(hidden, (unit + 1) * BATCH + sample, _rectified(second))
+        store(hidden, (unit + 2) * BATCH + sample, _rectified(third))
+        store(hidden, (unit + 3) * BATCH + sample, _rectified(fourth))
 
 
 @helper
@@ -124,19 +124,19 @@ def _rectified(sums: Lanes) -> Lanes:
 
 
 @helper
-def learn(network: Network, channel: Int, input_count: Int, lesson: Int) -> None:
+def learn(network: Network, channel: Int, input_count: Int, count: Int, lesson: Int) -> None:
     """Take a step, once `outputs` has been overwritten with the gradient of the log-likelihood."""
     weights, powers, wishes = network.weights[channel], network.powers[channel], network.outputs
     activity, blame, gradient = network.activity, network.blame, network.gradient
-    _transpose(network.hidden, activity)
-    for sample in range(BATCH):
+    _transpose(network.hidden, activity, count)
+    for sample in range(count):
         owed = broadcast(np.float32(0), _HIDDEN)
         for output in range(_OUTPUTS - 1):  # The last only fills a block.
             owed += load(weights, output * _HIDDEN, _HIDDEN) * item(wishes, output * BATCH + sample)
         is_active = load(activity, sample * _HIDDEN, _HIDDEN) > 0
         store(blame, sample * _HIDDEN, select(is_active, owed, 0))
-    _multiply(wishes, activity, gradient, _OUTPUTS)
-    _multiply(network.inputs, blame, gradient[_OUTPUTS:], input_count)
+    _multiply(wishes, activity, gradient, _OUTPUTS, count)
+    _multiply(network.inputs, blame, gradient[_OUTPUTS:], input_count, count)
 
     rate = _LAST_RATE + _FIRST_RATE / np.sqrt(1 + lesson / _RATE_FALLS_AFTER)
     decay = max(_POWER_DECAY, 1 / (lesson + 1))
@@ -153,10 +153,10 @@ def learn(network: Network, channel: Int, input_count: Int, lesson: Int) -> None
 
 
 @helper
-def _transpose(by_unit: Array, by_sample: Array) -> None:
+def _transpose(by_unit: Array, by_sample: Array, count: Int) -> None:
     """In squares of four by four."""
     for unit in range(0, _HIDDEN, 4):
-        for sample in range(0, BATCH, 4):
+        for sample in range(0, count, 4):
             at, to = unit * BATCH + sample, sample * _HIDDEN + unit
             even = interleave(load(by_unit, at, 4), load(by_unit, at + 2 * BATCH, 4))
             odd = interleave(load(by_unit, at + BATCH, 4), load(by_unit, at + 3 * BATCH, 4))
@@ -169,11 +169,11 @@ def _transpose(by_unit: Array, by_sample: Array) -> None:
 
 
 @helper
-def _multiply(left: Array, right: Array, product: Array, rows: Int) -> None:
+def _multiply(left: Array, right: Array, product: Array, rows: Int, count: Int) -> None:
     """Multiply matrices of [row, sample] and [sample, unit]."""
     for row in range(0, rows, _BLOCK):
         first = second = third = fourth = broadcast(np.float32(0), _HIDDEN)
-        for sample in range(BATCH):
+        for sample in range(count):
             factors, at = load(right, sample * _HIDDEN, _HIDDEN), row * BATCH + sample
             first += factors * item(left, at)
             second += factors * item(left, at + BATCH)

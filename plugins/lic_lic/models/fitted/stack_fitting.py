@@ -66,7 +66,7 @@ def fit_slices(planes: Array, order: Order) -> Iterator[Array]:
     flat = order._replace(slices=(), averaged=0)
     for channel in range(planes.shape[1]):
         first = np.zeros(len(fitted_taps(channel, order)), np.int64)
-        own = fitting.fit(planes[0], channel, flat, _SLICE_RUNS)
+        own = fitting.fit(fitting.padded(planes[0]), channel, flat, _SLICE_RUNS)
         first[: len(own)] = own
         offsets = fitting.term_offsets(channel, order, *source.shape[1:])
         later = _later_sets(_Channel(source, offsets, order), planes.shape)

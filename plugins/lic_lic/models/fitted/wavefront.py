@@ -232,7 +232,7 @@ def _code_batch(
     used += len(slopes) // 2
     store(inputs, used * BATCH, 0 * unit)  # The network takes its inputs in pairs.
     used += used & 1
-    evaluate(network, channel, used)
+    evaluate(network, channel, used, count)
     expected = distribution.forecast(network.outputs, guess, usual_error, highest)
 
     step = plane.shape[1] - SKEW
@@ -266,6 +266,6 @@ def _code_batch(
     if model.waits[channel] < 0:
         outputs, lesson = network.outputs, model.lessons[channel]
         distribution.store_gradient(outputs, expected, values, usual_error, highest, present)
-        learn(network, channel, used, lesson)
+        learn(network, channel, used, count, lesson)
         model.lessons[channel] = lesson + 1
         model.waits[channel] = lesson // model.pace
