@@ -75,7 +75,7 @@ def new_network() -> Network:
 
 @helper
 def evaluate(network: Network, channel: Int, input_count: Int, count: Int) -> None:
-    """Fill `outputs` for `count` samples, from the first `input_count` rows of `inputs`, an even number.
+    """Fill `count` samples of `outputs`, from an even `input_count` of rows of `inputs`.
 
     Before its first lesson, the network says 0 to everything.
     """
