@@ -63,7 +63,9 @@ def test_the_fit_finds_west_plus_north_less_north_west():
 def share_out(window, forecasts, highest):
     mean, scale = load(forecasts, 0, BATCH), load(forecasts, BATCH, BATCH)
     windows.place_windows(window, Forecast(mean, scale, load(forecasts, 2 * BATCH, BATCH)), highest)
-    windows.share_out(window, BATCH)
+    windows.start_sharing_out(window)
+    for sample in range(BATCH):
+        windows.share_out_ahead(window, sample)
 
 
 def starts_of(forecasts, highest):

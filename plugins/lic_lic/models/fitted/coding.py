@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.arithmetic import Coder, code_share, is_decoding, peek_share
-from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import bit_mask, count_true, first_one, load, select, store
 from lic_lic.models.fitted.neighbours import BATCH
 from lic_lic.models.fitted.windows import (
@@ -27,6 +27,9 @@ from lic_lic.models.fitted.windows import (
     start_sharing_out,
 )
 from lic_lic.models.vectors import item
+
+# A window within a bin: the values that are left, its bins, and how wide the next ones may be.
+_LOW, _HIGH, _FIRST, _WIDTH, _WIDEST = range(5)
 
 
 class Coders(NamedTuple):
@@ -55,6 +58,14 @@ def code_batch(
     several = (width > 1) | (chosen == 0) | (chosen == BINS - 1)
     store(values, 0, select(several, load(values, 0, BATCH), low))
     unfinished = bit_mask(several) & (1 << count) - 1
+    waiting = unfinished
+    while waiting:  # Apart from the coding, these long chains of steps can overlap.
+        sample = first_one(waiting)
+        waiting &= waiting - 1
+        inner = windows.inner[sample]
+        inner[_LOW], inner[_HIGH], inner[_FIRST] = 0, highest + 1, wholes[FIRST, sample]
+        inner[_WIDTH] = inner[_WIDEST] = wholes[WIDTH, sample]
+        _cut_bin(windows, sample, np.int64(wholes[CHOSEN, sample]), highest)
     while unfinished:
         sample = first_one(unfinished)
         unfinished &= unfinished - 1
@@ -84,22 +95,29 @@ def _code_bin(coder: Coder, shares: Array, at: Int, offset: Int, width: Int) -> 
 
 @helper
 def _code_within_bin(coder: Coder, windows: Windows, sample: Int, value: Int, highest: Int) -> Int:
-    """Code a value whose bin is known."""
-    wholes = windows.wholes
-    first, width = item(wholes, FIRST * BATCH + sample), item(wholes, WIDTH * BATCH + sample)
-    chosen = item(wholes, CHOSEN * BATCH + sample)
-    low, high, widest = 0, highest + 1, width
-    while True:
-        if chosen < BINS - 1:
-            high = min(first + (chosen + 1) * width, high)
-        if chosen > 0:
-            low = max(first + chosen * width, low)
-        # Only bytes that no encoder wrote pick an empty bin.
-        if high - low <= 1:
-            return min(low, highest)
+    """Code a value whose bin has been cut."""
+    inner = windows.inner[sample]
+    while inner[_HIGH] - inner[_LOW] > 1:
+        offset = value - inner[_FIRST]
+        chosen = _code_bin(coder, windows.shares, shares_of(sample), offset, inner[_WIDTH])
+        _cut_bin(windows, sample, chosen, highest)
+    # Only bytes that no encoder wrote pick an empty bin.
+    return min(inner[_LOW], highest)
+
+
+@routine
+def _cut_bin(windows: Windows, sample: Int, chosen: Int, highest: Int) -> None:
+    """Narrow a sample's values to the chosen bin, and give them a window if several are left."""
+    inner = windows.inner[sample]
+    low, high, first, width = inner[_LOW], inner[_HIGH], inner[_FIRST], inner[_WIDTH]
+    if chosen < BINS - 1:
+        high = min(first + (chosen + 1) * width, high)
+    if chosen > 0:
+        low = max(first + chosen * width, low)
+    inner[_LOW], inner[_HIGH] = low, high
+    if high - low > 1:
         # In a tail the bins start narrow, at the end that is near the mean, and then grow.
-        width = min((high - low + BINS - 1) // BINS, widest)
-        widest *= 4
+        width = min((high - low + BINS - 1) // BINS, inner[_WIDEST])
         first = high - BINS * width if low == 0 else low
+        inner[_FIRST], inner[_WIDTH], inner[_WIDEST] = first, width, 4 * inner[_WIDEST]
         share_out_range(windows, sample, first, width, low, high, highest)
-        chosen = _code_bin(coder, windows.shares, shares_of(sample), value - first, width)

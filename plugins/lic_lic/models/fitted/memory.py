@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Float, Int, helper
-from lic_formats.toolkit.lanes import Lanes, broadcast, convert, load, store, total
+from lic_formats.toolkit.lanes import Lanes, broadcast, convert, load, prefetch, store, total
 from lic_lic.models.fitted.calm import likeness
 from lic_lic.models.fitted.logarithms import rough_log2
 from lic_lic.models.fitted.neighbours import BATCH, MOST_CHANNELS
@@ -23,7 +23,9 @@ from lic_lic.models.fitted.windows import (
     SHARED,
     WIDTH,
     Windows,
+    share_out_ahead,
     shares_of,
+    start_sharing_out,
 )
 from lic_lic.models.records import Record, floats, integers, made_once, new_record
 from lic_lic.models.vectors import item
@@ -103,9 +105,15 @@ def locate(
 
 @helper
 def reshape(colours: Memory, windows: Windows, channel: Int, count: Int) -> Float:
-    """Scale the windows' shares, and count their values as expected. Returns the expected pull."""
+    """Find the windows' shares, scaled, and count their values as expected. Returns that pull."""
     seen_counts, expected_counts = colours.counts[_SEEN], colours.counts[_EXPECTED]
     notes, shares, doubt = colours.notes, windows.shares, colours.notes.accounts[channel, _DOUBT]
+    start_sharing_out(windows)
+    for sample in range(count):
+        for counts in seen_counts, expected_counts:  # They are seldom in the cache.
+            prefetch(counts, item(notes.places, sample))
+            prefetch(counts, item(notes.places, sample) + BINS - 1)
+        share_out_ahead(windows, sample)
     # Short loops, because the processor overlaps short chains of steps better than one long one.
     for sample in range(count):
         place, counted = item(notes.places, sample), _counted(windows, sample)

@@ -244,7 +244,6 @@ def _code_batch(
     if remembering:
         earlier, alike = places[parts[EARLIER] : parts[ALIKE]], places[parts[ALIKE] : parts[END]]
         memory.locate(model.colours, model.windows, history, earlier, alike, top)
-        windows.share_out(model.windows, count)
         pull = memory.reshape(model.colours, model.windows, channel, count)
     coding.code_batch(coders, model.windows, model.values, count, highest, remembering)
     if remembering:

@@ -56,6 +56,7 @@ def new_windows() -> Windows:
     windows = new_record(
         reals=floats(7, BATCH),  # [field, sample]
         wholes=integers(3, BATCH),  # [field, sample]
+        inner=(np.int64, (BATCH, 5)),  # see `coding`
         bounds=floats(BATCH, BINS),
         # From `shares_of` on: where each bin's share starts, and the last one ends.
         shares=integers(BATCH, 2 * BINS),
@@ -92,15 +93,8 @@ def place_windows(windows: Windows, expected: Forecast, highest: Int) -> None:
 
 
 @helper
-def share_out(windows: Windows, count: Int) -> None:
-    """Give the bins of the first `count` windows their shares."""
-    start_sharing_out(windows)
-    for sample in range(count - _AHEAD):
-        share_out_ahead(windows, sample)
-
-
-@helper
 def start_sharing_out(windows: Windows) -> None:
+    """Give the bins of the first few windows their shares."""
     for sample in range(2 * _AHEAD):
         _find_bounds(windows, sample)
     for sample in range(_AHEAD):
