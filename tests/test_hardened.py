@@ -5,6 +5,9 @@ import pytest
 import lic_formats
 from tests.strict import run_hardened
 
+# Groups start before single tests, so that no worker is left alone with these at the end.
+pytestmark = pytest.mark.xdist_group("hardened")
+
 #: Formats that share kernels share a process.
 _RELATIVES = [["lic"], ["calic", "lcic", "bwic", "bwici", "blic", "blicx"]]
 _OTHERS = sorted({"samples", *lic_formats.formats()}.difference(*_RELATIVES))
