@@ -206,7 +206,10 @@ def _pcodec() -> Contender:
     def decode(data: Pieces, _: int) -> Any:
         return _imagecodecs("pcodec_decode")(*data.pieces, shape=data.shape, dtype=data.dtype)
 
-    takes = partial(_is_plain, dtypes="u2 i2 u4 i4 u8 i8 f2 f4 f8")
+    def takes(array: Array) -> bool:
+        is_wide = _is_plain(array, "u2 i2 u4 i4 u8 i8 f2 f4 f8")
+        return is_wide and bool(_imagecodecs("PCODEC").available)
+
     return Contender("pcodec", encode, decode, True, takes, takes_stacks=True)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import PIL
 from PIL import Image, ImagePalette
 
 from lic_formats.container.frame import MODES, Box, Frame, Palette
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 #: Pillow's encoders count the bytes of one call in a C int.
 _MOST_BYTES_AT_ONCE = 1 << 30
+#: Earlier versions crash on one.
+_TAKES_CMYK_PALETTES = tuple(map(int, PIL.__version__.split(".")[:2])) >= (12, 2)
 
 
 def pillow_picture(image: Image.Image) -> Picture:
@@ -71,6 +74,10 @@ def mode_for(frame: Frame) -> str:
         raise UnsupportedFileError(
             f"Pillow has no mode for {frame.channels or 1} channel(s) of {frame.dtype.name}; read "
             "this file whole with lic_formats.imread or imageio"
+        )
+    if frame.palette and frame.palette.mode == "CMYK" and not _TAKES_CMYK_PALETTES:
+        raise UnsupportedFileError(
+            "a CMYK palette needs Pillow 12.2 or later; upgrade it, or use lic_formats.imread"
         )
     return mode
 

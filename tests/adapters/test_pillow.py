@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFile, UnidentifiedImageError
 
-from lic_formats import UnsupportedFileError, UsageError, decode, encode
-from lic_formats.container.frame import MODES
+import lic_formats
+from lic_formats import UnsupportedFileError, UsageError, decode, encode, registry
+from lic_formats.container.frame import MODES, Frame, Palette
+from lic_formats.container.writer import Picture, Writer
 from lic_formats.testing import sample_image
 from tests.support import Pipe, all_about, assert_identical, reopened, saved
 
@@ -187,3 +189,14 @@ def test_a_pickled_image_keeps_its_palette_and_frames(duplicate):
 def test_saving_ignores_the_limit_for_reading(monkeypatch):
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
     assert_identical(decode(saved(photo(), tile_size=16)), np.asarray(photo()))
+
+
+def test_a_cmyk_palette_is_refused_where_it_would_crash_pillow(monkeypatch):
+    frame = Frame(2, 2, None, np.dtype("u1"), mode="P", palette=Palette("CMYK", bytes(4)))
+    with Writer(registry.by_name("ptec")) as writer:
+        writer.add([Picture(frame, lambda *_: np.zeros((2, 2, 1), np.uint8))], {})
+        data = writer.finish()
+    monkeypatch.setattr("lic_formats.images.pillow._TAKES_CMYK_PALETTES", False)
+    with pytest.raises(lic_formats.UnsupportedFileError, match=r"needs Pillow 12\.2"):
+        Image.open(io.BytesIO(data))
+    assert lic_formats.decode(data).tolist() == [[0, 0], [0, 0]]
