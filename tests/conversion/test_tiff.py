@@ -180,6 +180,21 @@ def test_a_series_keeps_its_description_and_its_shape(keywords):
     assert_array_equal(np.load("a.npy"), series)
 
 
+@pytest.mark.parametrize(
+    "description",
+    [
+        '{"truncated": true, "shape": [6, 8, 10]}',
+        '{"axes":"ZYX",\n"shape":[6,8,10],"truncated":true}',
+    ],
+)
+def test_a_truncated_series_is_found_however_its_description_is_laid_out(description):
+    series = noise((6, 8, 10), "u2")
+    tifffile.imwrite("a.tif", series, photometric="minisblack", truncate=True)
+    tifffile.tiffcomment("a.tif", description)
+    converted("a.tif", "a.npy")
+    assert_array_equal(np.load("a.npy"), series)
+
+
 def test_series_of_one_shape_are_one_more_axis():
     with tifffile.TiffWriter("a.tif", ome=True) as file:
         for series in noise((2, 3, 8, 10)):

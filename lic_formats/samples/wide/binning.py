@@ -140,7 +140,8 @@ def for_differences(keys: NDArray[Any]) -> Bins:
 def _best_ruler(patches: NDArray[Any], pinned: list[int], notation: Notation) -> Ruler:
     """The floor at which a plain prediction's errors, and the bits that it stores, cost least."""
     plain = Ruler(1 << notation.key_bits - 1, notation.fraction_bits, 1)
-    octaves = plain.octaves(patches)[~np.isin(patches, np.array(pinned, patches.dtype))]
+    is_pinned = np.isin(patches, np.array(pinned, patches.dtype), kind="sort")
+    octaves = plain.octaves(patches)[~is_pinned]
     if not octaves.size or patches.shape[2] < 2:
         return plain
     octaves.sort()

@@ -40,7 +40,8 @@ def fill_values(patches: NDArray[Any], notation: Notation) -> list[int]:
     is_fill[finite[0]] = frequent[finite[0]] and second - lowest > distance
     is_fill[finite[-1]] = frequent[finite[-1]] and highest - last_but_one > distance
     fills = words[is_fill][:MOST_FILLS]
-    if not fills.size or probe.is_flat(patches, np.isin(patches, fills)):
+    # The other kind overflows on large words in numpy 2.0.0.
+    if not fills.size or probe.is_flat(patches, np.isin(patches, fills, kind="sort")):
         return []
     return [int(fill) for fill in fills]
 

@@ -203,7 +203,9 @@ def _promised_pages(entries: list[Entry]) -> int:
     description = next((it.data for it in entries if it.code == Tag.ImageDescription), b"")
     if imagej := re.match(rb"(?:ImageJ|SCIFIO)=.*?\nimages=(\d+)", description, re.DOTALL):
         return int(imagej[1])
-    if shaped := re.match(rb'\{"shape": \[([\d, ]+)\].*"truncated": true', description):
+    # tifffile's JSON, whose entries come in any order.
+    shaped = re.search(rb'"shape":\s*\[([\d,\s]+)\]', description)
+    if shaped and re.match(rb'\{.*"truncated":\s*true', description, re.DOTALL):
         page = math.prod(find(entries, it, [1])[0] for it in (256, 257, 277))
         return int(math.prod(map(int, shaped[1].split(b","))) // page)
     return 0
