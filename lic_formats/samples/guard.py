@@ -1,7 +1,7 @@
 """Calls a plugin's codec, and holds it to its contract."""
 
+import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +21,7 @@ class Native(NamedTuple):
     deep: bool = False
 
 
-@dataclass(frozen=True)
-class GuardedCodec:
+class GuardedCodec(NamedTuple):
     """One version of a codec, with its options.
 
     Planes are (height, width, channels) or, if `native.deep`, (depth, height, width, channels).
@@ -39,9 +38,9 @@ class GuardedCodec:
     ) -> "GuardedCodec":
         """The earliest version that these settings allow, or the newest if tiles are `deep`."""
         codec = installed.codec
-        channels, bits = tuple(sorted(set(codec.channels))), tuple(sorted(set(codec.bits)))
+        native = _native(tuple(codec.channels), tuple(codec.bits), deep and codec.deep)
         version = codec.version if deep else _least_version(installed, settings)
-        return cls(installed, version, Native(channels, bits, deep and codec.deep), settings)
+        return cls(installed, version, native, settings)
 
     @classmethod
     def for_reading(cls, installed: Installed, version: int, native: Native) -> "GuardedCodec":
@@ -52,9 +51,7 @@ class GuardedCodec:
                 f"the file has version {version} of its format, which {installed} does not read"
                 + advice
             )
-        if not (
-            set(native.channels) <= set(codec.channels) and set(native.bits) <= set(codec.bits)
-        ):
+        if not _covers(tuple(codec.channels), tuple(codec.bits), native):
             raise UnsupportedFileError(f"the file needs channels or depths that {installed} lacks")
         if native.deep and not codec.deep:
             raise UnsupportedFileError(f"the file has deep tiles, which {installed} does not read")
@@ -105,6 +102,16 @@ class GuardedCodec:
                 f"of {wanted} {dtype}"
             )
         return tile.reshape(shape)
+
+
+@functools.cache
+def _native(channels: tuple[int, ...], bits: tuple[int, ...], deep: bool) -> Native:
+    return Native(tuple(sorted(set(channels))), tuple(sorted(set(bits))), deep)
+
+
+@functools.lru_cache
+def _covers(channels: tuple[int, ...], bits: tuple[int, ...], native: Native) -> bool:
+    return set(native.channels) <= set(channels) and set(native.bits) <= set(bits)
 
 
 def _codec_shape(shape: tuple[int, ...]) -> tuple[int, ...]:

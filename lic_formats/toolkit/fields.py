@@ -48,12 +48,15 @@ class FieldReader:
     def take(self, count: int) -> bytes:
         start = self._position
         if start + count > len(self._data):
-            raise self._error(f"the {self._subject} ends in the middle of a field")
+            raise self._cut_short()
         self._position = start + count
         return self._data[start : start + count]
 
     def byte(self) -> int:
-        return self.take(1)[0]
+        if self._position >= len(self._data):
+            raise self._cut_short()
+        self._position += 1
+        return self._data[self._position - 1]
 
     def number(self, maximum: int = 2**64 - 1, name: str = "a number") -> int:
         if self._position < len(self._data):
@@ -76,3 +79,6 @@ class FieldReader:
 
     def rest(self) -> bytes:
         return self.take(len(self._data) - self._position)
+
+    def _cut_short(self) -> DamagedFileError:
+        return self._error(f"the {self._subject} ends in the middle of a field")

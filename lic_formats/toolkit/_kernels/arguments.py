@@ -17,6 +17,8 @@ _TYPED_FLAGS = _C_ORDER | _FORTRAN_ORDER | _WRITABLE
 _END_OF_TUPLE = ")"
 #: How many numbers a kernel may return, in place of the first words.
 MOST_RESULTS = 8
+#: A record looks up its attributes in Python, which is slow.
+_attribute = np.void.__getattribute__
 
 
 class UnpassableError(Exception):
@@ -36,14 +38,14 @@ def flatten(values: Iterable[Any], key: list[Any], words: list[int], alive: list
         elif kind is int or kind is bool:
             key.append(kind)
             words.append(value)
-        elif isinstance(value, tuple):
+        elif issubclass(kind, tuple):
             key.append(kind)
             flatten(value, key, words, alive)
             key.append(_END_OF_TUPLE)
-        elif isinstance(value, np.void) and value.base is not None:
-            alive.append(np.asarray(value))
-            key += np.void, value.dtype
-            words.append(id(alive[-1]) + _OBJECT_HEADER)
+        elif issubclass(kind, np.void) and _attribute(value, "base") is not None:
+            alive.append(view := np.asarray(value))
+            key += np.void, view.dtype
+            words.append(id(view) + _OBJECT_HEADER)
         else:
             key.append(kind)
             if value is not None:

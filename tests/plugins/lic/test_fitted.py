@@ -39,6 +39,18 @@ def test_thin_tiles_are_folded(size, folded):
     np.testing.assert_array_equal(layout.to_stack(planes, stack.shape, stack.dtype), stack)
 
 
+@pytest.mark.parametrize("shape", [(1, 1, 65, 1), (1, 65, 1, 1)])
+def test_the_last_piece_of_a_line_repeats_its_end(shape):
+    planes = layout.to_planes(np.arange(65, dtype=np.uint8).reshape(shape))
+    assert planes[0, 0].tolist() == np.minimum(np.arange(72), 64).reshape(8, 9).tolist()
+
+
+def test_weights_of_taps_become_weights_of_places():
+    # West + (north - west) - (north-west - west) / 2, and nothing of the north-east.
+    by_place = neighbours.place_weights(ORDERS[0], np.array([[[32.0, -16, 0]]]))
+    assert by_place.tolist() == [[[1, 0.5, -0.5, 0]]]
+
+
 @pytest.mark.parametrize("channel", range(4))
 @pytest.mark.parametrize("order", [*ORDERS, *STACK_ORDERS])
 def test_every_neighbour_lies_on_a_diagonal_that_is_known(channel, order):

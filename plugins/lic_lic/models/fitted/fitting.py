@@ -26,7 +26,7 @@ _RIDGE = 1.0
 _RELATIVE_RIDGE = 1e-6
 
 
-def fit(planes: Array, channel: int, order: Order, most_runs: int = _MOST_RUNS) -> Array:
+def fit(planes: Array, channel: int, order: Order, most_runs: int = _MOST_RUNS) -> list[int]:
     """The weights of the channel's `fitted_taps`, in units of 1 / ``order.unit``.
 
     The planes are `padded`.
@@ -65,15 +65,14 @@ def _terms(channel: int, order: Order) -> Array:
 def refined(weights: Array, planes: Array, starts: Array, offsets: Array, rounds: int) -> Array:
     """Better weights for the runs at `starts`."""
     weights = weights.copy()
-    blocks = np.zeros((2, len(offsets), _BLOCK), np.float32)
+    blocks = np.empty((2, len(offsets), _BLOCK), np.float32)
     sums = np.empty((len(offsets), len(offsets)))
     _fit(planes.ravel(), starts, offsets, blocks, sums, weights, rounds)
     return weights
 
 
-def rounded(weights: Array, order: Order) -> Array:
-    whole: Array = np.rint(weights * order.unit).astype(np.int64)
-    return whole
+def rounded(weights: Array, order: Order) -> list[int]:
+    return [round(weight * order.unit) for weight in weights.tolist()]
 
 
 @functools.lru_cache(maxsize=8)

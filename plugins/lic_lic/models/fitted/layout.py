@@ -5,13 +5,14 @@ transposed, and a wide one is cut into pieces that are stacked into about a squa
 slices are laid side by side. A flat tile is a stack of one slice.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_lic.models.fitted.neighbours import BATCH, SKEW
 
 _TALLEST = 8  # times the width
@@ -23,10 +24,14 @@ _GOOD_FILL = 0.85  # of what the most runs reach
 
 
 class _Folding(NamedTuple):
-    transposed: bool
-    pieces: int
+    channels: int
     rows: int
+    length: int  # of a row before it is cut
+    pieces: int
     columns: int  # of one piece
+    # From one sample of a slice to the next:
+    row_step: int
+    column_step: int
 
 
 def blank_planes(shape: tuple[int, ...]) -> Array:
@@ -40,25 +45,51 @@ def planes_shape(shape: tuple[int, ...]) -> tuple[int, int, int, int]:
 
 def to_planes(stack: Array) -> Array:
     """A copy of the slices, as (slice, channel, row, column)."""
-    transposed, pieces, rows, columns = _folding(stack.shape)
-    planes = blank_planes(stack.shape)
-    for place, channel in enumerate(_coding_order(stack.shape[3])):
-        samples = stack[..., channel].swapaxes(1, 2) if transposed else stack[..., channel]
-        if missing := pieces * columns - samples.shape[2]:
-            samples = np.pad(samples, ((0, 0), (0, 0), (0, missing)), "edge")
-        stacked = samples.reshape(-1, rows, pieces, columns).swapaxes(1, 2)
-        planes[:, place].reshape(stacked.shape)[:] = stacked
+    planes, samples = np.empty(planes_shape(stack.shape), np.uint16), stack.ravel()
+    samples.setflags(write=False)
+    _fill_planes(samples, _folding(stack.shape), planes)
     return planes
 
 
 def to_stack(planes: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    transposed, pieces, rows, columns = _folding(shape)
     stack = np.empty(shape, dtype)
-    for place, channel in enumerate(_coding_order(shape[3])):
-        samples = stack[..., channel].swapaxes(1, 2) if transposed else stack[..., channel]
-        joined = planes[:, place].reshape(-1, pieces, rows, columns).swapaxes(1, 2)
-        samples[:] = joined.reshape(len(stack), rows, -1)[..., : samples.shape[2]]
+    _empty_planes(planes, _folding(shape), stack.ravel())
     return stack
+
+
+@kernel
+def _fill_planes(samples: Array, folding: _Folding, planes: Array) -> None:
+    """The last piece repeats its last column to the end."""
+    for index in range(len(planes)):
+        for y in range(planes.shape[2]):
+            for place in range(planes.shape[1]):
+                start, count = _source_of(folding, index, place, y)
+                row = planes[index, place, y]
+                for x in range(count):
+                    row[np.uint64(x)] = samples[np.uint64(start + x * folding.column_step)]
+                for x in range(count, row.size):
+                    row[x] = row[count - 1]
+
+
+@kernel
+def _empty_planes(planes: Array, folding: _Folding, samples: Array) -> None:
+    for index in range(len(planes)):
+        for y in range(planes.shape[2]):
+            for place in range(planes.shape[1]):
+                start, count = _source_of(folding, index, place, y)
+                row = planes[index, place, y]
+                for x in range(count):
+                    samples[np.uint64(start + x * folding.column_step)] = row[np.uint64(x)]
+
+
+@helper
+def _source_of(folding: _Folding, index: Int, place: Int, y: Int) -> tuple[Int, Int]:
+    """Where a plane's row starts among the slices' samples, and how many of them it has."""
+    channels, rows, length, _, columns, row_step, column_step = folding
+    piece, row = divmod(y, rows)
+    channel = 1 - place if channels >= 3 and place < 2 else place
+    start = index * rows * length * channels + row * row_step + piece * columns * column_step
+    return start + channel, min(columns, length - piece * columns)
 
 
 def side_by_side(planes: Array, runs: int) -> Array:
@@ -117,12 +148,11 @@ def _runs(planes: Array, wide: Array, runs: int) -> Iterator[tuple[Array, Array]
         yield run, place[: len(run)]
 
 
-def _coding_order(channels: int) -> tuple[int, ...]:
-    return ((1, 0, 2, 3) if channels >= 3 else (0, 1))[:channels]
-
-
+@functools.lru_cache(maxsize=32)
 def _folding(shape: tuple[int, ...]) -> _Folding:
-    transposed = shape[1] > _TALLEST * shape[2]
-    rows, columns = (shape[2], shape[1]) if transposed else shape[1:3]
-    pieces = math.isqrt(columns // rows) if columns > _WIDEST * rows else 1
-    return _Folding(transposed, pieces, rows, -(-columns // pieces))
+    _, height, width, channels = map(int, shape)
+    rows, length, steps = height, width, (width * channels, channels)
+    if height > _TALLEST * width:
+        rows, length, steps = width, height, (channels, width * channels)
+    pieces = math.isqrt(length // rows) if length > _WIDEST * rows else 1
+    return _Folding(channels, rows, length, pieces, -(-length // pieces), *steps)

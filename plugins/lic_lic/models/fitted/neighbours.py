@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
 
 #: How many columns a row lags behind the one above.
 SKEW = 2
@@ -120,22 +120,43 @@ def _fitted_places(channel: int, order: Order) -> tuple[Place, ...]:
     return (*places, *[Place(_ZERO)] * (len(places) % 2))
 
 
-def place_weights(channel: int, order: Order, weights: Array) -> Array:
+def most_taps(channels: int, order: Order) -> int:
+    return len(fitted_taps(channels - 1, order))
+
+
+def place_weights(order: Order, weights: Array) -> Array:
     """Fitted predictors as a weight for each sample, which halves what they have to load.
 
-    Every term is a small multiple of one power of two, so the sums are exact in any order.
+    From [set, channel, tap] to [set, channel, place]. Every term is a small multiple of one power
+    of two, so the sums are exact in any order.
     """
-    signs, plain = _tap_signs(channel, order)
-    return np.asarray(weights @ signs + plain)
+    ends, places = _tap_ends(weights.shape[1], order)
+    by_place = np.zeros((*weights.shape[:2], places), np.float32)
+    _weigh_places(weights, order.unit, ends, by_place)
+    return by_place
 
 
 @functools.cache
-def _tap_signs(channel: int, order: Order) -> tuple[Array, Array]:
-    """How each tap counts each place, and how the prediction does before any tap."""
-    places, taps = _fitted_places(channel, order), fitted_taps(channel, order)
-    signs = [[(place == plus) - (place == minus) for place in places] for plus, minus in taps]
-    plain = [place == west(channel) for place in places]
-    return np.array(signs) / order.unit, np.array(plain, float)
+def _tap_ends(channels: int, order: Order) -> tuple[Array, int]:
+    """For each channel, which two places each tap has, and the most places that one has."""
+    ends = np.zeros((channels, most_taps(channels, order), 2), np.int64)
+    for channel in range(channels):
+        places, taps = _fitted_places(channel, order), fitted_taps(channel, order)
+        ends[channel, : len(taps)] = [[*map(places.index, tap)] for tap in taps]
+    return ends, len(places)
+
+
+@kernel
+def _weigh_places(weights: Array, unit: int, ends: Array, by_place: Array) -> None:
+    for number in range(len(weights)):
+        for channel in range(len(ends)):
+            own = by_place[number, channel]
+            own[ends[channel, 0, 1]] = (
+                1  # A prediction starts from the west, as the first tap does.
+            )
+            for tap in range(ends.shape[1]):
+                own[ends[channel, tap, 0]] += weights[number, channel, tap] / unit
+                own[ends[channel, tap, 1]] -= weights[number, channel, tap] / unit
 
 
 def _tracked(channel: int, order: Order) -> list[Place]:
@@ -146,6 +167,11 @@ def _tracked(channel: int, order: Order) -> list[Place]:
     for earlier in range(channel):
         places += _places(RESIDUAL, earlier, ((0, 0), *_AROUND[:2]))
     return places
+
+
+@functools.cache
+def most_tracked(channels: int, order: Order) -> int:
+    return max(len(_tracked(channel, order)) for channel in range(channels))
 
 
 def _groups(channel: int, order: Order) -> list[Place]:

@@ -7,7 +7,7 @@ import numpy as np
 from lic_formats.errors import PayloadError
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number
-from lic_formats.toolkit.jit import Array, Int
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_lic.models.fitted.coding import Coders
 from lic_lic.models.fitted.wavefront import Plan, code_planes
 
@@ -16,7 +16,6 @@ _HIGHEST_PACE = 1 << 16
 _GREY_PACE, _COLOUR_PACE = 4096, 1024
 # Room for the few bytes that a tiny tile costs in any case.
 _SPARE_BYTES = 64
-_ALL_BUT_CHANNELS = 0, 2, 3
 
 
 def pace_for(channels: int) -> int:
@@ -29,14 +28,13 @@ def read_pace(reader: FieldReader) -> int:
 
 def take_ranges(planes: Array) -> list[tuple[int, int]]:
     """Shift each channel to start at 0. Returns its lowest sample before that, and its span."""
-    lowest = planes.min(axis=_ALL_BUT_CHANNELS, keepdims=True)
-    planes -= lowest
-    spans = planes.max(axis=_ALL_BUT_CHANNELS)
-    return list(zip(lowest.ravel().tolist(), spans.tolist(), strict=True))
+    ranges = np.empty((planes.shape[1], 2), np.int64)
+    _take_ranges(planes, ranges)
+    return [(lowest, span) for lowest, span in ranges.tolist()]
 
 
 def read_range(reader: FieldReader, dtype: Any) -> tuple[int, int]:
-    largest = int(np.iinfo(dtype).max)
+    largest = (1 << 8 * np.dtype(dtype).itemsize) - 1
     lowest = reader.number(largest, "the lowest sample")
     return lowest, reader.number(largest - lowest, "the span of the samples")
 
@@ -59,10 +57,44 @@ def read_samples(reader: FieldReader, planes: Array, plan: Plan) -> None:
     code_planes(coders, planes, plan)
     for coder in coders:
         arithmetic.check_end(coder)
-    lowest, spans = np.array(plan.ranges, planes.dtype).T
-    if (planes.max(axis=_ALL_BUT_CHANNELS) > spans).any():
+    if not _restore_ranges(planes, np.array(plan.ranges, np.int64)):
         raise PayloadError("the payload holds a sample outside the range that it states")
-    planes += lowest[:, None, None]
+
+
+@kernel
+def _take_ranges(planes: Array, ranges: Array) -> None:
+    for channel in range(len(ranges)):
+        lowest, highest = _extremes(planes, channel)
+        ranges[channel, 0], ranges[channel, 1] = lowest, highest - lowest
+        _shift(planes, channel, -lowest)
+
+
+@kernel
+def _restore_ranges(planes: Array, ranges: Array) -> bool:
+    for channel in range(len(ranges)):
+        if _extremes(planes, channel)[1] > ranges[channel, 1]:
+            return False
+        _shift(planes, channel, ranges[channel, 0])
+    return True
+
+
+@helper
+def _extremes(planes: Array, channel: Int) -> tuple[Int, Int]:
+    lowest = highest = planes[0, channel, 0, 0]
+    for index in range(len(planes)):
+        plane = planes[index, channel]
+        for at in range(plane.size):
+            sample = plane.flat[np.uint64(at)]
+            lowest, highest = min(lowest, sample), max(highest, sample)
+    return np.int64(lowest), np.int64(highest)
+
+
+@helper
+def _shift(planes: Array, channel: Int, step: Int) -> None:
+    for index in range(len(planes)):
+        plane = planes[index, channel]
+        for at in range(plane.size):
+            plane.flat[np.uint64(at)] += step
 
 
 def unsigned(weights: Int | Array) -> Any:

@@ -61,7 +61,7 @@ class Plan(NamedTuple):
     order: neighbours.Order
     pace: int
     ranges: list[tuple[int, int]]  # each channel's lowest sample, and its span from there
-    weights: list[Array]  # each channel's, as [slice, tap]. The last serve all later slices.
+    weights: Array  # [slice, channel, tap], filled up with zeros. The last serve all later slices.
     last_columns: int  # how many of the last slice are coded
 
 
@@ -98,24 +98,18 @@ def code_planes(coders: Coders, planes: Array, plan: Plan) -> None:
     order, pace, ranges, weights, last_columns = plan
     depth, channels, rows, columns = planes.shape
     addresses = neighbours.addresses(channels, rows, order)
-    sets = max(map(len, weights))
-    real_weights = np.zeros((sets, channels, addresses.parts[-1, TRACKED]), np.float32)
-    for channel, stored in enumerate(weights):
-        by_place = neighbours.place_weights(channel, order, stored)
-        real_weights[: len(by_place), channel, : by_place.shape[1]] = by_place
-        if len(by_place) < sets:
-            real_weights[len(by_place) :, channel] = real_weights[len(by_place) - 1, channel]
-    tracked = max([parts[GROUPS] - parts[TRACKED] for parts in addresses.parts.tolist()])
     model = _Model(
         highest=np.array([max(span, windows.BINS - 1) for _, span in ranges], np.int64),
-        weights=real_weights,
+        weights=neighbours.place_weights(order, weights),
         pace=pace,
         columns=columns,
         last_columns=last_columns,
         archive=references.new_archive(channels, rows, columns, order),
         history=np.zeros(neighbours.history_shape(channels, rows, order), np.float32),
         addresses=addresses,
-        filters=np.zeros((channels, tracked, 1 + rows + BATCH), np.float32),
+        filters=np.zeros(
+            (channels, neighbours.most_tracked(channels, order), 1 + rows + BATCH), np.float32
+        ),
         network=new_network(),
         windows=windows.new_windows(),
         colours=memory.new_memory(depth * rows * columns),
