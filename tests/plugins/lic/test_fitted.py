@@ -47,7 +47,7 @@ def test_the_last_piece_of_a_line_repeats_its_end(shape):
 
 def test_weights_of_taps_become_weights_of_places():
     # West + (north - west) - (north-west - west) / 2, and nothing of the north-east.
-    by_place = neighbours.place_weights(ORDERS[0], np.array([[[32.0, -16, 0]]]))
+    by_place = neighbours.place_weights(ORDERS[0], [np.array([[32, -16, 0]])])
     assert by_place.tolist() == [[[1, 0.5, -0.5, 0]]]
 
 

@@ -32,7 +32,7 @@ from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array
 from lic_lic.models.fitted import layout, payload
 from lic_lic.models.fitted.fitting import LARGEST_WEIGHT, fit, padded
-from lic_lic.models.fitted.neighbours import ORDERS, fitted_taps, most_taps
+from lic_lic.models.fitted.neighbours import ORDERS, fitted_taps
 from lic_lic.models.fitted.stack import decode_stack, encode_stack
 from lic_lic.models.fitted.wavefront import Plan
 
@@ -47,11 +47,10 @@ def encode(tile: Array) -> bytes:
     order_index = sum(planes[0, 0].size >= pixels for pixels in _PIXELS_FOR_ORDER)
     order, pace = ORDERS[order_index], payload.pace_for(tile.shape[2])
     ranges = payload.take_ranges(planes)
-    fields, roomy = [order_index, pace - 1], padded(planes[0])
-    weights = np.zeros((1, len(ranges), most_taps(len(ranges), order)))
+    fields, weights, roomy = [order_index, pace - 1], [], padded(planes[0])
     for channel, bounds in enumerate(ranges):
         fitted = fit(roomy, channel, order)
-        weights[0, channel, : len(fitted)] = fitted
+        weights.append(np.array([fitted]))
         fields += [*bounds, *map(payload.unsigned, fitted)]
     plan = Plan(order, pace, ranges, weights, planes.shape[3])
     return b"".join(map(number, fields)) + payload.write_samples(planes, plan, tile.nbytes)
@@ -61,12 +60,11 @@ def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     reader = FieldReader(data)
     order = ORDERS[reader.number(len(ORDERS) - 1, "the order")]
     pace = payload.read_pace(reader)
-    ranges, limit = [], 2 * LARGEST_WEIGHT * order.unit
-    weights = np.zeros((1, shape[2], most_taps(shape[2], order)))
+    ranges, weights, limit = [], [], 2 * LARGEST_WEIGHT * order.unit
     for channel in range(shape[2]):
         ranges.append(payload.read_range(reader, dtype))
         fields = [reader.number(limit, "a weight") for _ in fitted_taps(channel, order)]
-        weights[0, channel, : len(fields)] = [*map(payload.signed, fields)]
+        weights.append(np.array([[*map(payload.signed, fields)]]))
     planes = layout.blank_planes((1, *shape))
     payload.read_samples(reader, planes, Plan(order, pace, ranges, weights, planes.shape[3]))
     tile: Array = layout.to_stack(planes, (1, *shape), dtype)[0]

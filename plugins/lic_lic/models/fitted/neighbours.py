@@ -120,26 +120,27 @@ def _fitted_places(channel: int, order: Order) -> tuple[Place, ...]:
     return (*places, *[Place(_ZERO)] * (len(places) % 2))
 
 
-def most_taps(channels: int, order: Order) -> int:
-    return len(fitted_taps(channels - 1, order))
-
-
-def place_weights(order: Order, weights: Array) -> Array:
+def place_weights(order: Order, weights: list[Array]) -> Array:
     """Fitted predictors as a weight for each sample, which halves what they have to load.
 
-    From [set, channel, tap] to [set, channel, place]. Every term is a small multiple of one power
-    of two, so the sums are exact in any order.
+    From each channel's [set, tap] to [set, channel, place]; one with fewer sets repeats its last.
+    Every term is a small multiple of one power of two, so the sums are exact in any order.
     """
-    ends, places = _tap_ends(weights.shape[1], order)
-    by_place = np.zeros((*weights.shape[:2], places), np.float32)
-    _weigh_places(weights, order.unit, ends, by_place)
+    ends, places = _tap_ends(len(weights), order)
+    by_tap = np.zeros((max(map(len, weights)), *ends.shape[:2]))
+    for channel, sets in enumerate(weights):
+        by_tap[: len(sets), channel, : sets.shape[1]] = sets
+        if len(sets) < len(by_tap):
+            by_tap[len(sets) :, channel, : sets.shape[1]] = sets[-1]
+    by_place = np.zeros((*by_tap.shape[:2], places), np.float32)
+    _weigh_places(by_tap, order.unit, ends, by_place)
     return by_place
 
 
 @functools.cache
 def _tap_ends(channels: int, order: Order) -> tuple[Array, int]:
     """For each channel, which two places each tap has, and the most places that one has."""
-    ends = np.zeros((channels, most_taps(channels, order), 2), np.int64)
+    ends = np.zeros((channels, len(fitted_taps(channels - 1, order)), 2), np.int64)
     for channel in range(channels):
         places, taps = _fitted_places(channel, order), fitted_taps(channel, order)
         ends[channel, : len(taps)] = [[*map(places.index, tap)] for tap in taps]
@@ -151,9 +152,8 @@ def _weigh_places(weights: Array, unit: int, ends: Array, by_place: Array) -> No
     for number in range(len(weights)):
         for channel in range(len(ends)):
             own = by_place[number, channel]
-            own[ends[channel, 0, 1]] = (
-                1  # A prediction starts from the west, as the first tap does.
-            )
+            # A prediction starts from the west, as the first tap does.
+            own[ends[channel, 0, 1]] = 1
             for tap in range(ends.shape[1]):
                 own[ends[channel, tap, 0]] += weights[number, channel, tap] / unit
                 own[ends[channel, tap, 1]] -= weights[number, channel, tap] / unit

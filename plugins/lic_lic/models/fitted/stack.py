@@ -51,7 +51,7 @@ def encode_stack(stack: Array) -> bytes:
         tables.number(len(sets) - 1)
         tables.numbers(payload.unsigned(np.diff(sets, axis=0, prepend=0).T))
     fields = order_index, pace - 1, runs - 1, *(bound for bounds in ranges for bound in bounds)
-    plan = Plan(order, pace, ranges, _joined(weights), last_columns)
+    plan = Plan(order, pace, ranges, weights, last_columns)
     samples = payload.write_samples(planes, plan, stack.nbytes)
     return b"".join(map(number, fields)) + sized(tables.finish()) + samples
 
@@ -67,7 +67,7 @@ def decode_stack(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     most = most_sets(planes.shape)
     weights = [_read_weights(tables, channel, order, most) for channel in range(shape[3])]
     tables.finish()
-    plan = Plan(order, pace, ranges, _joined(weights), layout.last_columns(plain_shape, runs))
+    plan = Plan(order, pace, ranges, weights, layout.last_columns(plain_shape, runs))
     payload.read_samples(reader, planes, plan)
     return layout.to_stack(layout.one_after_another(planes, runs, shape[0]), shape, dtype)
 
@@ -76,15 +76,6 @@ def _within(order: Order, depth: int) -> Order:
     """The order without what so few slices do not have."""
     slices = order.slices[: max(depth - 1, 1)]
     return order._replace(slices=slices, averaged=order.averaged * (depth - 1 > len(slices)))
-
-
-def _joined(weights: list[Array]) -> Array:
-    """Each channel's [set, tap] as `Plan.weights`."""
-    joined = np.zeros((max(map(len, weights)), len(weights), weights[-1].shape[1]))
-    for channel, sets in enumerate(weights):
-        joined[: len(sets), channel, : sets.shape[1]] = sets
-        joined[len(sets) :, channel, : sets.shape[1]] = sets[-1]
-    return joined
 
 
 def _read_weights(tables: TableReader, channel: int, order: Order, most: int) -> Array:

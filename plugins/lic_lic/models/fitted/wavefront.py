@@ -61,7 +61,7 @@ class Plan(NamedTuple):
     order: neighbours.Order
     pace: int
     ranges: list[tuple[int, int]]  # each channel's lowest sample, and its span from there
-    weights: Array  # [slice, channel, tap], filled up with zeros. The last serve all later slices.
+    weights: list[Array]  # each channel's, as [slice, tap]. The last serve all later slices.
     last_columns: int  # how many of the last slice are coded
 
 
