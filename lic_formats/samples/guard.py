@@ -1,6 +1,5 @@
 """Calls a plugin's codec, and holds it to its contract."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -38,9 +37,9 @@ class GuardedCodec(NamedTuple):
     ) -> "GuardedCodec":
         """The earliest version that these settings allow, or the newest if tiles are `deep`."""
         codec = installed.codec
-        native = _native(tuple(codec.channels), tuple(codec.bits), deep and codec.deep)
+        channels, bits = tuple(sorted(set(codec.channels))), tuple(sorted(set(codec.bits)))
         version = codec.version if deep else _least_version(installed, settings)
-        return cls(installed, version, native, settings)
+        return cls(installed, version, Native(channels, bits, deep and codec.deep), settings)
 
     @classmethod
     def for_reading(cls, installed: Installed, version: int, native: Native) -> "GuardedCodec":
@@ -51,7 +50,9 @@ class GuardedCodec(NamedTuple):
                 f"the file has version {version} of its format, which {installed} does not read"
                 + advice
             )
-        if not _covers(tuple(codec.channels), tuple(codec.bits), native):
+        if not (
+            set(native.channels) <= set(codec.channels) and set(native.bits) <= set(codec.bits)
+        ):
             raise UnsupportedFileError(f"the file needs channels or depths that {installed} lacks")
         if native.deep and not codec.deep:
             raise UnsupportedFileError(f"the file has deep tiles, which {installed} does not read")
@@ -102,16 +103,6 @@ class GuardedCodec(NamedTuple):
                 f"of {wanted} {dtype}"
             )
         return tile.reshape(shape)
-
-
-@functools.cache
-def _native(channels: tuple[int, ...], bits: tuple[int, ...], deep: bool) -> Native:
-    return Native(tuple(sorted(set(channels))), tuple(sorted(set(bits))), deep)
-
-
-@functools.lru_cache
-def _covers(channels: tuple[int, ...], bits: tuple[int, ...], native: Native) -> bool:
-    return set(native.channels) <= set(channels) and set(native.bits) <= set(bits)
 
 
 def _codec_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
