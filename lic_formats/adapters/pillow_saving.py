@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import IO, Any
 
-import PIL
 from PIL import Image
 
 from lic_formats.container.writer import Writer
 from lic_formats.images import saving
+from lic_formats.images.pillow import PILLOW_VERSION
 from lic_formats.registry import Installed
 
 _KEYWORDS = saving.KEYWORDS - {"append_images"}
 # Pillow 11.0 leaves the keywords of an earlier save there.
-_HAS_OWN_ENCODERINFO = not PIL.__version__.startswith("11.0.")
+_HAS_OWN_ENCODERINFO = PILLOW_VERSION != (11, 0)
 
 
 def save(installed: Installed, image: Image.Image, stream: IO[bytes], save_all: bool) -> None:

@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 #: Pillow's encoders count the bytes of one call in a C int.
 _MOST_BYTES_AT_ONCE = 1 << 30
+PILLOW_VERSION = tuple(map(int, PIL.__version__.split(".")[:2]))
 #: Earlier versions crash on one.
-_TAKES_CMYK_PALETTES = tuple(map(int, PIL.__version__.split(".")[:2])) >= (12, 2)
+_TAKES_CMYK_PALETTES = PILLOW_VERSION >= (12, 2)
 
 
 def pillow_picture(image: Image.Image) -> Picture:
