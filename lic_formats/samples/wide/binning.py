@@ -140,6 +140,7 @@ def for_differences(keys: NDArray[Any]) -> Bins:
 def _best_ruler(patches: NDArray[Any], pinned: list[int], notation: Notation) -> Ruler:
     """The floor at which a plain prediction's errors, and the bits that it stores, cost least."""
     plain = Ruler(1 << notation.key_bits - 1, notation.fraction_bits, 1)
+    # The other kind overflows on large words in numpy 2.0.0.
     is_pinned = np.isin(patches, np.array(pinned, patches.dtype), kind="sort")
     octaves = plain.octaves(patches)[~is_pinned]
     if not octaves.size or patches.shape[2] < 2:
