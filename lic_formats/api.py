@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats import registry
-from lic_formats.container.frame import Palette
-from lic_formats.container.reader import Reader
+from lic_formats.container.layout.frame import Palette
+from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike, Source, opened
 from lic_formats.plugin import Format

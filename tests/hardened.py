@@ -1,7 +1,7 @@
 """Golden files, bad payloads and extreme images for some formats, in a process of their own.
 
 `test_hardened` runs this with bounds checks, for a baseline processor.
-The name `samples` stands for the core's own steps.
+The name `samples` stands for the core's own transforms.
 """
 
 import contextlib
@@ -20,10 +20,10 @@ from lic_formats.testing import KINDS, sample_image
 from lic_formats.testing.fuzzing import DEEP_SHAPES, fuzz_codec
 from lic_formats.testing.tiles import deep_tiles, native_layouts, sample_stack
 from lic_formats.toolkit.jit import kernel
-from lic_lic.choice import EFFORTS
-from lic_lic.frame import Model
-from lic_lic.models.fast.deflate import deflated
-from lic_lic.stacks import payload as stacks
+from lic_lic.efforts import EFFORTS
+from lic_lic.encoder import deep
+from lic_lic.entropy.deflate import deflated
+from lic_lic.payload import DEEP, FLAT, Transformed, decode
 from tests import golden
 from tests.formats import FUZZ_CASES, option_changes
 from tests.plugins.lic import deflate_cases
@@ -43,7 +43,7 @@ def _codecs(name):
     installed = registry.by_name(name)
     for options in {}, *option_changes(name):
         yield options, installed.codec, installed.format.settings(options)
-    for model in Model if name == "lic" else ():
+    for model in FLAT.models if name == "lic" else ():
         yield model.name, _model_as_codec(model.module), {}
 
 
@@ -56,18 +56,18 @@ def _model_as_codec(module):
     )
 
 
-def _stack_methods():
+def _stack_models():
     """Each way in which `.lic` codes a stack, by itself, at each effort that makes a difference."""
     stack, seen = sample_stack("blocks", (3, 20, 24, 1), np.uint8, "patch"), set()
-    for method, effort in itertools.product(stacks.Method, EFFORTS):
+    for model, effort in itertools.product(DEEP.models, EFFORTS):
 
-        def encode(tile, method=method, effort=effort):
-            return stacks.Draft(tile).payload(method, effort)
+        def encode(tile, model=model, effort=effort):
+            return deep.payload(Transformed(tile), model, EFFORTS[effort])
 
         if (payload := encode(stack)) not in seen:
             seen.add(payload)
-            codec = Codec(encode, stacks.decode, channels=(1, 2, 3, 4), bits=(8, 16), deep=True)
-            yield f"stacks {method.name} {effort}", codec
+            codec = Codec(encode, decode, channels=(1, 2, 3, 4), bits=(8, 16), deep=True)
+            yield f"stacks {model.name} {effort}", codec
 
 
 def _flat_extremes(codec):
@@ -104,7 +104,7 @@ def _harden_format(name):
     for seed, (label, codec, settings) in enumerate(_codecs(name)):
         _restore(codec, settings, itertools.chain(_flat_extremes(codec), _deep_extremes(codec)))
         _report(name, label, fuzz_codec(codec, settings, FUZZ_CASES, seed))
-    for seed, (label, codec) in enumerate(_stack_methods() if name == "lic" else ()):
+    for seed, (label, codec) in enumerate(_stack_models() if name == "lic" else ()):
         _restore(codec, {}, _deep_extremes(codec))
         tiles = deep_tiles(codec, KINDS, DEEP_SHAPES)
         _report(name, label, fuzz_codec(codec, {}, FUZZ_CASES, seed, tiles))

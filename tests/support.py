@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageSequence
 
-from lic_formats.container import envelope
+from lic_formats.container.layout import envelope
 from lic_formats.toolkit.fields import sized
 
 ROOT = Path(__file__).parent.parent

@@ -41,7 +41,7 @@ EVERYTHING = """
     import itertools, sys, numpy as np, lic_formats
     from PIL import Image
     from lic_formats.cli.drawings import DRAWINGS
-    from lic_formats.container.frame import DTYPES
+    from lic_formats.container.layout.frame import DTYPES
     sys.path.append(sys.argv[1])
     from tests import golden
 

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import IO, Any, BinaryIO, cast
 
 from lic_formats.adapters.lazy_table import LazyTable
-from lic_formats.container.signature import SIGNATURE, is_ours
+from lic_formats.container.layout.signature import SIGNATURE, is_ours
 from lic_formats.settings import DEFAULT_FORMAT
 
 #: Our name among each host's plugins.

@@ -22,8 +22,8 @@ from lic_formats.adapters.imageio_pixels import (
     presented,
     presented_shape,
 )
-from lic_formats.container.frame import Frame
-from lic_formats.container.reader import Reader
+from lic_formats.container.layout.frame import Frame
+from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import UsageError
 from lic_formats.images.saving import is_frame_list
 from lic_formats.settings import check_decoded_size

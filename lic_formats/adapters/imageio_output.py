@@ -12,7 +12,7 @@ from imageio.core.request import URI_BYTES, URI_FILE, URI_FILENAME, Request
 from imageio.v2 import LegacyWriter  # type: ignore[attr-defined]
 
 from lic_formats import registry
-from lic_formats.container.writer import Writer
+from lic_formats.container.writing.writer import Writer
 from lic_formats.errors import UsageError
 from lic_formats.files import write_all
 from lic_formats.images.saving import add_image

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
-from lic_formats.container.frame import MODES, Box, Frame
+from lic_formats.container.layout.frame import MODES, Box, Frame
 from lic_formats.errors import UsageError
 from lic_formats.images.exif import TURNS, exif_of
 from lic_formats.images.pillow import assemble, unpacked

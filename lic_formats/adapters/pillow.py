@@ -9,9 +9,9 @@ from typing import IO, Any
 from PIL import Image, ImageFile
 
 from lic_formats import registry
-from lic_formats.container.envelope import starts_as
-from lic_formats.container.frame import Frame
-from lic_formats.container.reader import Reader, within_memory
+from lic_formats.container.layout.envelope import starts_as
+from lic_formats.container.layout.frame import Frame
+from lic_formats.container.reading.reader import Reader, within_memory
 from lic_formats.errors import LimitError, PluginWarning, UsageError
 from lic_formats.images.exif import exif_of
 from lic_formats.images.pillow import mode_for, palette_of, pillow_palette, unpacked

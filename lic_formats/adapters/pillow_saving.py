@@ -5,7 +5,7 @@ from typing import IO, Any
 
 from PIL import Image
 
-from lic_formats.container.writer import Writer
+from lic_formats.container.writing.writer import Writer
 from lic_formats.images import saving
 from lic_formats.images.pillow import PILLOW_VERSION
 from lic_formats.registry import Installed

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import IO, TYPE_CHECKING, Any, Self
 
-from lic_formats.container.frame import MAX_STACK_AXES, Frame
+from lic_formats.container.layout.frame import MAX_STACK_AXES, Frame
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike
 from lic_formats.threads import is_worker
 
 if TYPE_CHECKING:
-    from lic_formats.container.writer import Writer
+    from lic_formats.container.writing.writer import Writer
 
 
 def create_array(
@@ -44,7 +44,7 @@ class GrowingArray:
         self, path: PathLike | IO[bytes], format: str | None, keywords: dict[str, Any]
     ) -> None:
         # A program that only reads does without these.
-        from lic_formats.container.writer import Writer
+        from lic_formats.container.writing.writer import Writer
         from lic_formats.images import overrides, saving
 
         for keyword in keywords.keys() & {"save_all", "append_images"}:

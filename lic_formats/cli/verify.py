@@ -10,8 +10,8 @@ import click
 from lic_formats import registry
 from lic_formats.cli import arguments
 from lic_formats.cli.terminal import progress, say, say_json
-from lic_formats.container.reader import Reader
-from lic_formats.container.signature import is_ours
+from lic_formats.container.layout.signature import is_ours
+from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import LicError, UsageError
 from lic_formats.failures import explain
 from lic_formats.files import is_partial, opened

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.group import TileEntry
+from lic_formats.container.layout.group import TileEntry
 from lic_formats.errors import DamagedFileError, FileError, PluginError
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.samples.tile import decode_tile, encode_tile

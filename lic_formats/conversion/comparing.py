@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags
 
-from lic_formats.container.frame import SERIES_SHAPE
+from lic_formats.container.layout.frame import SERIES_SHAPE
 from lic_formats.conversion.families.interface import Pages
 from lic_formats.conversion.families.table import family_of
 from lic_formats.conversion.families.tiff import directories, meaning

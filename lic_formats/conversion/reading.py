@@ -10,7 +10,7 @@ from typing import IO, Any, TypeVar
 from numpy.typing import NDArray
 from PIL import Image
 
-from lic_formats.container.signature import is_ours
+from lic_formats.container.layout.signature import is_ours
 from lic_formats.conversion.families.interface import Reading
 from lic_formats.conversion.families.pillow import NOT_RASTER
 from lic_formats.conversion.families.table import identify

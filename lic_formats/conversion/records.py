@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.frame import SERIES_SHAPE, Frame
+from lic_formats.container.layout.frame import SERIES_SHAPE, Frame
 from lic_formats.conversion.families.interface import Reading
 from lic_formats.conversion.families.tiff import directories
 from lic_formats.conversion.pages import RECORD, SAMPLE_METADATA, Page, slices

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.frame import DTYPES, MAX_STACK_AXES, Box, Frame
-from lic_formats.container.writer import Picture
+from lic_formats.container.layout.frame import DTYPES, MAX_STACK_AXES, Box, Frame
+from lic_formats.container.writing.writer import Picture
 from lic_formats.errors import UsageError
 
 MOST_IMPLIED_CHANNELS = 4

@@ -7,8 +7,8 @@ from typing import Any
 
 from PIL import Image
 
-from lic_formats.container.frame import Frame
-from lic_formats.container.metadata import plain
+from lic_formats.container.layout.frame import Frame
+from lic_formats.container.layout.metadata import plain
 from lic_formats.errors import UsageError
 from lic_formats.images.exif import exif_bytes
 

@@ -10,15 +10,15 @@ import numpy as np
 import PIL
 from PIL import Image, ImagePalette
 
-from lic_formats.container.frame import MODES, Box, Frame, Palette
-from lic_formats.container.metadata import plain
+from lic_formats.container.layout.frame import MODES, Box, Frame, Palette
+from lic_formats.container.layout.metadata import plain
 from lic_formats.errors import UnsupportedFileError, UsageError
 from lic_formats.images.exif import descriptive_tags, exif_bytes
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from lic_formats.container.writer import Picture
+    from lic_formats.container.writing.writer import Picture
 
 #: Pillow's encoders count the bytes of one call in a C int.
 _MOST_BYTES_AT_ONCE = 1 << 30
@@ -29,7 +29,9 @@ _TAKES_CMYK_PALETTES = PILLOW_VERSION >= (12, 2)
 
 def pillow_picture(image: Image.Image) -> Picture:
     """The image's current frame, with its palette and metadata."""
-    from lic_formats.container.writer import Picture  # A program that only reads does without it.
+    from lic_formats.container.writing.writer import (
+        Picture,  # A program that only reads does without it.
+    )
 
     image.load()  # Some formats complete `info`, or turn the image, only now.
     mode, (width, height) = image.mode, image.size

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from lic_formats import registry
-from lic_formats.container.writer import Picture, Writer
+from lic_formats.container.writing.writer import Picture, Writer
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike
 from lic_formats.images import overrides

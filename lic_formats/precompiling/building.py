@@ -7,7 +7,7 @@ import sys
 from lic_formats import registry
 from lic_formats.precompiling import workload
 from lic_formats.settings import thread_count
-from lic_formats.toolkit._kernels import processors, store, supply
+from lic_formats.toolkit._kernels import lookup, processors, store
 
 #: Each process holds half a gigabyte of compiler, and one task takes a quarter of all the time.
 _MOST_PROCESSES = 4
@@ -25,28 +25,28 @@ def build(folder: str, formats: list[str]) -> None:
                 index[name].add(file_name)
     for target, index in zip(targets, indexes, strict=True):
         content = json.dumps({name: sorted(files) for name, files in index.items()})
-        store.write(folder, supply.index_name(target), content.encode())
+        store.write(folder, lookup.index_name(target), content.encode())
 
 
 def _built_for(folder: str, task: workload.Task) -> tuple[str, list[list[str]]]:
     """Run a task on the very code that is shipped. Name the files of each kernel that it met."""
-    targets, orders = processors.shipped(), []
+    targets, requests = processors.shipped(), []
 
-    def code_for(order: supply.Order) -> bytes:
-        assert order.shelf, f"{order.function} is not at the top level of a module"
-        orders.append(order)
-        names = list(map(order.file_name, targets))
-        found = [store.read(folder, name) or order.shelf.cached(name) for name in names]
-        contents = [it for it in found if it] if all(found) else supply.compiled(order, targets)
+    def code_for(request: lookup.Request) -> bytes:
+        assert request.kernel_store, f"{request.function} is not at the top level of a module"
+        requests.append(request)
+        names = list(map(request.file_name, targets))
+        found = [store.read(folder, name) or request.kernel_store.cached(name) for name in names]
+        contents = [it for it in found if it] if all(found) else lookup.compiled(request, targets)
         for name, content in zip(names, contents, strict=True):
             store.write(folder, name, content)
         return contents[0]
 
-    supply.code_for = code_for
+    lookup.code_for = code_for
     workload.exercise(task)
-    for order in orders:  # The next task is to name its kernels too, if it shares these.
-        order.function.__globals__[order.function.__name__].forget()
-    return task.format, [list(map(order.file_name, targets)) for order in orders]
+    for request in requests:  # The next task is to name its kernels too, if it shares these.
+        request.function.__globals__[request.function.__name__].forget()
+    return task.format, [list(map(request.file_name, targets)) for request in requests]
 
 
 if __name__ == "__main__":

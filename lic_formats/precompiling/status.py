@@ -3,26 +3,26 @@
 import importlib
 import json
 
-from lic_formats.toolkit._kernels import processors, store, supply
+from lic_formats.toolkit._kernels import lookup, processors, store
 
 
 def why_not_precompiled(format_name: str) -> str | None:
     targets = processors.runnable()
-    if hindrance := supply.hindered(targets):
+    if hindrance := lookup.hindered(targets):
         return hindrance
-    indexes = (store.read(store.PRECOMPILED, supply.index_name(it)) for it in targets)
+    indexes = (store.read(store.PRECOMPILED, lookup.index_name(it)) for it in targets)
     index = next(filter(None, indexes), None)
     if index is None:
-        return supply.DAMAGED
+        return lookup.DAMAGED
     files = json.loads(index).get(format_name)
     if files is None:
         return "only the formats of lic-formats itself are precompiled"
     for file_name in files:
         kernel, sources, _ = file_name.split("-")
         if sources != store.sources_digest(_package_of(kernel)):
-            return supply.STALE
+            return lookup.STALE
         if not store.read(store.PRECOMPILED, file_name):
-            return supply.DAMAGED
+            return lookup.DAMAGED
     return None
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lic_formats import api, registry
 from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.toolkit import symbols
-from lic_formats.toolkit._kernels import supply
+from lic_formats.toolkit._kernels import lookup
 
 _Result = TypeVar("_Result")
 
@@ -68,7 +68,7 @@ def in_processes(
 
 def _prepare_process() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    supply.owes_notice = False
+    lookup.owes_notice = False
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 

@@ -17,7 +17,7 @@ from PIL import Image
 
 import lic_formats
 from lic_formats import registry
-from lic_formats.container.frame import DTYPES, MODES
+from lic_formats.container.layout.frame import DTYPES, MODES
 from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.plugin import Codec
 from lic_formats.testing.fuzzing import fuzz_decoder

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lic_formats.toolkit._kernels.deferred import when_compiling
 from lic_formats.toolkit._kernels.kernel import Kernel
-from lic_formats.toolkit._kernels.supply import compilations as compilations
+from lic_formats.toolkit._kernels.lookup import compilations as compilations
 
 __all__ = ["Array", "Float", "Int", "helper", "kernel", "routine"]
 

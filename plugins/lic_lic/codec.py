@@ -1,38 +1,30 @@
-"""The ``.lic`` codec: simplify a tile in cheap steps, then pick a model for what is left.
+"""The ``.lic`` codec: transform a tile in cheap ways, then pick a model for what is left.
 
-`steps` holds the steps, `models` the models, `choice` the picking, and `frame` the payload that
-records all three. A decoder needs no effort: the payload names the model. Tiles of several slices
-go to `stacks`, which has a payload of its own.
+| From the top down | Job |
+|---|---|
+| `encoder` | Chooses the transforms and the model |
+| `efforts` | Says which models each effort may choose |
+| `payload` | Runs them, and records which they were. So a decoder needs no effort |
+| `models` | Turn a tile into bytes and back |
+| `transforms` | Simplify a tile, reversibly |
+| `analysis` | Measures a sample of a tile |
+| `entropy` | tANS, rANS, Huffman codes and Deflate |
+| `primitives` | Vectors, words and records for kernels |
 """
-
-from typing import Any
 
 from lic_formats.plugin import Codec
 from lic_formats.toolkit.jit import Array
-from lic_lic import frame
-from lic_lic.choice import EFFORTS, shortest_payload
-from lic_lic.frame import Draft, Model, Step
-
-_DEEP_AXES = 4
+from lic_lic.efforts import EFFORTS
+from lic_lic.encoder import flat
+from lic_lic.payload import DEEP_AXES, decode
 
 
 def encode(tile: Array, effort: str) -> bytes:
-    if tile.ndim == _DEEP_AXES:
-        from lic_lic import stacks
+    if tile.ndim == DEEP_AXES:
+        from lic_lic.encoder import deep
 
-        return stacks.encode(tile, effort)
-    draft = Draft(tile.reshape(*tile.shape[:2], -1)).after(Step.REPEATS).after(Step.CHANNELS)
-    if draft.tile.size == 0:
-        return draft.payload(Model.STORED)
-    return shortest_payload(draft, EFFORTS[effort])
-
-
-def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    if len(shape) == _DEEP_AXES:
-        from lic_lic import stacks
-
-        return stacks.decode(payload, shape, dtype)
-    return frame.decode(payload, shape, dtype)
+        return deep.encode(tile, EFFORTS[effort])
+    return flat.encode(tile.reshape(*tile.shape[:2], -1), EFFORTS[effort])
 
 
 CODEC = Codec(
@@ -42,7 +34,7 @@ CODEC = Codec(
     bits=(8, 16),
     tile_size=lambda effort: EFFORTS[effort].tile_size,
     version=2,
-    old_decoders={1: frame.decode},
+    old_decoders={1: decode},
     least_version=lambda effort: EFFORTS[effort].version,
     deep=True,
     overwrites=False,

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from lic_formats import LimitError, UsageError, encode, info
-from lic_formats.container.frame import DTYPES
+from lic_formats.container.layout.frame import DTYPES
 from lic_formats.testing import sample_image
 from tests.support import Pipe, assert_identical, saved
 

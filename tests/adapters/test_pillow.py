@@ -10,8 +10,8 @@ from PIL import Image, ImageDraw, ImageFile, UnidentifiedImageError
 
 import lic_formats
 from lic_formats import UnsupportedFileError, UsageError, decode, encode, registry
-from lic_formats.container.frame import MODES, Frame, Palette
-from lic_formats.container.writer import Picture, Writer
+from lic_formats.container.layout.frame import MODES, Frame, Palette
+from lic_formats.container.writing.writer import Picture, Writer
 from lic_formats.testing import sample_image
 from tests.support import Pipe, all_about, assert_identical, reopened, saved
 

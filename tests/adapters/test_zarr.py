@@ -10,7 +10,7 @@ import pytest
 import zarr
 
 from lic_formats import DamagedFileError, UsageError, encode, info
-from lic_formats.container.frame import DTYPES
+from lic_formats.container.layout.frame import DTYPES
 from lic_formats.testing import sample_image
 from tests import corpus
 from tests.support import assert_identical, run_python

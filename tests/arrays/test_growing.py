@@ -178,7 +178,7 @@ def test_writing_a_mapped_array_drops_none_of_its_changes(path, monkeypatch, mod
 
 
 def test_memory_does_not_grow_with_the_file(path, monkeypatch):
-    monkeypatch.setattr("lic_formats.container.decoding._CACHE_BYTES", 1 << 20)
+    monkeypatch.setattr("lic_formats.container.reading.decoding._CACHE_BYTES", 1 << 20)
     rng = np.random.default_rng(0)
 
     def peak(slices):

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import basic_indices
 
 import lic_formats
 from lic_formats import DamagedFileError, DamageWarning, LimitError, UsageError, encode, open_array
-from lic_formats.container import decoding
+from lic_formats.container.reading import decoding
 from tests.container.stacks import contents, counting_tiles, recorded, stack
 from tests.golden import FILES
 from tests.support import Pipe, assert_identical, flipped

@@ -9,7 +9,7 @@ import numpy as np
 
 import lic_formats
 from lic_formats.container import coding
-from lic_formats.container.reader import Reader
+from lic_formats.container.reading.reader import Reader
 from lic_formats.testing import sample_image
 
 

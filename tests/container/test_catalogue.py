@@ -13,9 +13,9 @@ from PIL import Image
 
 import lic_formats
 from lic_formats import DamagedFileError, LimitError, UnsupportedFileError, decode, encode
-from lic_formats.container import catalogue, records
-from lic_formats.container.reader import Reader
-from lic_formats.container.source import Source
+from lic_formats.container.layout import catalogue, records
+from lic_formats.container.reading.reader import Reader
+from lic_formats.container.reading.source import Source
 from lic_formats.testing.fuzzing import mutated
 from lic_formats.toolkit.fields import FieldReader, number, sized
 from tests.container.stacks import contents, counting_tiles, recorded, salvaged, stack

@@ -11,10 +11,10 @@ from PIL import Image, ImageSequence
 
 import lic_formats
 from lic_formats import LimitError, UsageError, decode, encode, registry
-from lic_formats.container import assembly, depths
-from lic_formats.container.frame import Frame
-from lic_formats.container.reader import Reader
-from lic_formats.container.writer import Writer
+from lic_formats.container.layout.frame import Frame
+from lic_formats.container.reading.reader import Reader
+from lic_formats.container.writing import assembly, depths
+from lic_formats.container.writing.writer import Writer
 from lic_formats.images import saving
 from lic_formats.plugin import Codec, Format, Option
 from lic_formats.testing import sample_image

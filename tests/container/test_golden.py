@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from lic_formats import DamagedFileError, DamageWarning, decode, encode, open_array
-from lic_formats.container.reader import Reader
+from lic_formats.container.reading.reader import Reader
 from lic_formats.testing import sample_image
 from tests.container.stacks import contents, recorded
 from tests.container.test_streamed import streamed_frames

@@ -13,7 +13,7 @@ from PIL import Image
 
 import lic_formats
 from lic_formats import DamagedFileError, LimitError, UnsupportedFileError, decode, encode, info
-from lic_formats.container.frame import MAX_TILE_PIXELS, Frame, Grid
+from lic_formats.container.layout.frame import MAX_TILE_PIXELS, Frame, Grid
 from lic_formats.testing import sample_image
 from lic_formats.toolkit.fields import number, sized
 from tests.support import ROOT, put_together, run_python

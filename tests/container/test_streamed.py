@@ -8,10 +8,10 @@ import pytest
 import lic_formats
 from lic_formats import DamagedFileError, DamageWarning, decode, encode, registry
 from lic_formats.cli.verify import verify
-from lic_formats.container import records
-from lic_formats.container.reader import Reader
-from lic_formats.container.source import Source
-from lic_formats.container.writer import Writer
+from lic_formats.container.layout import records
+from lic_formats.container.reading.reader import Reader
+from lic_formats.container.reading.source import Source
+from lic_formats.container.writing.writer import Writer
 from lic_formats.images.saving import add_image
 from tests.container.stacks import contents, recorded, salvaged, stack
 from tests.support import assert_identical, flipped

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import lic_formats
-from lic_formats.container.reader import Reader
+from lic_formats.container.reading.reader import Reader
 from lic_formats.conversion import reading
 from lic_formats.conversion.run import Run
 from tests.conversion.trips import BETWEEN, converted, noise, refusal

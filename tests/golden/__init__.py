@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lic_formats.container.reader import Reader
+from lic_formats.container.reading.reader import Reader
 
 FILES = Path(__file__).parent / "files"
 MANIFEST = FILES.with_name("hashes.json")

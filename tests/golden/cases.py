@@ -12,12 +12,25 @@ from PIL import Image
 import lic_formats
 from lic_formats import registry
 from lic_formats.cli.drawings import DRAWINGS
-from lic_formats.container.frame import DTYPES, MODES
+from lic_formats.container.layout.frame import DTYPES, MODES
 from lic_formats.testing import KINDS, sample_image
 from lic_formats.testing.fuzzing import native_layouts
-from lic_lic import codec as lic_codec
-from lic_lic.frame import Model
+from lic_lic.encoder import flat
+from lic_lic.models import Model
 from tests.formats import option_changes
+
+#: What each model is called in the names of its files, which never change.
+_MODEL_LABELS = {
+    Model.STORED: "stored",
+    Model.MED: "predicted",
+    Model.COLOUR_CACHE: "copied",
+    Model.CASCADE: "fitted",
+    Model.QUICK_MIXING: "quick",
+    Model.WLS: "adaptive",
+    Model.THOROUGH_MIXING: "thorough",
+    Model.LINEAR: "linear",
+    Model.LZ2D: "matched",
+}
 
 
 def cases():
@@ -29,9 +42,9 @@ def cases():
             option, value = [*options.items()][-1]
             file = f"{name}/v{_version(name, **options)}-{option}-{value}.{name}"
             found[file] = partial(_file, _a_few_tiles, name, **options)
-    for model in Model:
-        effort = "light" if model in (Model.LINEAR, Model.MATCHED) else "balanced"
-        file = f"lic/v{_version('lic', effort=effort)}-model-{model.name.lower()}.lic"
+    for model, label in _MODEL_LABELS.items():
+        effort = "light" if model in (Model.LINEAR, Model.LZ2D) else "balanced"
+        file = f"lic/v{_version('lic', effort=effort)}-model-{label}.lic"
         found[file] = partial(_model_file, model, effort)
     version = _version("lic")
     found[f"lic/v{version}-steps.lic"] = partial(_file, _reducible_tiles, "lic")
@@ -78,7 +91,9 @@ def _model_file(model, effort):
         wide, sparse = sample_image("photo", (2, 4200)), sample_image("sparse", (90, 120, 3))
         return [*_every_tile(name), mixed, wide, sparse]
 
-    with mock.patch.object(lic_codec, "shortest_payload", lambda draft, _: draft.payload(model)):
+    with mock.patch.object(
+        flat, "shortest_payload", lambda transformed, _: transformed.payload(model)
+    ):
         return _file(frames, "lic", effort=effort, tile_depth=1)
 
 

@@ -5,8 +5,9 @@ import pytest
 
 import lic_formats
 from lic_formats import registry
-from lic_formats.container.reader import Reader
-from lic_lic.frame import Model, Step, describe
+from lic_formats.container.reading.reader import Reader
+from lic_lic.models import Model
+from lic_lic.payload import FLAT, describe
 from tests.golden import FILES, hashes, manifest
 from tests.golden.cases import cases
 
@@ -31,7 +32,7 @@ def test_every_format_version_option_and_feature_has_a_file():
     }
 
 
-def test_every_model_and_step_of_lic_is_really_in_a_file():
+def test_every_model_and_transform_of_lic_is_really_in_a_file():
     found = set()
     for path in (FILES / "lic").iterdir():
         data = path.read_bytes()
@@ -40,7 +41,11 @@ def test_every_model_and_step_of_lic_is_really_in_a_file():
             frame = group.like
             for offset, entry in tiles:
                 if not entry.is_raw:
-                    model, steps = describe(data[offset : offset + entry.length])
-                    found |= {model, *steps, (model, frame.channels or 1, frame.dtype.itemsize)}
-    layouts = itertools.product(set(Model) - {Model.STORED}, (1, 2, 3, 4), (1, 2))
-    assert found >= {*Model, *Step, *layouts}
+                    model, transforms = describe(data[offset : offset + entry.length])
+                    found |= {
+                        model,
+                        *transforms,
+                        (model, frame.channels or 1, frame.dtype.itemsize),
+                    }
+    layouts = itertools.product(set(FLAT.models) - {Model.STORED}, (1, 2, 3, 4), (1, 2))
+    assert found >= {*FLAT.models, *FLAT.transforms, *layouts}

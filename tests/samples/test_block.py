@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies
 from hypothesis.extra import numpy as arrays
 
-from lic_formats.container.frame import DTYPES
+from lic_formats.container.layout.frame import DTYPES
 from lic_formats.samples import planes
 from lic_formats.samples.block import decode_block, encode_block
 from tests.formats import FUZZ_CASES

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from lic_formats.toolkit._kernels import compiler, linking, processors, supply
+from lic_formats.toolkit._kernels import compiler, linking, lookup, processors
 from lic_formats.toolkit.jit import helper, kernel
 from lic_formats.toolkit.lanes import load, total
 from tests.support import run_python
@@ -173,7 +173,7 @@ def test_only_levels_that_the_processor_has_are_run(monkeypatch):
 
 
 def test_the_cache_is_not_shared_between_settings():
-    order = supply.Order(same.py_func, same._shelf, "int", (1,))
+    order = lookup.Request(same.py_func, same._store, "int", (1,))
     plain = processors.Target("x86-64-v3")
     others = [plain._replace(bounds_checks=True), plain._replace(processor="x86-64-v4")]
     assert len({order.file_name(target) for target in [plain, *others]}) == 3

@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.frame import Palette
+from lic_formats.container.layout.frame import Palette
 from lic_formats.conversion.depths import packed, shrunk, unpacked
 from lic_formats.conversion.families import pillow
 from lic_formats.conversion.families.interface import Family, Pages, Reading, Target

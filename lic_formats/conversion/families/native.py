@@ -8,9 +8,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.frame import Box
-from lic_formats.container.reader import Reader
-from lic_formats.container.writer import Picture, Writer
+from lic_formats.container.layout.frame import Box
+from lic_formats.container.reading.reader import Reader
+from lic_formats.container.writing.writer import Picture, Writer
 from lic_formats.conversion import records
 from lic_formats.conversion.families.interface import Family, Pages, Reading
 from lic_formats.conversion.pages import Page, Stack

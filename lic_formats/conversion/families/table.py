@@ -4,7 +4,7 @@ from typing import IO
 
 from PIL import Image, UnidentifiedImageError
 
-from lic_formats.container.signature import is_ours
+from lic_formats.container.layout.signature import is_ours
 from lic_formats.conversion.families import (
     avif,
     bmp,

@@ -17,25 +17,25 @@ from numba.core.serialize import dumps
 
 from lic_formats.toolkit._kernels import deferred
 from lic_formats.toolkit._kernels.compiler import OPTIONS, Pipeline
-from lic_formats.toolkit._kernels.store import Shelf
+from lic_formats.toolkit._kernels.store import KernelStore
 
 
-def dispatcher(function: Callable[..., Any], shelf: Shelf | None, inline: bool) -> Any:
+def dispatcher(function: Callable[..., Any], kernel_store: KernelStore | None, inline: bool) -> Any:
     deferred.release()
     compiled = numba.njit(nogil=True, forceinline=inline, pipeline_class=Pipeline, **OPTIONS)(
         function
     )
-    if shelf:
-        compiled._cache = _Cache(shelf)
+    if kernel_store:
+        compiled._cache = _Cache(kernel_store)
     return compiled
 
 
 class _Cache(NullCache):  # type: ignore[misc]
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf = shelf
+    def __init__(self, kernel_store: KernelStore) -> None:
+        self._store = kernel_store
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        content = self._shelf.cached(self._file_name(sig, target_context.codegen()))
+        content = self._store.cached(self._file_name(sig, target_context.codegen()))
         if content is None:
             return None
         target_context.refresh()
@@ -43,9 +43,9 @@ class _Cache(NullCache):  # type: ignore[misc]
 
     def save_overload(self, sig: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:
-            self._shelf.cache(self._file_name(sig, result.codegen), dumps(result._reduce()))
+            self._store.cache(self._file_name(sig, result.codegen), dumps(result._reduce()))
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__)
         target = (codegen.magic_tuple(), bool(numba.config.BOUNDSCHECK), int(numba.config.OPT))
-        return self._shelf.file_name([str(argument) for argument in signature], versions, target)
+        return self._store.file_name([str(argument) for argument in signature], versions, target)

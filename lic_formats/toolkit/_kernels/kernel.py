@@ -9,7 +9,7 @@ from array import array
 from collections.abc import Callable
 from typing import Any
 
-from lic_formats.toolkit._kernels import supply
+from lic_formats.toolkit._kernels import lookup
 from lic_formats.toolkit._kernels.arguments import (
     MOST_RESULTS,
     UnpassableError,
@@ -17,7 +17,7 @@ from lic_formats.toolkit._kernels.arguments import (
     signature,
 )
 from lic_formats.toolkit._kernels.linking import LinkError, link
-from lic_formats.toolkit._kernels.store import Shelf
+from lic_formats.toolkit._kernels.store import KernelStore
 
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
 _ROOM_FOR_RESULTS = [0] * MOST_RESULTS
@@ -32,7 +32,7 @@ class Kernel:
         functools.update_wrapper(self, function)
         self.py_func = function
         self._inline = inline
-        self._shelf = Shelf.of(function)
+        self._store = KernelStore.of(function)
         self._argument_count = function.__code__.co_argcount
         self._by_key: dict[tuple[Any, ...], _Code | None] = {}
         self._by_signature: dict[str, _Code | None] = {}
@@ -80,9 +80,9 @@ class Kernel:
     def _load(self, name: str, arguments: tuple[Any, ...]) -> "_Code | None":
         if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
             return None
-        content = supply.code_for(supply.Order(self.py_func, self._shelf, name, arguments))
+        content = lookup.code_for(lookup.Request(self.py_func, self._store, name, arguments))
         try:
-            return None if content == supply.DISPATCHED else _Code(content)
+            return None if content == lookup.DISPATCHED else _Code(content)
         except LinkError:
             return None
 
@@ -90,7 +90,7 @@ class Kernel:
     def _dispatcher(self) -> Any:
         from lic_formats.toolkit._kernels.dispatching import dispatcher
 
-        return dispatcher(self.py_func, self._shelf, self._inline)
+        return dispatcher(self.py_func, self._store, self._inline)
 
     @property
     def _numba_type_(self) -> Any:

@@ -19,7 +19,7 @@ PRECOMPILED = os.path.join(_CORE, "_precompiled")
 SUFFIX = ".kernel"
 
 
-class Shelf:
+class KernelStore:
     """The files of one kernel."""
 
     def __init__(self, function: Callable[..., Any], source: str) -> None:
@@ -30,7 +30,7 @@ class Shelf:
         self.sources = sources_digest(source)
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> "Shelf | None":
+    def of(cls, function: Callable[..., Any]) -> "KernelStore | None":
         """None where the code depends on what no source file shows, as a closure's does."""
         module = function.__globals__.get("__file__")
         if function.__closure__ or not module or function.__code__.co_filename.startswith("<"):

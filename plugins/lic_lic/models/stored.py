@@ -1,4 +1,4 @@
-"""No model: the samples as they are, little-endian. For the little that some steps leave."""
+"""No model: the samples as they are, little-endian. For the little that some transforms leave."""
 
 import math
 from typing import Any
@@ -18,3 +18,6 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     if len(payload) != math.prod(shape) * dtype.itemsize:
         raise PayloadError("the stored samples do not fill the tile exactly")
     return np.frombuffer(payload, dtype.newbyteorder("<")).astype(dtype).reshape(shape)
+
+
+encode_stack, decode_stack = encode, decode

@@ -6,7 +6,7 @@ import numpy as np
 
 from lic_formats.errors import PayloadError
 from lic_formats.testing.fuzzing import mutated
-from lic_lic.models.light import linear
+from lic_lic.models import linear
 from tests.formats import FUZZ_CASES
 from tests.golden import FILES
 from tests.plugins.lic.tiles import scrambled

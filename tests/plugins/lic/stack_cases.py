@@ -11,8 +11,11 @@ import numpy as np
 
 from lic_formats.errors import PayloadError
 from lic_formats.testing.fuzzing import mutated
-from lic_lic import stacks
-from lic_lic.stacks.payload import Draft, Method, Step
+from lic_lic.efforts import EFFORTS
+from lic_lic.encoder import deep
+from lic_lic.models import Model
+from lic_lic.payload import DEEP, Transformed, decode
+from lic_lic.transforms import Transform
 from tests.formats import FUZZ_CASES
 from tests.golden import FILES
 from tests.plugins.lic.tiles import scrambled
@@ -48,32 +51,40 @@ def stretched(depth, height, width):
     return scene(depth, height, width, noise=1) * factors
 
 
-def _for_all_steps():
+def _for_all_transforms():
     """Six bands last, one of them twice, with opaque alpha, enlarged, on a coarse scale."""
     grey = scene(5, 20, 24)[[0, 1, 2, 1, 3, 4]].repeat(2, axis=1).repeat(2, axis=2)
     with_alpha = np.concatenate([grey * np.uint16(257), np.full(grey.shape, 65535, np.uint16)], 3)
     return np.ascontiguousarray(np.moveaxis(with_alpha, 0, 2))
 
 
-_NONE = Step(0)
-#: For each file: what makes the stack, and the method and steps of its payload.
+_NONE = ()
+#: For each file: what makes the stack, and the model and transforms of its payload.
 CASES = {
-    "stored_constant": (lambda: np.full((3, 4, 5, 2), 7, np.uint8), Method.STORED, Step.CHANNELS),
-    "apart": (lambda: scene(3, 19, 21, 2, texture=1), Method.APART, _NONE),
-    "differences_8": (lambda: scene(4, 24, 30, 3), Method.DIFFERENCES, _NONE),
-    "differences_16": (lambda: spectrum(4, 20, 30), Method.DIFFERENCES, _NONE),
-    "all_steps": (_for_all_steps, Method.DIFFERENCES, ~Step.SLICE_LEVELS),
-    "slice_levels": (lambda: stretched(2, 64, 64), Method.DIFFERENCES, Step.SLICE_LEVELS),
-    "linear": (lambda: scene(5, 30, 40), Method.LINEAR, _NONE),
-    "fitted_small": (lambda: scene(3, 20, 22, 4, np.uint16), Method.FITTED, _NONE),
-    "fitted_colour": (lambda: scene(5, 64, 64, 3, noise=1), Method.FITTED, _NONE),
-    "fitted_masked": (lambda: masked(20, 48, 50), Method.FITTED, _NONE),
-    "fitted_bands": (lambda: spectrum(4, 72, 72), Method.FITTED, _NONE),
-    "fitted_runs": (lambda: scene(101, 9, 10), Method.FITTED, _NONE),
-    "fitted_folded": (lambda: scene(3, 300, 2), Method.FITTED, _NONE),
-    "adaptive_grey": (lambda: scene(19, 12, 14, 1, np.uint16), Method.ADAPTIVE, _NONE),
-    "adaptive_colour": (lambda: scene(4, 14, 16, 3), Method.ADAPTIVE, _NONE),
-    "adaptive_rows": (lambda: scene(9, 1, 30, 2), Method.ADAPTIVE, _NONE),
+    "stored_constant": (
+        lambda: np.full((3, 4, 5, 2), 7, np.uint8),
+        Model.STORED,
+        (Transform.REDUNDANT_CHANNELS,),
+    ),
+    "apart": (lambda: scene(3, 19, 21, 2, texture=1), Model.INTRA, _NONE),
+    "differences_8": (lambda: scene(4, 24, 30, 3), Model.FRAME_DIFFERENCE, _NONE),
+    "differences_16": (lambda: spectrum(4, 20, 30), Model.FRAME_DIFFERENCE, _NONE),
+    "all_steps": (_for_all_transforms, Model.FRAME_DIFFERENCE, tuple(DEEP.transforms)[:-1]),
+    "slice_levels": (
+        lambda: stretched(2, 64, 64),
+        Model.FRAME_DIFFERENCE,
+        (Transform.SLICE_HISTOGRAM_PACKING,),
+    ),
+    "linear": (lambda: scene(5, 30, 40), Model.LINEAR, _NONE),
+    "fitted_small": (lambda: scene(3, 20, 22, 4, np.uint16), Model.CASCADE, _NONE),
+    "fitted_colour": (lambda: scene(5, 64, 64, 3, noise=1), Model.CASCADE, _NONE),
+    "fitted_masked": (lambda: masked(20, 48, 50), Model.CASCADE, _NONE),
+    "fitted_bands": (lambda: spectrum(4, 72, 72), Model.CASCADE, _NONE),
+    "fitted_runs": (lambda: scene(101, 9, 10), Model.CASCADE, _NONE),
+    "fitted_folded": (lambda: scene(3, 300, 2), Model.CASCADE, _NONE),
+    "adaptive_grey": (lambda: scene(19, 12, 14, 1, np.uint16), Model.WLS, _NONE),
+    "adaptive_colour": (lambda: scene(4, 14, 16, 3), Model.WLS, _NONE),
+    "adaptive_rows": (lambda: scene(9, 1, 30, 2), Model.WLS, _NONE),
 }
 
 
@@ -84,11 +95,11 @@ def golden(name):
 
 def coded(name):
     """A case's payload by today's encoder."""
-    make, method, steps = CASES[name]
-    draft = Draft(make())
-    for step in steps:
-        draft = draft.after(step)
-    return draft.payload(method, "fast")
+    make, model, transforms = CASES[name]
+    transformed = Transformed(make())
+    for transform in transforms:
+        transformed = transformed.after(transform)
+    return deep.payload(transformed, model, EFFORTS["fast"])
 
 
 def fuzz(name, cases):
@@ -99,7 +110,7 @@ def fuzz(name, cases):
         if rng.random() < 0.2:
             shape = (rng.choice((2, 3, 70)), *rng.choices((1, 2, 33), k=2), shape[3])
         try:
-            decoded = stacks.decode(mutated(payload, rng), shape, stack.dtype)
+            decoded = decode(mutated(payload, rng), shape, stack.dtype)
             assert (decoded.shape, decoded.dtype) == (shape, stack.dtype)
         except PayloadError:
             refused += 1
@@ -110,7 +121,7 @@ def harden():
     for name in CASES:
         payload, stack = golden(name)
         for data in payload, coded(name):
-            assert np.array_equal(stacks.decode(data, stack.shape, stack.dtype), stack), name
+            assert np.array_equal(decode(data, stack.shape, stack.dtype), stack), name
         print(f"lic {name}: {fuzz(name, FUZZ_CASES)} of {FUZZ_CASES} refused", flush=True)
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from lic_formats.errors import PayloadError
 from lic_formats.images.generated import sample_image
-from lic_lic.models import adaptive
-from lic_lic.models.adaptive.history import WIDEST
+from lic_lic.models import wls as adaptive
+from lic_lic.models.wls.history import WIDEST
 from tests import corpus
 from tests.plugins.lic.tiles import payload_of, scrambled
 

@@ -5,11 +5,11 @@ import pytest
 
 from lic_formats.toolkit.jit import kernel
 from lic_formats.toolkit.lanes import load, store
-from lic_lic.models.adaptive import distribution, history, network, palette, regression
-from lic_lic.models.adaptive.distribution import PALETTE_CLUE, WINDOW
-from lic_lic.models.adaptive.floats import exp2, flushed, inverse_root, log2, tamed
-from lic_lic.models.adaptive.history import NEIGHBOURS, NORTH, PIXEL, START, WEST
-from lic_lic.models.records import aligned_zeros
+from lic_lic.models.wls import distribution, history, network, palette, regression
+from lic_lic.models.wls.distribution import PALETTE_CLUE, WINDOW
+from lic_lic.models.wls.floats import exp2, flushed, inverse_root, log2, tamed
+from lic_lic.models.wls.history import NEIGHBOURS, NORTH, PIXEL, START, WEST
+from lic_lic.primitives.records import aligned_zeros
 
 
 @kernel

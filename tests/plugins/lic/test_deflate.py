@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from lic_formats.toolkit.jit import kernel
-from lic_lic.models.fast import huffman
-from lic_lic.models.fast.deflate import deflated
+from lic_lic.entropy import huffman
+from lic_lic.entropy.deflate import deflated
 from tests.plugins.lic.deflate_cases import cases
 
 pytestmark = pytest.mark.xdist_group("lic")

@@ -7,10 +7,12 @@ import pytest
 
 from lic_formats.errors import PayloadError
 from lic_formats.testing import sample_image
-from lic_lic.models.fast import ans, copied, predicted
-from lic_lic.models.fast.colours import Mix, best_mix
-from lic_lic.models.fast.frequencies import from_weights
-from lic_lic.models.fast.residuals import Lines, to_residuals
+from lic_lic.entropy import tans as ans
+from lic_lic.entropy.tans_tables import from_weights
+from lic_lic.models import colour_cache as copied
+from lic_lic.models import med as predicted
+from lic_lic.models.med.colours import Mix, best_mix
+from lic_lic.models.med.residuals import Lines, to_residuals
 from tests import corpus
 from tests.plugins.lic.tiles import payload_of, scrambled
 

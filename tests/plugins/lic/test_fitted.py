@@ -9,12 +9,12 @@ from lic_formats.errors import PayloadError
 from lic_formats.testing import sample_image
 from lic_formats.toolkit.jit import kernel
 from lic_formats.toolkit.lanes import load
-from lic_lic.models import fitted
-from lic_lic.models.fitted import layout, neighbours, windows
-from lic_lic.models.fitted.distribution import Forecast
-from lic_lic.models.fitted.fitting import fit
-from lic_lic.models.fitted.neighbours import BATCH, ORDERS, Place
-from lic_lic.models.fitted.stack import ORDERS as STACK_ORDERS
+from lic_lic.models import cascade as fitted
+from lic_lic.models.cascade import layout, neighbours, windows
+from lic_lic.models.cascade.distribution import Forecast
+from lic_lic.models.cascade.fitting import fit
+from lic_lic.models.cascade.neighbours import BATCH, ORDERS, Place
+from lic_lic.models.cascade.stack import ORDERS as STACK_ORDERS
 from tests import corpus
 from tests.plugins.lic.tiles import payload_of, scrambled
 

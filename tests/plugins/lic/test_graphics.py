@@ -12,7 +12,7 @@ from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.plugin import PayloadError
 from lic_formats.testing.fuzzing import mutated
 from lic_formats.toolkit import arithmetic
-from lic_lic.models.graphics import quick, thorough
+from lic_lic.models.context_mixing import quick, thorough
 
 both = pytest.mark.parametrize("model", [quick, thorough], ids=["quick", "thorough"])
 

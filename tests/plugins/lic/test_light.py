@@ -15,10 +15,13 @@ from lic_formats.toolkit.jit import kernel
 from lic_formats.toolkit.lanes import load, store
 from lic_formats.toolkit.symbols import code_symbol
 from lic_lic.codec import encode
-from lic_lic.frame import Model, describe
-from lic_lic.models.light import linear, matched
-from lic_lic.models.light.linear import ans, fitting, frequencies, neighbours, staging
-from lic_lic.models.light.matched import coding, steps
+from lic_lic.entropy import rans as ans
+from lic_lic.entropy import rans_tables as frequencies
+from lic_lic.models import Model, linear
+from lic_lic.models import lz2d as matched
+from lic_lic.models.linear import fitting, neighbours, staging
+from lic_lic.models.lz2d import coding, steps
+from lic_lic.payload import describe
 from tests.plugins.lic import linear_stacks
 from tests.plugins.lic.tiles import payload_of, scrambled
 from tests.strict import run_hardened
@@ -246,9 +249,9 @@ def test_a_step_that_is_not_possible_is_refused(symbol):
     ("kind", "size", "model"),
     [
         ("photo", (96, 128), Model.LINEAR),
-        ("photo", (24, 24), Model.PREDICTED),
-        ("photo", (4, 900), Model.PREDICTED),
-        ("text", (96, 128), Model.MATCHED),
+        ("photo", (24, 24), Model.MED),
+        ("photo", (4, 900), Model.MED),
+        ("text", (96, 128), Model.LZ2D),
     ],
 )
 def test_which_model_light_picks(kind, size, model):

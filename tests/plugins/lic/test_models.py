@@ -9,19 +9,20 @@ import numpy as np
 import pytest
 
 from lic_formats.testing import KINDS, sample_image
-from lic_lic.frame import Model
+from lic_lic.models import Model
+from lic_lic.payload import FLAT
 from tests.plugins.lic.tiles import payload_of, scrambled
 
 pytestmark = pytest.mark.xdist_group("lic")
 
-LEARNING = (Model.FITTED, Model.QUICK, Model.ADAPTIVE, Model.THOROUGH)
+LEARNING = (Model.CASCADE, Model.QUICK_MIXING, Model.WLS, Model.THOROUGH_MIXING)
 every_layout = pytest.mark.parametrize(
     ("channels", "dtype"), [*itertools.product((1, 2, 3, 4), ("uint8", "uint16"))]
 )
 
 
 @every_layout
-@pytest.mark.parametrize("model", Model, ids=lambda it: it.name)
+@pytest.mark.parametrize("model", FLAT.models, ids=lambda it: it.name)
 def test_every_kind_and_shape_comes_back(model, channels, dtype):
     sizes = (1, 1), (1, 37), (37, 1), (2, 2), (19, 35), (3, 401), (401, 3), (70, 67)
     coded = set()
@@ -33,7 +34,7 @@ def test_every_kind_and_shape_comes_back(model, channels, dtype):
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16"])
-@pytest.mark.parametrize("model", [Model.FITTED, Model.ADAPTIVE], ids=lambda it: it.name)
+@pytest.mark.parametrize("model", [Model.CASCADE, Model.WLS], ids=lambda it: it.name)
 def test_values_far_outside_the_window_come_back(model, dtype):
     largest = np.iinfo(dtype).max
     for background in 0, largest // 2, largest:

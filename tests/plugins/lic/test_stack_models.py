@@ -9,14 +9,15 @@ import pytest
 from lic_formats.errors import PayloadError
 from lic_formats.toolkit.fields import sized
 from lic_formats.toolkit.jit import kernel
-from lic_lic.models import adaptive, fitted
-from lic_lic.models.adaptive import history, references
-from lic_lic.models.fitted import layout, neighbours
-from lic_lic.models.fitted import references as archives
-from lic_lic.models.fitted.neighbours import AVERAGE, KINDS, REACH, RING, VALUE, Order, Place
-from lic_lic.models.fitted.stack import ORDERS
-from lic_lic.models.fitted.stack_fitting import fit_slices
-from lic_lic.tables import TableWriter
+from lic_lic.entropy.tables import TableWriter
+from lic_lic.models import cascade as fitted
+from lic_lic.models import wls as adaptive
+from lic_lic.models.cascade import layout, neighbours
+from lic_lic.models.cascade import references as archives
+from lic_lic.models.cascade.neighbours import AVERAGE, KINDS, REACH, RING, VALUE, Order, Place
+from lic_lic.models.cascade.stack import ORDERS
+from lic_lic.models.cascade.stack_fitting import fit_slices
+from lic_lic.models.wls import history, references
 from tests.plugins.lic.stack_cases import masked, scene, spectrum
 from tests.plugins.lic.tiles import scrambled
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from lic_lic import stacks
-from lic_lic.stacks.payload import Method, Step, describe
+from lic_lic.models import Model
+from lic_lic.payload import DEEP, decode, describe
 from tests.plugins.lic.stack_cases import CASES, fuzz, golden
 from tests.strict import run_hardened
 
@@ -14,14 +14,16 @@ pytestmark = pytest.mark.xdist_group("lic")
 @pytest.mark.parametrize("name", CASES)
 def test_a_golden_payload_decodes(name):
     payload, stack = golden(name)
-    assert describe(payload) == CASES[name][1:]
-    decoded = stacks.decode(payload, stack.shape, stack.dtype)
+    assert describe(payload, deep=True) == CASES[name][1:]
+    decoded = decode(payload, stack.shape, stack.dtype)
     np.testing.assert_array_equal(decoded, stack, strict=True)
 
 
-def test_every_step_and_method_has_a_golden_payload():
-    assert {step for _, _, steps in CASES.values() for step in steps} == set(Step)
-    assert {method for _, method, _ in CASES.values()} == set(Method) - {Method.DRAWN}
+def test_every_transform_and_model_has_a_golden_payload():
+    assert {transform for _, _, transforms in CASES.values() for transform in transforms} == set(
+        DEEP.transforms
+    )
+    assert {model for _, model, _ in CASES.values()} == set(DEEP.models) - {Model.REPLENISHMENT}
 
 
 @pytest.mark.parametrize("name", CASES)

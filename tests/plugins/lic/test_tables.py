@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lic_formats.plugin import PayloadError
-from lic_lic.tables import TableReader, TableWriter
+from lic_lic.entropy.tables import TableReader, TableWriter
 
 LARGEST = 2**25
 

@@ -6,7 +6,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.frame import Palette
+from lic_formats.container.layout.frame import Palette
 from lic_formats.conversion.depths import stretched
 from lic_formats.conversion.families.interface import Reading
 from lic_formats.conversion.families.png import animation, chunks, writing

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL.ExifTags import Base as Tag
 
-from lic_formats.container.frame import Palette
+from lic_formats.container.layout.frame import Palette
 from lic_formats.conversion import pages
 from lic_formats.conversion.depths import shrunk, stretched
 from lic_formats.conversion.families.tiff import directories

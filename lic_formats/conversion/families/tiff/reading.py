@@ -13,7 +13,7 @@ from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from lic_formats.container.frame import SERIES_SHAPE
+from lic_formats.container.layout.frame import SERIES_SHAPE
 from lic_formats.conversion.families.interface import Reading
 from lic_formats.conversion.families.tiff import meaning
 from lic_formats.conversion.families.tiff.directories import (

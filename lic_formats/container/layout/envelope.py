@@ -1,0 +1,128 @@
+"""The start of a file, which no container version may change.
+
+    signature, container version, format name, header, CRC-32 of all these
+
+The checksum is tested before the version is believed, so "damaged" and "written by a newer
+release" are never confused.
+"""
+
+import functools
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from lic_formats.container.layout.signature import SIGNATURE, is_ours
+from lic_formats.errors import DamagedFileError, ForeignFileError, UnsupportedFileError
+from lic_formats.toolkit.fields import FieldReader, sized
+
+NEWEST_VERSION = 2
+
+_NAME = re.compile(rb"[a-z0-9_]{1,16}")
+_NAME_AT = len(SIGNATURE) + 1
+_CRC_BYTES = 4
+_CRC_POLYNOMIAL = 0xEDB88320
+# The most bytes before the header: signature, version, a sized name, and the header's length.
+_LONGEST_PREFIX = _NAME_AT + 17 + 10
+
+
+class Envelope(NamedTuple):
+    format: str
+    header: bytes
+    #: Where the first tile starts.
+    length: int
+    repaired: bool
+    version: int
+
+
+def seal(format_name: str, header: bytes, version: int) -> bytes:
+    content = SIGNATURE + bytes([version]) + sized(format_name.encode()) + sized(header)
+    return content + zlib.crc32(content).to_bytes(_CRC_BYTES, "little")
+
+
+def starts_as(format_name: str, start: bytes) -> bool:
+    """Whether a file is in this format, as far as its first bytes tell."""
+    name, found = sized(format_name.encode()), start[_NAME_AT:]
+    return is_ours(start) and name[: len(found)] == found[: len(name)]
+
+
+def unseal(read: Callable[[int], bytes], file_length: int, repair: bool) -> Envelope:
+    """Check a file's start, of which `read` gives any length. `repair` undoes one flipped bit."""
+    prefix = read(min(_LONGEST_PREFIX, file_length))
+    if not is_ours(prefix):
+        found = f"it starts with {prefix[:8]!r}" if prefix else "it is empty"
+        raise ForeignFileError(f"this is not a lic-formats file: {found}")
+    try:
+        return _opened(read(_sealed_length(prefix, file_length)), repaired=False)
+    except DamagedFileError:
+        for candidate in _repairs(read, prefix, file_length) if repair else ():
+            try:
+                return _opened(candidate, repaired=True)
+            except DamagedFileError:
+                continue
+        raise
+
+
+def _sealed_length(prefix: bytes, file_length: int) -> int:
+    fields = FieldReader(prefix[_NAME_AT:], "header of this cut or damaged file", DamagedFileError)
+    fields.sized()
+    length = fields.number() + len(prefix) - fields.remaining + _CRC_BYTES
+    if length > file_length:
+        raise DamagedFileError(
+            f"the file is truncated or damaged: it has {file_length:,} bytes, and its header "
+            f"alone claims {length:,}"
+        )
+    return length
+
+
+def _opened(sealed: bytes, repaired: bool) -> Envelope:
+    if _syndrome(sealed) or not sealed.startswith(SIGNATURE):
+        raise DamagedFileError("the header is damaged: it fails its checksum")
+    fields = FieldReader(sealed[_NAME_AT:-_CRC_BYTES], "header", DamagedFileError)
+    name, version = fields.sized(), sealed[len(SIGNATURE)]
+    if not 1 <= version <= NEWEST_VERSION:
+        raise UnsupportedFileError(
+            f"the file has container version {version} and this release reads up to "
+            f"{NEWEST_VERSION}; a newer release wrote it, so upgrade lic-formats"
+        )
+    return Envelope(checked_name(name), fields.sized(), len(sealed), repaired, version)
+
+
+@functools.lru_cache
+def checked_name(name: bytes) -> str:
+    if not _NAME.fullmatch(name):
+        raise DamagedFileError(f"the header is damaged: {name!r} cannot be a format's name")
+    return name.decode()
+
+
+def _syndrome(sealed: bytes) -> int:
+    """How the checksum differs from the stored one. It depends on the flipped bits alone."""
+    return zlib.crc32(sealed[:-_CRC_BYTES]) ^ int.from_bytes(sealed[-_CRC_BYTES:], "little")
+
+
+def _repairs(read: Callable[[int], bytes], prefix: bytes, file_length: int) -> Iterator[bytes]:
+    """Versions of the file's start that differ from it in one bit, and may be the true one."""
+    # A flip in a length moves the checksum, so each bit of the prefix is simply tried.
+    for bit in range(8 * len(prefix)):
+        try:
+            length = _sealed_length(_flipped(prefix, bit), file_length)
+        except DamagedFileError:
+            continue
+        if bit < 8 * length:
+            yield _flipped(read(length), bit)
+
+    # Elsewhere the syndrome tells the place: run the checksum backwards until one bit is left.
+    sealed = read(_sealed_length(prefix, file_length))
+    syndrome, end = _syndrome(sealed), 8 * (len(sealed) - _CRC_BYTES)
+    if syndrome.bit_count() == 1:
+        yield _flipped(sealed, end + syndrome.bit_length() - 1)
+    for bit in reversed(range(end)):
+        syndrome = (syndrome ^ _CRC_POLYNOMIAL) << 1 | 1 if syndrome >> 31 else syndrome << 1
+        if syndrome == 1:
+            yield _flipped(sealed, bit)
+
+
+def _flipped(data: bytes, bit: int) -> bytes:
+    changed = bytearray(data)
+    changed[bit // 8] ^= 1 << bit % 8
+    return bytes(changed)

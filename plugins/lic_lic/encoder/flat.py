@@ -1,0 +1,70 @@
+"""The encoder of flat tiles."""
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array
+from lic_lic.analysis import sampling
+from lic_lic.analysis.classification import Kind, classify, measure
+from lic_lic.efforts import Effort
+from lic_lic.models import Model
+from lic_lic.payload import Transformed
+from lic_lic.transforms import Transform
+
+_SMALL_PIXELS, _SMALL_SIDE = 32 * 32, 8
+_EXTRAS_PIXELS = 64 * 64
+
+_BANDS = 4
+_TRIAL_SHARE = 1 / 8
+_FEWEST_TRIAL_PIXELS = 16_384
+#: Bands hide some of the repeats in a tile. In flat tiles, graphics wins if it comes this close.
+_HIDDEN_REPEATS = 1.1
+_OFTEN_FLAT = 0.6
+
+
+def encode(tile: Array, effort: Effort) -> bytes:
+    plain = Transformed(tile).after(Transform.REPEATED_LINES).after(Transform.REDUNDANT_CHANNELS)
+    return shortest_payload(plain, effort) if plain.tile.size else plain.payload(Model.STORED)
+
+
+def shortest_payload(plain: Transformed, effort: Effort) -> bytes:
+    """Code what the first transforms have left of a tile."""
+    if not effort.good_at_grey and (bilevel := plain.after(Transform.BIT_PACKING)) is not plain:
+        return bilevel.payload(effort.graphics)
+    height, width, channels = plain.tile.shape
+    small = height * width < _SMALL_PIXELS or min(height, width) < _SMALL_SIDE
+    if small and effort.small_photograph:
+        effort = effort._replace(photograph=effort.small_photograph)
+    features = measure(sampling.sample(plain.tile))
+    kind = classify(features, plain.tile.shape)
+    # A model that matches values gains from histogram packing only if it narrows the literals.
+    wide = plain.tile.itemsize > 1
+    if kind is Kind.GRAPHICS and (channels >= 3 or effort.good_at_grey):
+        return (plain.after(Transform.HISTOGRAM_PACKING) if wide else plain).payload(
+            effort.graphics
+        )
+    packed = plain.after(Transform.HISTOGRAM_PACKING)
+    if kind is Kind.PHOTOGRAPH:
+        return packed.payload(effort.photograph)
+    plain = packed if wide else plain
+    band_height = int(max(height * _TRIAL_SHARE, _FEWEST_TRIAL_PIXELS / width) / _BANDS) + 1
+    if 2 * _BANDS * band_height >= height:
+        return _shorter(plain, packed, effort)
+    as_photograph = _trial_size(packed.tile, band_height, effort.photograph)
+    as_graphics = _trial_size(plain.tile, band_height, effort.graphics)
+    ratio = as_graphics / as_photograph / (_HIDDEN_REPEATS if features.flat > _OFTEN_FLAT else 1)
+    if abs(ratio - 1) < effort.close_call:
+        return _shorter(plain, packed, effort)
+    return plain.payload(effort.graphics) if ratio <= 1 else packed.payload(effort.photograph)
+
+
+def _shorter(plain: Transformed, packed: Transformed, effort: Effort) -> bytes:
+    payloads = [plain.payload(effort.graphics), packed.payload(effort.photograph)]
+    if plain.tile[..., 0].size <= _EXTRAS_PIXELS:
+        payloads += [plain.payload(it) for it in effort.small_extras if it != effort.photograph]
+    return min(payloads, key=len)
+
+
+def _trial_size(tile: Array, band_height: int, model: Model) -> int:
+    middles = (2 * np.arange(_BANDS) + 1) * len(tile) // (2 * _BANDS)
+    rows = np.add.outer(middles, np.arange(band_height) - band_height // 2)
+    return len(Transformed(tile[rows.ravel()]).payload(model))

@@ -1,0 +1,1 @@
+"""Entropy coders and their tables. The arithmetic coder is the toolkit's."""

@@ -1,1 +1,0 @@
-"""The two models of the effort `light`: `linear` for photographs, and `matched` for graphics."""

@@ -1,0 +1,146 @@
+"""Samples from a tile's rows to its diagonals and back, eight diagonals at a time.
+
+A stage has a line for each of these diagonals and each channel, with a sample for each row.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array, Int, helper, routine
+from lic_formats.toolkit.lanes import (
+    Lanes,
+    convert,
+    first_half,
+    interleave,
+    load,
+    prefetch,
+    second_half,
+    store,
+)
+from lic_lic.models.linear.neighbours import SKEW
+
+STAGED = 8
+#: How many samples ahead a row is fetched into the cache.
+_AHEAD = 64
+
+_Square: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
+
+
+class Samples(NamedTuple):
+    """A stack's samples, in one of two flat arrays. The other is empty."""
+
+    narrow: Array
+    wide: Array
+    depth: int
+    height: int
+    width: int
+    channels: int
+
+    @classmethod
+    def of(cls, stack: Array) -> "Samples":
+        flat = np.require(stack, requirements=("C", "W")).reshape(-1)
+        if stack.itemsize == 1:
+            return cls(flat, np.empty(0, np.uint16), *stack.shape)
+        return cls(np.empty(0, np.uint8), flat, *stack.shape)
+
+
+@helper
+def rows_of(samples: Samples, diagonal: Int) -> tuple[Int, Int]:
+    """The first row that a diagonal crosses, and the one after the last."""
+    first = max(0, (diagonal - samples.width) // SKEW + 1)
+    return first, min(samples.height, diagonal // SKEW + 1)
+
+
+@routine
+def exchange(samples: Samples, index: Int, diagonal: Int, stage: Array, unstaging: Int) -> None:
+    """Fill a stage with the diagonals of a slice from `diagonal` on, or empty it into them."""
+    channels, line = samples.channels, stage.shape[1]
+    origin = (index * samples.height * samples.width + diagonal) * channels
+    step = (samples.width - SKEW) * channels
+    row, whole_end = rows_of(samples, diagonal)
+    whole_first, end = rows_of(samples, diagonal + STAGED - 1)
+    while row < end:
+        if whole_first <= row < whole_end and whole_end - whole_first >= STAGED:
+            row = min(row, whole_end - STAGED)
+            for ahead in range(row, row + STAGED):
+                if samples.wide.size:
+                    prefetch(samples.wide, origin + ahead * step + _AHEAD)
+                else:
+                    prefetch(samples.narrow, origin + ahead * step + _AHEAD)
+            for column in range(0, STAGED * channels, STAGED):
+                at, staged = origin + row * step + column, column * line + row
+                if unstaging:
+                    square = _transposed(_read(stage, staged, line))
+                    if samples.wide.size:
+                        _write(samples.wide, at, step, square)
+                    else:
+                        _write(samples.narrow, at, step, square)
+                else:
+                    if samples.wide.size:
+                        square = _read(samples.wide, at, step)
+                    else:
+                        square = _read(samples.narrow, at, step)
+                    _write(stage, staged, line, _transposed(square))
+            row += STAGED
+        else:
+            left = diagonal - SKEW * row
+            for column in range(
+                max(-left, 0) * channels, min(samples.width - left, STAGED) * channels
+            ):
+                at, staged = origin + row * step + column, column * line + row
+                if samples.wide.size:
+                    _move(samples.wide, at, stage, staged, unstaging)
+                else:
+                    _move(samples.narrow, at, stage, staged, unstaging)
+            row += 1
+
+
+@helper
+def _move(flat: Array, at: Int, stage: Array, staged: Int, unstaging: bool) -> None:
+    if unstaging:
+        store(flat, at, convert(load(stage, staged, 1), flat.dtype.type))
+    else:
+        store(stage, staged, convert(load(flat, at, 1), np.uint16))
+
+
+@helper
+def _read(array: Array, at: Int, step: Int) -> _Square:
+    return (
+        convert(load(array, at, STAGED), np.uint16),
+        convert(load(array, at + step, STAGED), np.uint16),
+        convert(load(array, at + 2 * step, STAGED), np.uint16),
+        convert(load(array, at + 3 * step, STAGED), np.uint16),
+        convert(load(array, at + 4 * step, STAGED), np.uint16),
+        convert(load(array, at + 5 * step, STAGED), np.uint16),
+        convert(load(array, at + 6 * step, STAGED), np.uint16),
+        convert(load(array, at + 7 * step, STAGED), np.uint16),
+    )
+
+
+@helper
+def _write(array: Array, at: Int, step: Int, square: _Square) -> None:
+    for row in range(STAGED):
+        store(array, at + row * step, convert(square[row], array.dtype.type))
+
+
+@helper
+def _transposed(square: _Square) -> _Square:
+    return _riffled(_riffled(_riffled(square)))
+
+
+@helper
+def _riffled(rows: _Square) -> _Square:
+    """Deal the lanes of the upper four rows between those of the lower four."""
+    first, second = interleave(rows[0], rows[4]), interleave(rows[1], rows[5])
+    third, fourth = interleave(rows[2], rows[6]), interleave(rows[3], rows[7])
+    return (
+        first_half(first),
+        second_half(first),
+        first_half(second),
+        second_half(second),
+        first_half(third),
+        second_half(third),
+        first_half(fourth),
+        second_half(fourth),
+    )

@@ -1,0 +1,100 @@
+"""A tile as little-endian bytes, in which stretches of pixels are compared and copied."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.lanes import bit_mask, first_one, load, store
+from lic_lic.primitives.words import WORD_BYTES, load_word, store_word
+
+VECTOR = 32
+#: How many pixels of a run are written one by one.
+_FILLED = 8
+_SCRAMBLER = 0x2545F4914F6CDD1D
+
+
+class Canvas(NamedTuple):
+    """The pixels follow a row and a pixel of zeros. Places and distances count bytes."""
+
+    data: Array
+    start: int
+    stop: int
+    width: int
+    channels: int
+    sample_bits: int
+    pixel: int
+    row: int
+    colour_mask: int
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...], itemsize: int) -> "Canvas":
+        height, width, channels = shape
+        pixel = channels * itemsize
+        start = (width + 1) * pixel
+        stop = start + height * width * pixel
+        data = np.empty(stop + 4 * VECTOR, np.uint8)
+        data[:start] = data[stop:] = 0
+        mask = -1 if pixel == WORD_BYTES else 256**pixel - 1
+        return cls(data, start, stop, width, channels, 8 * itemsize, pixel, width * pixel, mask)
+
+    def samples(self) -> Array:
+        return self.data[self.start : self.stop].view(f"<u{self.sample_bits // 8}")
+
+
+@helper
+def colour_at(canvas: Canvas, at: Int) -> Int:
+    return load_word(canvas.data, at) & canvas.colour_mask
+
+
+@helper
+def in_pixels(canvas: Canvas, count: Int) -> Int:
+    """How many whole pixels some bytes are."""
+    return np.int64(np.uint32(count) // np.uint32(canvas.pixel))
+
+
+@helper
+def hashed(word: Int, bits: Int) -> Int:
+    return np.int64(np.uint64(word) * np.uint64(_SCRAMBLER) >> np.uint64(64 - bits))
+
+
+@helper
+def differences(canvas: Canvas, at: Int, distance: Int) -> Int:
+    """A bit for each of the next VECTOR bytes: whether it differs from that at a distance."""
+    return bit_mask(load(canvas.data, at, VECTOR) != load(canvas.data, at - distance, VECTOR))
+
+
+@helper
+def matching_bytes(canvas: Canvas, at: Int, distance: Int, most: Int) -> Int:
+    count = np.int64(0)
+    while count < most:
+        different = differences(canvas, at + count, distance)
+        if different:
+            count += first_one(different)
+            break
+        count += VECTOR
+    return min(count, most)
+
+
+@helper
+def copy(canvas: Canvas, at: Int, end: Int, distance: Int) -> None:
+    """Repeat what lies at a distance. Up to a vector's bytes after `end` are overwritten."""
+    data = canvas.data
+    # A short period doubles as it is laid down, until no load has to wait for a store.
+    while distance < 8 * VECTOR and at + distance < end:
+        for offset in range(0, distance, VECTOR):
+            store(data, at + offset, load(data, at + offset - distance, VECTOR))
+        at += distance
+        distance += distance
+    while at < end:
+        store(data, at, load(data, at - distance, VECTOR))
+        at += VECTOR
+
+
+@helper
+def fill(canvas: Canvas, at: Int, end: Int, colour: Int) -> None:
+    """Like `copy` from the west, whose colour is given. Up to 64 more bytes are overwritten."""
+    for _ in range(_FILLED):
+        store_word(canvas.data, at, colour)
+        at += canvas.pixel
+    copy(canvas, at, end, _FILLED * canvas.pixel)

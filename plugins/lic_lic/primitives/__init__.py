@@ -1,0 +1,1 @@
+"""What the kernels of several models share: vectors, machine words and aligned records."""
