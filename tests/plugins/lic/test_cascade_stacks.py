@@ -1,7 +1,4 @@
-"""The fitted and the adaptive model with the slices before: their stages, and what those gain."""
-
-import contextlib
-import itertools
+"""The cascade with the slices before: its stages, and what those gain."""
 
 import numpy as np
 import pytest
@@ -11,59 +8,16 @@ from lic_formats.toolkit.fields import sized
 from lic_formats.toolkit.jit import kernel
 from lic_lic.entropy.tables import TableWriter
 from lic_lic.models import cascade as fitted
-from lic_lic.models import wls as adaptive
 from lic_lic.models.cascade import layout, neighbours
 from lic_lic.models.cascade import references as archives
 from lic_lic.models.cascade.neighbours import AVERAGE, KINDS, REACH, RING, VALUE, Order, Place
 from lic_lic.models.cascade.stack import ORDERS
 from lic_lic.models.cascade.stack_fitting import fit_slices
-from lic_lic.models.wls import history, references
+from tests.plugins.lic.round_trips import size_of
 from tests.plugins.lic.stack_cases import masked, scene, spectrum
 from tests.plugins.lic.tiles import scrambled
 
 pytestmark = pytest.mark.xdist_group("lic")
-
-both_models = pytest.mark.parametrize("model", [fitted, adaptive], ids=["fitted", "adaptive"])
-
-
-def size_of(model, stack):
-    before = stack.copy()
-    payload = model.encode_stack(stack)
-    np.testing.assert_array_equal(stack, before)
-    decoded = model.decode_stack(payload, stack.shape, stack.dtype)
-    np.testing.assert_array_equal(decoded, stack, strict=True)
-    return len(payload)
-
-
-@both_models
-@pytest.mark.parametrize(("channels", "dtype"), [(1, "u2"), (2, "u1"), (3, "u2"), (4, "u1")])
-def test_every_shape_comes_back(model, channels, dtype):
-    sizes = (2, 1, 1), (9, 1, 30), (9, 30, 1), (2, 2, 2), (67, 5, 6), (3, 3, 401), (5, 35, 34)
-    coded = set()
-    for size, extreme in itertools.product(sizes, (False, True)):
-        stack = scene(*size, channels, dtype)
-        with contextlib.suppress(OverflowError):
-            size_of(
-                model, (stack % 7 == 0).astype(dtype) * np.iinfo(dtype).max if extreme else stack
-            )
-            coded.add(size)
-    assert coded == set(sizes)
-
-
-@both_models
-def test_noise_on_a_still_texture_costs_little_more_than_the_noise(model):
-    """The noise has 4.24 bits. Taken from the slice before alone, it would have half a bit more."""
-    noise = scrambled((40, 40, 48, 4), 8).sum(axis=3, keepdims=True)
-    stack = (scrambled((40, 48, 1), 200, seed=1) + noise).astype(np.uint8)
-    later_bits = 8 * (size_of(model, stack) - size_of(model, stack[:20])) / stack[20:].size
-    assert 4.24 < later_bits < 4.45
-
-
-@both_models
-def test_the_slice_before_is_known_on_all_sides(model):
-    texture = scrambled((70, 70, 1), 200).astype(np.uint8)
-    stack = np.stack([texture[step : step + 64, step : step + 64] for step in range(6)])
-    assert size_of(model, stack) < 2.6 * len(model.encode(stack[0]))
 
 
 def test_an_even_background_is_nearly_free():
@@ -134,23 +88,6 @@ def test_the_archive_gives_back_the_slices_before_and_their_mean():
         wanted = (VALUE, 1), (VALUE, 2), (VALUE, 3), (AVERAGE, 1)
         seen.append([slot[KINDS + names.index(name)] for name in wanted])
     assert seen == [[10, 10, 10, 10], [20, 10, 10, 15], [60, 20, 10, 30], [30, 60, 20, 30]]
-
-
-@kernel
-def fetch_lines(histories, strip, carried, y):
-    references.fetch_lines(histories[0], strip, carried, y)
-
-
-def test_the_lines_hold_the_pixels_around_the_same_place():
-    z, y, x, _ = np.indices((3, 6, 7, 1))
-    strip = (100 * z + 10 * y + x).astype(np.uint16).reshape(18, 7, 1)
-    histories = history.new_history(7, [(0, 999)], 6)
-    fetch_lines(histories, strip, references.new_carried(6, 7, 1), 2 * 6 + 3)
-    values = histories["values"][0]
-    place = history.START + 4 * history.PIXEL
-    assert values[np.add(place, references.across(1, 5))].tolist() == [134, 133, 124, 135, 144]
-    # The first slice stands for those before it.
-    assert [values[place + references.across(back, 1)[0]] for back in (2, 3, 4)] == [34, 34, 34]
 
 
 def weights(*lists):
