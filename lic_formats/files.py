@@ -6,8 +6,8 @@ import io
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
-from typing import IO, TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Self, TypeAlias
 
 from lic_formats.errors import UsageError
 
@@ -76,71 +76,88 @@ def write_all(stream: IO[bytes], parts: Iterable[bytes]) -> None:
             written = stream.write(part)
 
 
-class PartialFile:
-    """Is written beside `path`, and takes that name only once it is whole and on the disk.
+def partial_name(path: str, tag: str = "") -> str:
+    """A new hidden name beside `path`. A `tag` of a few hexadecimal digits tells whose it is."""
+    return os.path.join(os.path.dirname(path), f".lic-{(tag + os.urandom(8).hex())[:16]}.partial")
 
-    A symbolic link is followed, and an existing file's permissions are kept. A pipe or a device
-    cannot be replaced, so it is written directly, and `name` is None. The partial file of a
-    `recording` has a visible name (see `is_recording`), and any other a hidden one (`is_partial`).
+
+def recording_name(path: str) -> str:
+    """A new visible name beside `path`."""
+    folder, stem = os.path.split(path)
+    return os.path.join(folder, f"{stem[:_STEM]}.{os.urandom(4).hex()}.recording")
+
+
+class PartialFile:
+    """Atomic replacement: a new file `name`, which becomes `path` once it is whole and on the disk.
+
+    Without a `name`, `path` is written directly. Errors of the system name `path`.
     """
 
-    def __init__(self, path: PathLike, recording: bool = False) -> None:
-        self._path = os.fspath(path)
-        self.name: str | None = None
+    def __init__(self, path: str, name: str | None, buffering: int = 0) -> None:
+        self._path = self._target = path
+        self.name = name
+        with reported_as(path):
+            self.stream: IO[bytes] = open(name or path, "x+b" if name else "wb", buffering)  # noqa: SIM115
+
+    @classmethod
+    def beside(cls, path: PathLike, name_for: Callable[[str], str] = partial_name) -> Self:
+        """For a caller's path. A symbolic link is followed; a pipe or a device is not replaced."""
+        path = os.fspath(path)
+        with contextlib.suppress(FileNotFoundError):
+            if not stat.S_ISREG(os.stat(path).st_mode):
+                return cls(path, None)
+        target = os.path.realpath(path)
+        file = cls(path, name_for(target))
+        file._target = target
         try:
-            existing = os.stat(path)
-        except FileNotFoundError:
-            existing = None
-        if existing and not stat.S_ISREG(existing.st_mode):
-            self._stream = open(path, "wb", buffering=0)  # noqa: SIM115
-            return
-        if existing and not os.access(path, os.W_OK):
-            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), self._path)
-        self._target = os.path.realpath(path)
-        self.name = self._new_name(recording)
-        with blaming(self._path):
-            self._stream = open(self.name, "xb", buffering=0)  # noqa: SIM115
-        if existing:
-            with contextlib.suppress(OSError):  # not every file system has permissions
-                os.chmod(self.name, stat.S_IMODE(existing.st_mode))
+            file.inherit_permissions()
+        except BaseException:
+            file.discard()
+            raise
+        return file
 
-    def _new_name(self, recording: bool) -> str:
-        folder, stem = os.path.split(self._target)
-        if recording:
-            return os.path.join(folder, f"{stem[:_STEM]}.{os.urandom(4).hex()}.recording")
-        return os.path.join(folder, f".lic-{os.urandom(8).hex()}.partial")
+    def inherit_permissions(self) -> None:
+        """Take those of the file that is to be replaced, if there is one. It must be writable."""
+        if self.name and os.path.lexists(self._target):
+            if not os.access(self._target, os.W_OK):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), self._path)
+            with contextlib.suppress(OSError):  # Not every file system has permissions.
+                os.chmod(self.name, stat.S_IMODE(os.stat(self._target).st_mode))
 
-    def keep_as_recording(self) -> None:
+    def rename(self, name_for: Callable[[str], str]) -> None:
+        """Go on writing under another temporary name."""
         if self.name:
-            name = self._new_name(recording=True)
-            with blaming(self._path):
-                self._stream.close()  # Not every system renames an open file.
+            name = name_for(self._target)
+            with reported_as(self._path):
+                self.stream.close()  # Not every system renames an open file.
                 os.rename(self.name, name)
                 self.name = name
-                self._stream = open(name, "ab", buffering=0)  # noqa: SIM115
+                self.stream = open(name, "ab", buffering=0)  # noqa: SIM115
 
     def write(self, parts: Iterable[bytes]) -> None:
-        """Hand bytes to the system, where they outlive the process."""
-        with blaming(self._path):
-            write_all(self._stream, parts)
+        """Unless they are buffered, the bytes go to the system, and outlive the process."""
+        with reported_as(self._path):
+            write_all(self.stream, parts)
 
     def close(self) -> None:
         """Flush the file to the disk, still under its own name."""
-        if not self._stream.closed:
-            with blaming(self._path), self._stream:
+        if not self.stream.closed:
+            with reported_as(self._path), self.stream:
                 if self.name:
-                    os.fsync(self._stream.fileno())
+                    self.stream.flush()
+                    os.fsync(self.stream.fileno())
 
     def commit(self) -> None:
         self.close()
         if self.name:
-            with blaming(self._path):
+            with reported_as(self._path):
                 os.replace(self.name, self._target)
             self.name = None
 
     def discard(self) -> None:
+        """Delete the file, unless it was committed."""
         with contextlib.suppress(OSError):
-            self._stream.close()
+            self.stream.close()
         if self.name:
             with contextlib.suppress(OSError):
                 os.unlink(self.name)
@@ -148,7 +165,7 @@ class PartialFile:
 
 
 @contextlib.contextmanager
-def blaming(path: str) -> Iterator[None]:
+def reported_as(path: str) -> Iterator[None]:
     """Let an error of the system name the path that the caller knows."""
     try:
         yield
@@ -160,18 +177,17 @@ def blaming(path: str) -> Iterator[None]:
 
 def write_atomically(path: PathLike, parts: Iterable[bytes]) -> None:
     """Write beside `path`, flush to the disk, and only then take its name."""
-    file = PartialFile(path)
+    file = PartialFile.beside(path)
     try:
         file.write(parts)
         file.commit()
-    except BaseException:
+    finally:
         file.discard()
-        raise
 
 
-def is_partial(name: str) -> bool:
+def is_partial(name: str, tag: str = "") -> bool:
     """Whether this is the name of a half-written copy, which a kill left and may be deleted."""
-    return bool(re.fullmatch(r"\.lic-[0-9a-f]{16}\.partial", name))
+    return bool(re.fullmatch(r"\.lic-[0-9a-f]{16}\.partial", name)) and name[5:].startswith(tag)
 
 
 def is_recording(name: str) -> bool:

@@ -12,7 +12,7 @@ from lic_formats.container.layout.descriptions import write_codec
 from lic_formats.container.layout.envelope import seal
 from lic_formats.container.layout.group import Coded, TileEntry
 from lic_formats.container.layout.header import Header, IndexedFrame, write_header
-from lic_formats.files import blaming
+from lic_formats.files import reported_as
 from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
 
@@ -141,7 +141,7 @@ class Assembly:
             except OSError:  # The path may be a device. If it cannot be written, that shows later.
                 self._path = None
                 return
-        with blaming(path):
+        with reported_as(path):
             self._spool.seek(0, os.SEEK_END)
             for number in range(self._spooled, len(self._held)):
                 self._spool.write(self._held[number].payload)

@@ -30,7 +30,7 @@ from lic_formats.container.writing.assembly import Assembly
 from lic_formats.container.writing.cutting import Cut, Cutter, Picture
 from lic_formats.container.writing.depths import Choices
 from lic_formats.errors import UsageError
-from lic_formats.files import PartialFile, PathLike, write_all
+from lic_formats.files import PartialFile, PathLike, partial_name, recording_name, write_all
 from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.settings import positive, thread_count
@@ -106,7 +106,7 @@ class Writer:
         self._cutter.record()
         self._workers.most_bytes = _APPENDED_BYTES_UNDER_WAY
         if self._file:
-            self._file.keep_as_recording()
+            self._file.rename(recording_name)
         self._assembly.start_streaming(recording=True)
 
     def choices(
@@ -267,7 +267,8 @@ class Writer:
 
     def _write(self, parts: Iterable[bytes]) -> None:
         if self._path is not None:
-            self._file = self._file or PartialFile(self._path, self._is_recording)
+            name_for = recording_name if self._is_recording else partial_name
+            self._file = self._file or PartialFile.beside(self._path, name_for)
             self._file.write(parts)
         elif self._stream is None:
             self._parts += parts
