@@ -7,10 +7,17 @@ from lic_formats.errors import PayloadError
 from lic_formats.toolkit.fields import sized
 from lic_formats.toolkit.jit import kernel
 from lic_lic.entropy.tables import TableWriter
-from lic_lic.models import cascade as fitted
-from lic_lic.models.cascade import layout, neighbours
-from lic_lic.models.cascade import references as archives
-from lic_lic.models.cascade.neighbours import AVERAGE, KINDS, REACH, RING, VALUE, Order, Place
+from lic_lic.models import cascade
+from lic_lic.models.cascade import layout, neighbours, references
+from lic_lic.models.cascade.neighbours import (
+    AVERAGE,
+    KINDS,
+    RADIUS,
+    RING,
+    VALUE,
+    PredictorOrder,
+    Tap,
+)
 from lic_lic.models.cascade.stack import ORDERS
 from lic_lic.models.cascade.stack_fitting import fit_slices
 from tests.plugins.lic.round_trips import size_of
@@ -23,16 +30,16 @@ pytestmark = pytest.mark.xdist_group("lic")
 def test_an_even_background_is_nearly_free():
     ball = masked(8, 60, 60, background=9)
     in_the_open = np.pad(ball, ((0, 0), (100, 100), (100, 100), (0, 0)), constant_values=9)
-    assert size_of(fitted, in_the_open) < 1.1 * size_of(fitted, ball)
+    assert size_of(cascade, in_the_open) < 1.1 * size_of(cascade, ball)
 
 
 def test_a_speck_in_an_even_background_comes_back():
     stack = np.zeros((4, 90, 90, 1), np.uint16)
     stack[2, 40, 50], stack[3, 89, 89], stack[1, 0, 89] = 65535, 1, 300
-    assert size_of(fitted, stack) < 250
+    assert size_of(cascade, stack) < 250
 
 
-def test_runs_lie_side_by_side():
+def test_segments_lie_side_by_side():
     planes = np.arange(1, 8, dtype=np.uint16).reshape(7, 1, 1, 1).repeat(2, axis=3)
     wide = layout.side_by_side(planes, 3)
     assert wide[:, 0, 0].tolist() == [[1, 1, 4, 4, 6, 6], [2, 2, 5, 5, 7, 7], [3, 3, 0, 0, 0, 0]]
@@ -47,20 +54,20 @@ def batches(depth, rows, columns):
 
 def test_tiny_slices_fill_the_vectors_nearly_as_one_image_does():
     shape = (500, 1, 30, 40)
-    depth, _, rows, columns = layout.wide_shape(shape, layout.best_runs(shape))
+    depth, _, rows, columns = layout.wide_shape(shape, layout.best_segments(shape))
     assert batches(depth, rows, columns) < 1.3 * batches(1, 750, 800) < batches(500, 30, 40) / 1.8
-    assert layout.best_runs((500, 1, 100, 100)) == layout.best_runs((40, 1, 30, 40)) == 1
+    assert layout.best_segments((500, 1, 100, 100)) == layout.best_segments((40, 1, 30, 40)) == 1
 
 
 def test_the_fit_finds_the_slice_before():
     planes = scrambled((1, 1, 60, 70), 999) + scrambled((5, 1, 1, 70), 999, seed=1)
-    order = Order(4, 2, 64, slices=(3,))
+    order = PredictorOrder(4, 2, 64, slices=(3,))
     ((first, later),) = fit_slices(planes.astype(np.uint16), order)
-    taps = [place for place, _ in neighbours.fitted_taps(0, order)]
+    taps = [tap for tap, _ in neighbours.regressors(0, order)]
     assert not first[3:].any()
     # North, and what the slice before gains from its north to here.
-    found = {place: weight for place, weight in zip(taps, later, strict=True) if weight}
-    assert found == {Place(VALUE, 0, -1, 0): 64, Place(VALUE, 0, -1, 0, back=1): -64}
+    found = {tap: weight for tap, weight in zip(taps, later, strict=True) if weight}
+    assert found == {Tap(VALUE, 0, -1, 0): 64, Tap(VALUE, 0, -1, 0, back=1): -64}
 
 
 @pytest.mark.parametrize(("make", "sets"), [(spectrum, 8), (scene, 2)])
@@ -70,21 +77,21 @@ def test_only_bands_get_weights_of_their_own(make, sets):
 
 
 @kernel
-def keep_and_fetch(archive, lines, index):
-    archives.keep(archive, lines, index, 0, 4, 0, 3)
-    archives.fetch(archive, lines, index + 1, 4, 5, 6)
+def save_and_fetch(buffer, lines, index):
+    references.save(buffer, lines, index, 0, 4, 0, 3)
+    references.fetch(buffer, lines, index + 1, 4, 5, 6)
 
 
-def test_the_archive_gives_back_the_slices_before_and_their_mean():
+def test_the_reference_buffer_gives_back_the_slices_before_and_their_mean():
     order = ORDERS[-1]
-    archive = archives.new_archive(1, 5, 6, order)
+    buffer = references.new_references(1, 5, 6, order)
     lines = np.zeros(neighbours.history_shape(1, 5, order), np.float32)
-    slot = lines[4 * (len(lines) // RING) :, REACH + 1]
+    slot = lines[4 * (len(lines) // RING) :, RADIUS + 1]
     names = [(kind, back) for kind, _, back in neighbours.fetched_lines(1, order).tolist()]
     seen = []
     for index, value in enumerate([10, 20, 60, 30]):
         slot[VALUE] = value
-        keep_and_fetch(archive, lines, index)
+        save_and_fetch(buffer, lines, index)
         wanted = (VALUE, 1), (VALUE, 2), (VALUE, 3), (AVERAGE, 1)
         seen.append([slot[KINDS + names.index(name)] for name in wanted])
     assert seen == [[10, 10, 10, 10], [20, 10, 10, 15], [60, 20, 10, 30], [30, 60, 20, 30]]
@@ -101,11 +108,11 @@ def weights(*lists):
     ("payload", "cause"),
     [
         (bytes([2]), "the order .* is 2, above 1"),
-        (bytes([0, 0, 1]), "further runs .* is 1, above 0"),
+        (bytes([0, 0, 1]), "segment count .* is 1, above 0"),
         (weights([2]), "holds 2, above 1"),
         (weights([1], [1024] * 18), "a weight in the payload is 1024, above 512"),
     ],
 )
 def test_a_bad_payload_names_its_fault(payload, cause):
     with pytest.raises(PayloadError, match=cause):
-        fitted.decode_stack(payload, (9, 10, 10, 1), np.uint8)
+        cascade.decode_stack(payload, (9, 10, 10, 1), np.uint8)

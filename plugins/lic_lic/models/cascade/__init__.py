@@ -1,23 +1,20 @@
-"""The photograph model of the effort `balanced`.
+"""The continuous-tone model of the effort `balanced`: static least squares, NLMS, then a network.
 
-A sample is predicted in three stages: a linear predictor that the encoder fits to the tile, a
-filter that tracks what that predictor misses nearby, and a small network that learns as it goes.
-The network also gives the error's scale and the weight of its tails. Where a picture uses a sparse
-set of colours, a memory of them reshapes the distribution. The tile is scanned along diagonals
-whose samples do not depend on each other, so all but the arithmetic coder runs on vectors.
+The first stage is a linear predictor that the encoder fits and sends, as in TMW and MRP. An NLMS
+filter predicts its residual, as in the cascades of lossless audio coders. A small network, trained
+online, then gives the mean, scale and tail weight of a distribution that is built on Student's t,
+which TMW also uses. Ours are the batches along a wavefront, which put all but the range coder on
+vectors; NLMS weights that pass from neighbour to neighbour; and `colour_counts`.
 
-========  ========================================================================================
-Field     Content (numbers are LEB128)
-========  ========================================================================================
-order     number: which of `neighbours.ORDERS` the fitted predictors have
-pace      number, less one: the network skips one more batch after each `pace` lessons
-channels  for each, green first: numbers for its lowest sample and its highest less its lowest,
-          then its predictor's weights (0, -1, 1, -2, ... are written as 0, 1, 2, 3, ...)
-split     number: the length of the first of two arithmetic coders' bytes
-samples   the bytes of the first coder, then of the second
-========  ========================================================================================
+| Field | Content |
+|---|---|
+| number | Which of `neighbours.ORDERS` the static predictors have |
+| number | The skip period, less one: see `payload.skip_period_for` |
+| numbers per channel | Green first: its lowest sample, its span, and its weights, zigzag coded |
+| number | The length of the first of two range coders' bytes |
+| the rest | The bytes of the first coder, then of the second |
 
-`stack` has the payload of several slices.
+Start at `wavefront._code_batch`, which runs the stages in order. `stack` codes several slices.
 
 >>> tile = np.arange(600, dtype=np.uint16).reshape(10, 20, 3)
 >>> bool((decode(encode(tile), tile.shape, tile.dtype) == tile).all())
@@ -30,11 +27,12 @@ import numpy as np
 
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array
+from lic_formats.toolkit.predictors import fold, unfold
 from lic_lic.models.cascade import layout, payload
-from lic_lic.models.cascade.fitting import LARGEST_WEIGHT, fit, padded
-from lic_lic.models.cascade.neighbours import ORDERS, fitted_taps
+from lic_lic.models.cascade.fitting import MAX_WEIGHT, fit, padded
+from lic_lic.models.cascade.neighbours import ORDERS, regressors
 from lic_lic.models.cascade.stack import decode_stack, encode_stack
-from lic_lic.models.cascade.wavefront import Plan
+from lic_lic.models.cascade.wavefront import Header
 
 __all__ = ["decode", "decode_stack", "encode", "encode_stack"]
 
@@ -45,27 +43,28 @@ _PIXELS_FOR_ORDER = (2_500, 40_000)
 def encode(tile: Array) -> bytes:
     planes = layout.to_planes(tile[None])
     order_index = sum(planes[0, 0].size >= pixels for pixels in _PIXELS_FOR_ORDER)
-    order, pace = ORDERS[order_index], payload.pace_for(tile.shape[2])
-    ranges = payload.take_ranges(planes)
-    fields, weights, roomy = [order_index, pace - 1], [], padded(planes[0])
+    order, skip_period = ORDERS[order_index], payload.skip_period_for(tile.shape[2])
+    ranges = payload.subtract_minima(planes)
+    fields, weights, source = [order_index, skip_period - 1], [], padded(planes[0])
     for channel, bounds in enumerate(ranges):
-        fitted = fit(roomy, channel, order)
+        fitted = fit(source, channel, order)
         weights.append(np.array([fitted]))
-        fields += [*bounds, *map(payload.unsigned, fitted)]
-    plan = Plan(order, pace, ranges, weights, planes.shape[3])
-    return b"".join(map(number, fields)) + payload.write_samples(planes, plan, tile.nbytes)
+        fields += [*bounds, *map(fold, fitted)]
+    header = Header(order, skip_period, ranges, weights, planes.shape[3])
+    return b"".join(map(number, fields)) + payload.write_samples(planes, header, tile.nbytes)
 
 
 def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     reader = FieldReader(data)
     order = ORDERS[reader.number(len(ORDERS) - 1, "the order")]
-    pace = payload.read_pace(reader)
-    ranges, weights, limit = [], [], 2 * LARGEST_WEIGHT * order.unit
+    skip_period = payload.read_skip_period(reader)
+    ranges, weights, limit = [], [], 2 * MAX_WEIGHT * order.unit
     for channel in range(shape[2]):
         ranges.append(payload.read_range(reader, dtype))
-        fields = [reader.number(limit, "a weight") for _ in fitted_taps(channel, order)]
-        weights.append(np.array([[*map(payload.signed, fields)]]))
-    planes = layout.blank_planes((1, *shape))
-    payload.read_samples(reader, planes, Plan(order, pace, ranges, weights, planes.shape[3]))
+        fields = [reader.number(limit, "a weight") for _ in regressors(channel, order)]
+        weights.append(np.array([[*map(unfold, fields)]]))
+    planes = np.zeros(layout.planes_shape((1, *shape)), np.uint16)
+    header = Header(order, skip_period, ranges, weights, planes.shape[3])
+    payload.read_samples(reader, planes, header)
     tile: Array = layout.to_stack(planes, (1, *shape), dtype)[0]
     return tile

@@ -4,32 +4,33 @@ from typing import Any
 
 import numpy as np
 
-from lic_formats.errors import PayloadError
+from lic_formats.plugin import PayloadError
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_lic.models.cascade.coding import Coders
-from lic_lic.models.cascade.wavefront import Plan, code_planes
+from lic_lic.models.cascade.wavefront import Header, code_planes
 
-_HIGHEST_PACE = 1 << 16
-# A grey pixel has time for more learning than a colour one.
-_GREY_PACE, _COLOUR_PACE = 4096, 1024
+_MAX_SKIP_PERIOD = 1 << 16
+# A grey pixel has time for more training than a colour one.
+_GREY_SKIP_PERIOD, _COLOUR_SKIP_PERIOD = 4096, 1024
 # Room for the few bytes that a tiny tile costs in any case.
 _SPARE_BYTES = 64
 
 
-def pace_for(channels: int) -> int:
-    return _GREY_PACE if channels < 3 else _COLOUR_PACE
+def skip_period_for(channels: int) -> int:
+    """After each so many training steps, the network skips one more batch between two."""
+    return _GREY_SKIP_PERIOD if channels < 3 else _COLOUR_SKIP_PERIOD
 
 
-def read_pace(reader: FieldReader) -> int:
-    return reader.number(_HIGHEST_PACE, "the pace") + 1
+def read_skip_period(reader: FieldReader) -> int:
+    return reader.number(_MAX_SKIP_PERIOD, "the skip period") + 1
 
 
-def take_ranges(planes: Array) -> list[tuple[int, int]]:
+def subtract_minima(planes: Array) -> list[tuple[int, int]]:
     """Shift each channel to start at 0. Returns its lowest sample before that, and its span."""
     ranges = np.empty((planes.shape[1], 2), np.int64)
-    _take_ranges(planes, ranges)
+    _subtract_minima(planes, ranges)
     return [(lowest, span) for lowest, span in ranges.tolist()]
 
 
@@ -39,30 +40,30 @@ def read_range(reader: FieldReader, dtype: Any) -> tuple[int, int]:
     return lowest, reader.number(largest - lowest, "the span of the samples")
 
 
-def write_samples(planes: Array, plan: Plan, stored_size: int) -> bytes:
+def write_samples(planes: Array, header: Header, stored_size: int) -> bytes:
     capacity = stored_size + _SPARE_BYTES
     coders = Coders(arithmetic.encoder(capacity), arithmetic.encoder(capacity))
-    code_planes(coders, planes, plan)
+    code_planes(coders, planes, header)
     even, odd = map(arithmetic.finish, coders)
     return number(len(even)) + even + odd
 
 
-def read_samples(reader: FieldReader, planes: Array, plan: Plan) -> None:
-    """Fill the planes from the rest of the payload, and undo `take_ranges`."""
+def read_samples(reader: FieldReader, planes: Array, header: Header) -> None:
+    """Fill the planes from the rest of the payload, and undo `subtract_minima`."""
     split = reader.number(name="the first coder's length")
     samples = reader.rest()
     if split > len(samples):
         raise PayloadError("the payload ends within its first coder's bytes")
     coders = Coders(arithmetic.decoder(samples[:split]), arithmetic.decoder(samples[split:]))
-    code_planes(coders, planes, plan)
+    code_planes(coders, planes, header)
     for coder in coders:
         arithmetic.check_end(coder)
-    if not _restore_ranges(planes, np.array(plan.ranges, np.int64)):
+    if not _add_minima(planes, np.array(header.ranges, np.int64)):
         raise PayloadError("the payload holds a sample outside the range that it states")
 
 
 @kernel
-def _take_ranges(planes: Array, ranges: Array) -> None:
+def _subtract_minima(planes: Array, ranges: Array) -> None:
     for channel in range(len(ranges)):
         lowest, highest = _extremes(planes, channel)
         ranges[channel, 0], ranges[channel, 1] = lowest, highest - lowest
@@ -70,7 +71,7 @@ def _take_ranges(planes: Array, ranges: Array) -> None:
 
 
 @kernel
-def _restore_ranges(planes: Array, ranges: Array) -> bool:
+def _add_minima(planes: Array, ranges: Array) -> bool:
     for channel in range(len(ranges)):
         if _extremes(planes, channel)[1] > ranges[channel, 1]:
             return False
@@ -90,17 +91,8 @@ def _extremes(planes: Array, channel: Int) -> tuple[Int, Int]:
 
 
 @helper
-def _shift(planes: Array, channel: Int, step: Int) -> None:
+def _shift(planes: Array, channel: Int, offset: Int) -> None:
     for index in range(len(planes)):
         plane = planes[index, channel]
         for at in range(plane.size):
-            plane.flat[np.uint64(at)] += step
-
-
-def unsigned(weights: Int | Array) -> Any:
-    """0, -1, 1, -2 and so on as 0, 1, 2, 3."""
-    return weights << 1 ^ weights >> 63
-
-
-def signed(fields: Int | Array) -> Any:
-    return fields >> 1 ^ -(fields & 1)
+            plane.flat[np.uint64(at)] += offset

@@ -1,6 +1,6 @@
-"""What is kept of the slices before, and its way to and from the history.
+"""The reference slices, as a video coder has reference frames, and their way to the history.
 
-The archive holds whole planes by diagonal, each diagonal with the repeated ends that it had in the
+The buffer holds whole planes by diagonal, each diagonal with the repeated ends that it had in the
 history. A slice overwrites the oldest plane of each kind as it goes. That is safe, because the
 history has by then fetched those diagonals.
 """
@@ -12,17 +12,8 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import load, store
-from lic_lic.models.cascade.neighbours import (
-    AVERAGE,
-    KINDS,
-    REACH,
-    RING,
-    SKEW,
-    VALUE,
-    Order,
-    fetched_lines,
-    rows_of,
-)
+from lic_lic.models.cascade import neighbours
+from lic_lic.models.cascade.neighbours import AVERAGE, RADIUS, RING, SKEW, VALUE, PredictorOrder
 from lic_lic.primitives.vectors import snapped
 
 #: The running mean is that of all slices up to this many. From then on, old ones fade.
@@ -30,28 +21,28 @@ AVERAGED_SLICES = 16
 _AVERAGE_GRID = 2.0**-6
 _LANES = 8
 
-# The columns of `Archive.lines`. A kind and channel has `_COUNT` planes, from `_PLANE` on.
+# The columns of `References.lines`. A kind and channel has `_COUNT` planes, from `_PLANE` on.
 _KIND, _CHANNEL, _BACK, _PLANE, _COUNT = range(5)
 
 
-class Archive(NamedTuple):
-    planes: Array  # [plane, diagonal * stride + REACH + row]
+class References(NamedTuple):
+    planes: Array  # [plane, diagonal * stride + RADIUS + row]
     stride: int
     lines: Array  # [fetched line, field]
 
 
-def new_archive(channels: int, rows: int, columns: int, order: Order) -> Archive:
-    lines, planes = _plan(channels, order)
+def new_references(channels: int, rows: int, columns: int, order: PredictorOrder) -> References:
+    lines, planes = _line_table(channels, order)
     # Diagonals start ever further down, so they need not be a whole column apart.
-    stride = min(rows, columns // SKEW + 1) + 2 * REACH + _LANES
+    stride = min(rows, columns // SKEW + 1) + 2 * RADIUS + _LANES
     size = (columns + SKEW * rows) * stride + rows
-    return Archive(np.zeros((planes, size), np.float32), stride, lines)
+    return References(np.zeros((planes, size), np.float32), stride, lines)
 
 
 @functools.cache
-def _plan(channels: int, order: Order) -> tuple[Array, int]:
-    """`Archive.lines`, and the number of planes. A kind and channel's lines count back from 1."""
-    fetched = fetched_lines(channels, order)
+def _line_table(channels: int, order: PredictorOrder) -> tuple[Array, int]:
+    """`References.lines`, and how many planes. A kind and channel's lines count back from 1."""
+    fetched = neighbours.fetched_lines(channels, order)
     kind, channel, back = fetched.T
     counts = ((kind[:, None] == kind) & (channel[:, None] == channel)).sum(axis=1)
     return np.column_stack([fetched, np.arange(len(back)) + 1 - back, counts]).copy(), len(back)
@@ -66,43 +57,43 @@ def _slot(history: Array, diagonal: Int) -> tuple[Int, Int]:
 
 @routine
 def fetch(
-    archive: Archive, history: Array, index: Int, diagonal: Int, rows: Int, columns: Int
+    refs: References, history: Array, index: Int, diagonal: Int, rows: Int, columns: Int
 ) -> None:
     """Put a diagonal of the slices before slice `index` in the history.
 
     The first slice stands for those before it, and itself sees zeros.
     """
-    first, end = rows_of(diagonal, rows, columns)
+    first, end = neighbours.rows_of(diagonal, rows, columns)
     if first >= end:
         return
-    start = _slot(history, diagonal)[1] - len(archive.lines)
-    for line in range(len(archive.lines)):
-        fields = archive.lines[line]
-        turn = np.uint32(max(index - fields[_BACK], 0)) % np.uint32(fields[_COUNT])
-        source = (fields[_PLANE] + turn) * archive.planes.shape[1] + diagonal * archive.stride
+    start = _slot(history, diagonal)[1] - len(refs.lines)
+    for line in range(len(refs.lines)):
+        fields = refs.lines[line]
+        position = np.uint32(max(index - fields[_BACK], 0)) % np.uint32(fields[_COUNT])
+        source = (fields[_PLANE] + position) * refs.planes.shape[1] + diagonal * refs.stride
         target = (start + line) * history.shape[1]
-        for row in range(first, end + 2 * REACH, _LANES):
-            store(history, target + row, load(archive.planes, source + row, _LANES))
+        for row in range(first, end + 2 * RADIUS, _LANES):
+            store(history, target + row, load(refs.planes, source + row, _LANES))
 
 
 @routine
-def keep(
-    archive: Archive, history: Array, index: Int, channel: Int, diagonal: Int, first: Int, end: Int
+def save(
+    refs: References, history: Array, index: Int, channel: Int, diagonal: Int, first: Int, end: Int
 ) -> None:
-    """Put a channel's finished diagonal in the archive."""
-    own = _slot(history, diagonal)[0] + channel * KINDS
-    for line in range(len(archive.lines)):
-        fields = archive.lines[line]
+    """Put a channel's finished diagonal in the buffer."""
+    own = _slot(history, diagonal)[0] + channel * neighbours.KINDS
+    for line in range(len(refs.lines)):
+        fields = refs.lines[line]
         if fields[_CHANNEL] != channel or fields[_BACK] != 1:
             continue
-        turn = np.uint32(index) % np.uint32(fields[_COUNT])
-        target = (fields[_PLANE] + turn) * archive.planes.shape[1] + diagonal * archive.stride
+        position = np.uint32(index) % np.uint32(fields[_COUNT])
+        target = (fields[_PLANE] + position) * refs.planes.shape[1] + diagonal * refs.stride
         averaging = fields[_KIND] == AVERAGE
         source = (own + (VALUE if averaging else fields[_KIND])) * history.shape[1]
         rate = np.float32(1) / np.float32(min(index + 1, AVERAGED_SLICES))
-        for row in range(first, end + 2 * REACH, _LANES):
+        for row in range(first, end + 2 * RADIUS, _LANES):
             fresh = load(history, source + row, _LANES)
             if averaging:
-                mean = load(archive.planes, target + row, _LANES)
+                mean = load(refs.planes, target + row, _LANES)
                 fresh = snapped(mean + (fresh - mean) * rate, _AVERAGE_GRID)
-            store(archive.planes, target + row, fresh)
+            store(refs.planes, target + row, fresh)

@@ -1,6 +1,8 @@
-"""The fitted model: its stages against worked values, and what each is there to gain."""
+"""The cascade: its stages against worked values, and what each is there to gain."""
 
 import functools
+import importlib
+import re
 
 import numpy as np
 import pytest
@@ -9,18 +11,19 @@ from lic_formats.errors import PayloadError
 from lic_formats.testing import sample_image
 from lic_formats.toolkit.jit import kernel
 from lic_formats.toolkit.lanes import load
-from lic_lic.models import cascade as fitted
-from lic_lic.models.cascade import layout, neighbours, windows
-from lic_lic.models.cascade.distribution import Forecast
+from lic_lic.models import cascade
+from lic_lic.models.cascade import binning, layout, neighbours
+from lic_lic.models.cascade.distribution import Distribution
 from lic_lic.models.cascade.fitting import fit
-from lic_lic.models.cascade.neighbours import BATCH, ORDERS, Place
+from lic_lic.models.cascade.neighbours import BATCH, ORDERS, Tap
 from lic_lic.models.cascade.stack import ORDERS as STACK_ORDERS
 from tests import corpus
 from tests.plugins.lic.tiles import payload_of, scrambled
+from tests.support import ROOT
 
 pytestmark = pytest.mark.xdist_group("lic")
 
-round_trip = functools.partial(payload_of, fitted)
+round_trip = functools.partial(payload_of, cascade)
 
 
 def bpp(tile):
@@ -45,64 +48,66 @@ def test_the_last_piece_of_a_line_repeats_its_end(shape):
     assert planes[0, 0].tolist() == np.minimum(np.arange(72), 64).reshape(8, 9).tolist()
 
 
-def test_weights_of_taps_become_weights_of_places():
+def test_weights_of_regressors_become_weights_of_taps():
     # West + (north - west) - (north-west - west) / 2, and nothing of the north-east.
-    by_place = neighbours.place_weights(ORDERS[0], [np.array([[32, -16, 0]])])
-    assert by_place.tolist() == [[[1, 0.5, -0.5, 0]]]
+    by_tap = neighbours.tap_weights(ORDERS[0], [np.array([[32, -16, 0]])])
+    assert by_tap.tolist() == [[[1, 0.5, -0.5, 0]]]
 
 
 @pytest.mark.parametrize("channel", range(4))
 @pytest.mark.parametrize("order", [*ORDERS, *STACK_ORDERS])
 def test_every_neighbour_lies_on_a_diagonal_that_is_known(channel, order):
-    pairs = [*neighbours.fitted_taps(channel, order), *neighbours._slopes(channel, order)]
-    singles = neighbours._tracked, neighbours._groups, neighbours._alike
-    places = [*sum(pairs, ()), *(place for part in singles for place in part(channel, order))]
-    for kind, source, down, right, back in places:
-        ahead = neighbours.SKEW * down + right
-        known = neighbours.LEAD if back else -1 if source == channel else 1
-        assert kind < 0 or -neighbours.RING + neighbours.LEAD + 3 < ahead <= known
-        assert max(abs(down), abs(right)) <= neighbours.REACH
+    pairs = [*neighbours.regressors(channel, order), *neighbours._differences(channel, order)]
+    singles = neighbours._nlms_taps, neighbours._groups, neighbours._run_context
+    taps = [*sum(pairs, ()), *(tap for part in singles for tap in part(channel, order))]
+    for kind, source, dy, dx, back in taps:
+        ahead = neighbours.SKEW * dy + dx
+        known = neighbours.LOOKAHEAD if back else -1 if source == channel else 1
+        assert kind < 0 or -neighbours.RING + neighbours.LOOKAHEAD + 3 < ahead <= known
+        assert max(abs(dy), abs(dx)) <= neighbours.RADIUS
 
 
 def test_the_fit_finds_west_plus_north_less_north_west():
     plane = scrambled((1, 80, 1), 9999) + scrambled((1, 1, 90), 9999, seed=1)
-    taps = [place for place, _ in neighbours.fitted_taps(0, ORDERS[0])]
+    taps = [tap for tap, _ in neighbours.regressors(0, ORDERS[0])]
     weights = dict(zip(taps, fit(plane.astype(np.uint16), 0, ORDERS[0]), strict=True))
-    assert weights == {Place(0, 0, -1, 0): 32, Place(0, 0, -1, -1): -32, Place(0, 0, -1, 1): 0}
+    assert weights == {Tap(0, 0, -1, 0): 32, Tap(0, 0, -1, -1): -32, Tap(0, 0, -1, 1): 0}
 
 
 @kernel
-def share_out(window, forecasts, highest):
-    mean, scale = load(forecasts, 0, BATCH), load(forecasts, BATCH, BATCH)
-    windows.place_windows(window, Forecast(mean, scale, load(forecasts, 2 * BATCH, BATCH)), highest)
-    windows.start_sharing_out(window)
+def build_cdfs(window, parameters, highest):
+    mean, scale = load(parameters, 0, BATCH), load(parameters, BATCH, BATCH)
+    binning.place_windows(
+        window, Distribution(mean, scale, load(parameters, 2 * BATCH, BATCH)), highest
+    )
+    binning.start_cdfs(window)
     for sample in range(BATCH):
-        windows.share_out_ahead(window, sample)
+        binning.build_cdfs_ahead(window, sample)
 
 
-def starts_of(forecasts, highest):
-    window = windows.new_windows()
-    share_out(window, np.asarray(forecasts, np.float32), highest)
-    return window["wholes"], window["shares"][:, : windows.BINS + 1]
+def cdfs_of(parameters, highest):
+    window = binning.new_windows()
+    build_cdfs(window, np.asarray(parameters, np.float32), highest)
+    return window["ints"], window["cdfs"][:, : binning.BINS + 1]
 
 
 def test_the_heavy_component_is_students_distribution():
     """With four degrees of freedom, 75%, 90% and 97.5% lie below t = 0.7407, 1.5332 and 2.7764."""
     for t, below in (0.7407, 0.75), (1.5332, 0.9), (2.7764, 0.975):
         # z is t / 2, so this scale puts the lower edge of the value 103 at t.
-        wholes, starts = starts_of(np.repeat([100, 2.5 / (t / 2), 1], BATCH), 255)
-        assert wholes[[windows.FIRST, windows.WIDTH], 0].tolist() == [93, 1]
-        assert starts[0, 10] / 2**windows.SHARE_BITS == pytest.approx(below, abs=1e-4)
+        ints, starts = cdfs_of(np.repeat([100, 2.5 / (t / 2), 1], BATCH), 255)
+        assert ints[[binning.FIRST, binning.WIDTH], 0].tolist() == [93, 1]
+        assert starts[0, 10] / 2**binning.CDF_BITS == pytest.approx(below, abs=1e-4)
 
 
 @pytest.mark.parametrize("highest", [15, 255, 65535])
-def test_every_bin_has_a_share_under_any_forecast(highest):
+def test_every_bin_has_a_frequency_under_any_distribution(highest):
     rng = np.random.default_rng(0)
     for _ in range(300):
         means, scales = rng.uniform(-highest, 2 * highest, BATCH), 2 ** rng.uniform(-6, 18, BATCH)
-        wholes, starts = starts_of([*means, *scales, *rng.uniform(0.045, 1, BATCH)], highest)
+        ints, starts = cdfs_of([*means, *scales, *rng.uniform(0.045, 1, BATCH)], highest)
         assert np.diff(starts).min() >= 1
-        assert (wholes[windows.FIRST] + windows.BINS * wholes[windows.WIDTH]).max() <= highest + 1
+        assert (ints[binning.FIRST] + binning.BINS * ints[binning.WIDTH]).max() <= highest + 1
 
 
 def test_noise_on_a_slope_costs_little_more_than_the_noise():
@@ -139,4 +144,14 @@ def test_a_sparse_set_of_colours_is_learnt():
 )
 def test_a_bad_payload_names_its_fault(payload, cause):
     with pytest.raises(PayloadError, match=cause):
-        fitted.decode(payload, (40, 40, 1), np.uint8)
+        cascade.decode(payload, (40, 40, 1), np.uint8)
+
+
+def test_the_page_has_the_constants_of_the_code():
+    page = (ROOT / "docs/formats/lic-cascade.md").read_text().partition("## Constants")[2]
+    rows = re.findall(r"^\| `(\w+)` \| `(\w+)` \| (\S+) \|", page, re.M)
+    assert len(rows) == page.count("\n| `") > 30
+    for module, name, value in rows:
+        names = vars(importlib.import_module(f"{cascade.__name__}.{module}"))
+        stated = 2.0 ** int(value[2:]) if value.startswith("2^") else float(value)
+        assert names.get(name, names.get(f"_{name}")) == stated, name
