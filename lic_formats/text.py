@@ -7,7 +7,7 @@ _REORDERING = frozenset({"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI",
 
 
 def printable(text: str) -> str:
-    r"""Spell out what would steer a terminal, and the bytes of a name that are not text.
+    r"""Escape what would steer a terminal, and the bytes of a name that are not text.
 
     >>> print(printable("né\x1b[2J\n\udcff.png"))
     né\x1b[2J\n\udcff.png

@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 from lic_formats import api
-from lic_formats.bench.interface import Contender, Pieces, pillow_frames, through_pillow
+from lic_formats.bench.interface import Chunks, Contender, pillow_frames, through_pillow
 from lic_formats.bench.subjects import Animation, Array, channels, look_alike
 from lic_formats.plugin import Format, OptionValue
 
@@ -184,12 +184,12 @@ def _jpeg_xl(effort: int) -> Contender:
 
 
 def _blosc(label: str, shuffle: int) -> Contender:
-    def encode(array: Array, threads: int) -> Pieces:
+    def encode(array: Array, threads: int) -> Chunks:
         how = {"compressor": "zstd", "shuffle": shuffle, "typesize": array.itemsize}
         data = _imagecodecs("blosc_encode")(array, 5, numthreads=threads, **how)
-        return Pieces([data], array.shape, array.dtype)
+        return Chunks([data], array.shape, array.dtype)
 
-    def decode(data: Pieces, threads: int) -> Array:
+    def decode(data: Chunks, threads: int) -> Array:
         samples = _imagecodecs("blosc_decode")(*data.pieces, numthreads=threads)
         return np.ndarray(data.shape, data.dtype, samples)
 
@@ -200,10 +200,10 @@ def _blosc(label: str, shuffle: int) -> Contender:
 
 
 def _pcodec() -> Contender:
-    def encode(array: Array, _: int) -> Pieces:
-        return Pieces([_imagecodecs("pcodec_encode")(array, level=12)], array.shape, array.dtype)
+    def encode(array: Array, _: int) -> Chunks:
+        return Chunks([_imagecodecs("pcodec_encode")(array, level=12)], array.shape, array.dtype)
 
-    def decode(data: Pieces, _: int) -> Any:
+    def decode(data: Chunks, _: int) -> Any:
         return _imagecodecs("pcodec_decode")(*data.pieces, shape=data.shape, dtype=data.dtype)
 
     def takes(array: Array) -> bool:

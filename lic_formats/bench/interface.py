@@ -50,7 +50,7 @@ class Contender:
 
 
 @dataclass(frozen=True)
-class Pieces:
+class Chunks:
     """A peer's bytes for an array. Its shape and dtype travel free, as they do in Zarr."""
 
     pieces: list[bytes]
@@ -97,5 +97,5 @@ def _slice_by_slice(single: Contender) -> Contender:
     )
 
 
-def _encode_slices(single: Contender, slices: Array, threads: int) -> Pieces:
-    return Pieces([single.encode(it, threads) for it in slices], slices.shape, slices.dtype)
+def _encode_slices(single: Contender, slices: Array, threads: int) -> Chunks:
+    return Chunks([single.encode(it, threads) for it in slices], slices.shape, slices.dtype)

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageSequence
 
-from lic_formats.bench.subjects import Animation, Array, Subject
+from lic_formats.bench.subjects import Animation, Array, Subject, as_slices
+from lic_formats.conversion.families.table import readable_extensions
 from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.reading import Source, looks_like_image, readable_extensions
+from lic_formats.conversion.reading import FilePages, looks_like_image
 from lic_formats.errors import FileError, UsageError
 from lic_formats.images.arrays import array_picture
 from lic_formats.registry import describe
@@ -34,11 +35,24 @@ def load(path: str, grey: bool) -> dict[str, Subject]:
     elif not grey and (animation := _animation(path)):
         found = {"": animation}
     else:
-        pages = [_plain(_shown(page), grey) for page in slices(Source(path))]
+        pages = [_plain(_shown(page), grey) for page in slices(FilePages(path))]
         if len(pages) > 1 and len({(it.shape, it.dtype) for it in pages}) == 1:
             pages = [np.stack(pages)]
         found = {str(number): it for number, it in enumerate(pages)}
     return {f":{key}" if len(found) > 1 else "": it for key, it in found.items()}
+
+
+def first_array(path: str, grey: bool) -> Array:
+    """The first thing in a file, and of an animation its first frame."""
+    try:
+        subject = next(iter(load(path, grey).values()))
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from error
+    return subject.first_frame() if isinstance(subject, Animation) else subject
+
+
+def first_picture(path: str, grey: bool) -> Array:
+    return np.array(as_slices(first_array(path, grey))[0])
 
 
 def _arrays(path: str) -> dict[str, Array]:

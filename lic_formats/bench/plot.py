@@ -12,7 +12,7 @@ from lic_formats.text import printable
 _OURS, _PEERS = "#0b62c4", "#b4530a"
 _STYLE = {"font.size": 9, "text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "lic"}
 #: Where a label may stand, in points from its dot, the best place first.
-_PLACES = [(side * 6, rise) for rise in (0, 8, -8, 16, -16, 24, -24) for side in (1, -1)]
+_LABEL_OFFSETS = [(side * 6, rise) for rise in (0, 8, -8, 16, -16, 24, -24) for side in (1, -1)]
 
 
 def matplotlib() -> Any:
@@ -49,7 +49,7 @@ def _draw(panel: Any, name: str, direction: str, group: Sequence[Summary]) -> li
             colour = _PEERS if it.is_peer else _OURS
             panel.plot(*point, "s" if it.is_peer else "o", color=colour, markersize=5)
             how = {"textcoords": "offset points", "color": colour, "va": "center", "fontsize": 8}
-            labels.append(panel.annotate(printable(it.format), point, _PLACES[0], **how))
+            labels.append(panel.annotate(printable(it.format), point, _LABEL_OFFSETS[0], **how))
     panel.set(title=f"{name}: {direction}", xlabel="megapixels a second (more is faster)")
     panel.set(ylabel="bits per pixel (less is smaller)", xscale="log")
     panel.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
@@ -64,12 +64,12 @@ def _spread_out(labels: list[Any]) -> None:
     """Move each label to the first place where it covers no other, and no dot."""
     taken = [dot.get_window_extent() for it in {it.axes for it in labels} for dot in it.lines]
     for label in labels:
-        for place in [*_PLACES, _PLACES[0]]:
-            label.set(position=place, horizontalalignment="left" if place[0] > 0 else "right")
+        for offset in [*_LABEL_OFFSETS, _LABEL_OFFSETS[0]]:
+            label.set(position=offset, horizontalalignment="left" if offset[0] > 0 else "right")
             extent, frame = label.get_window_extent(), label.axes.get_window_extent()
             if frame.x0 < extent.x0 and extent.x1 < frame.x1 and not extent.count_overlaps(taken):
                 break
         taken.append(extent)
-        if abs(place[1]) > 8:
+        if abs(offset[1]) > 8:
             line = {"arrowstyle": "-", "color": label.get_color(), "linewidth": 0.4}
-            label.axes.annotate("", label.xy, place, textcoords="offset points", arrowprops=line)
+            label.axes.annotate("", label.xy, offset, textcoords="offset points", arrowprops=line)

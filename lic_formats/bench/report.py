@@ -47,12 +47,9 @@ def as_html(results: Sequence[Result], conditions: dict[str, str]) -> str:
             _table(HEADINGS, map(_summary_row, summaries)),
             _element("h3", "Bits per pixel of each image"),
             _image_table(own, [it.format for it in summaries]),
-            *(
-                _element("p", f"{it.image}, {it.format}: {it.error}", "failed")
-                for it in own
-                if it.error
-            ),
         ]
+        failures = (f"{it.image}, {it.format}: {it.error}" for it in own if it.error)
+        parts += (_element("p", it, "failed") for it in failures)
     return "\n".join([*parts, "</html>\n"])
 
 

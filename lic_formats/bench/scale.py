@@ -27,7 +27,7 @@ _REGIONS = 5
 _STATUS = Path("/proc/self/status")
 
 
-class Job(NamedTuple):
+class Case(NamedTuple):
     format: str
     options: Mapping[str, OptionValue]
     pattern: Array  # the picture that is repeated to fill the image
@@ -43,30 +43,30 @@ class Job(NamedTuple):
         return PEERS.get(self.format) or ours(api.formats()[self.format], self.options)
 
 
-class Cost(NamedTuple):
+class Usage(NamedTuple):
     seconds: float
     #: The peak above the idle process, image included, in raw images. None unless on Linux.
     memory: float | None
 
 
 class Scaled(NamedTuple):
-    encode: Cost
-    decode: Cost
+    encode: Usage
+    decode: Usage
     #: The mean over a few places. None for a peer.
     region_seconds: float | None
 
 
-def measure(job: Job, repeats: int) -> Scaled:
+def measure(case: Case, repeats: int) -> Scaled:
     """The least times of some runs."""
-    encodings, decodings, regions = zip(*(_run(job) for _ in range(repeats)), strict=True)
+    encodings, decodings, regions = zip(*(_run(case) for _ in range(repeats)), strict=True)
     return Scaled(min(encodings), min(decodings), regions[0] and min(regions))
 
 
-def _run(job: Job) -> Scaled:
+def _run(case: Case) -> Scaled:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large")
-        encoding = _in_fresh_process(_encode, job, path)
-        return Scaled(encoding, *_in_fresh_process(_decode, job, path))
+        encoding = _in_fresh_process(_encode, case, path)
+        return Scaled(encoding, *_in_fresh_process(_decode, case, path))
 
 
 def _in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -74,46 +74,46 @@ def _in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def _encode(job: Job, path: Path) -> Cost:
-    contender, pattern = _warmed_up(job)
+def _encode(case: Case, path: Path) -> Usage:
+    contender, pattern = _warmed_up(case)
     idle = _memory("VmRSS")
-    image = np.empty((job.side, job.side, *pattern.shape[2:]), pattern.dtype)
+    image = np.empty((case.side, case.side, *pattern.shape[2:]), pattern.dtype)
     for y, row in enumerate(image):
-        row[:] = _row(pattern, y, job.side)
-    data, seconds = timed(lambda: contender.encode(image, job.threads))
+        row[:] = _row(pattern, y, case.side)
+    data, seconds = timed(lambda: contender.encode(image, case.threads))
     path.write_bytes(pickle.dumps(data) if contender.is_peer else data)
-    return Cost(seconds, _peak(idle, image))
+    return Usage(seconds, _peak(idle, image))
 
 
-def _decode(job: Job, path: Path) -> tuple[Cost, float | None]:
-    contender, pattern = _warmed_up(job)
+def _decode(case: Case, path: Path) -> tuple[Usage, float | None]:
+    contender, pattern = _warmed_up(case)
     idle = _memory("VmRSS")
     data = path.read_bytes()
     data = pickle.loads(data) if contender.is_peer else data  # Some have a shape beside the bytes.
-    image, seconds = timed(lambda: contender.decode(data, job.threads))
-    cost = Cost(seconds, _peak(idle, image))
-    rows = (_row(pattern, y, job.side).tobytes() for y in range(job.side))
+    image, seconds = timed(lambda: contender.decode(data, case.threads))
+    cost = Usage(seconds, _peak(idle, image))
+    rows = (_row(pattern, y, case.side).tobytes() for y in range(case.side))
     if any(found.tobytes() != row for found, row in zip(image, rows, strict=True)):
         raise PluginError(f"{contender.label} decoded the large image to other pixels")
-    return cost, None if contender.is_peer else _region_seconds(job, path)
+    return cost, None if contender.is_peer else _region_seconds(case, path)
 
 
-def _region_seconds(job: Job, path: Path) -> float:
+def _region_seconds(case: Case, path: Path) -> float:
     def read_regions() -> None:
-        for at in np.linspace(0, job.side - REGION_SIDE, _REGIONS, dtype=int):
+        for at in np.linspace(0, case.side - REGION_SIDE, _REGIONS, dtype=int):
             region = at, at, at + REGION_SIDE, at + REGION_SIDE
-            api.imread(path, region=region, threads=job.threads)
+            api.imread(path, region=region, threads=case.threads)
 
     return fastest(read_regions, repeats=1)[1] / _REGIONS
 
 
-def _warmed_up(job: Job) -> tuple[Contender, Array]:
+def _warmed_up(case: Case) -> tuple[Contender, Array]:
     """Load the codec, and then forget the peak that loading or compiling it made."""
     Image.MAX_IMAGE_PIXELS = None
     os.environ.setdefault("LIC_FORMATS_MAX_BYTES", str(1 << 60))
-    contender = job.contender
-    pattern = contender.prepare(job.pattern)
-    contender.decode(contender.encode(pattern[:256, :256].copy(), job.threads), job.threads)
+    contender = case.contender
+    pattern = contender.prepare(case.pattern)
+    contender.decode(contender.encode(pattern[:256, :256].copy(), case.threads), case.threads)
     if os.access(_STATUS.with_name("clear_refs"), os.W_OK):
         _STATUS.with_name("clear_refs").write_text("5")
     return contender, pattern

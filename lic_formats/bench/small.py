@@ -1,7 +1,7 @@
 """What a call costs when there is almost nothing to code."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,13 +25,7 @@ class Cost(NamedTuple):
     decode_seconds: float
 
 
-def icons(pattern: Array) -> list[Array]:
-    """Small images from all over a picture."""
-    return list(_pieces(pattern, ICONS, ICON_SIDE, ICON_SIDE))
-
-
 def tiny_slices(pattern: Array) -> Array:
-    """A stack of pieces of a picture."""
     return _pieces(pattern, SLICES, *SLICE_SHAPE)
 
 
@@ -47,7 +41,32 @@ def side_by_side(stack: Array) -> Array:
     return grid.reshape(-1, columns * width, *channels)
 
 
-def cost(contender: Contender, subjects: Sequence[Array], threads: int, repeats: int) -> Cost:
+def icon_costs(
+    contenders: Sequence[Contender], pattern: Array, threads: int, repeats: int
+) -> dict[tuple[str, str], Cost]:
+    """By label, and by the interface that is called."""
+    costs, icons = {}, list(_pieces(pattern, ICONS, ICON_SIDE, ICON_SIDE))
+    for contender in contenders:
+        for way, it in {"Pillow": contender.in_pillow, "functions": contender}.items():
+            if it and it.takes(icons[0]):
+                costs[contender.label, way] = _cost(it, icons, threads, repeats)
+                if contender.is_peer:  # Its functions are Pillow's, if it is there at all.
+                    break
+    return costs
+
+
+def slice_costs(
+    contenders: Sequence[Contender], stack: Array, threads: int, repeats: int
+) -> Iterator[tuple[str, str, int, Cost]]:
+    """The label, the arrangement of the slices, the number of threads and the cost of each run."""
+    runs = [("stack", stack, 1), ("stack", stack, threads), ("one image", side_by_side(stack), 1)]
+    for contender in contenders:
+        for kind, subject, count in runs[:1] if contender.is_peer else runs:
+            if suited := contender.suited_to(subject):
+                yield suited.label, kind, count, _cost(suited, [subject], count, repeats)
+
+
+def _cost(contender: Contender, subjects: Sequence[Array], threads: int, repeats: int) -> Cost:
     """Many calls are timed together, as one is too short for the clock's noise."""
 
     def mean(call: Callable[[Any, int], Any], inputs: list[Any]) -> tuple[list[Any], float]:

@@ -51,6 +51,12 @@ class Summary:
         return [self.format, count, *("-" if it is None else format(it, how) for it, how in shown)]
 
 
+def without_unsupported(results: Sequence[Result]) -> list[Result]:
+    """Leave a peer out of each set of which it holds nothing."""
+    able = {(it.set, it.format) for it in results if it.status != "unsupported"}
+    return [it for it in results if (it.set, it.format) in able]
+
+
 def summarise(results: Sequence[Result]) -> dict[str, list[Summary]]:
     """For each set, its formats from the smallest files to the largest."""
     groups: dict[str, dict[str, list[Result]]] = defaultdict(lambda: defaultdict(list))
@@ -58,9 +64,8 @@ def summarise(results: Sequence[Result]) -> dict[str, list[Summary]]:
     for it in results:
         groups[it.set][it.format].append(it)
         if it.is_peer and it.bytes:
-            best_peers[it.set, it.image] = min(
-                it.bytes, best_peers.get((it.set, it.image), it.bytes)
-            )
+            key = it.set, it.image
+            best_peers[key] = min(it.bytes, best_peers.get(key, it.bytes))
     return {
         name: sorted(
             (_summary(group, best_peers) for group in formats.values()),

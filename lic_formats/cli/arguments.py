@@ -43,9 +43,12 @@ def typed(option: Option, text: str) -> OptionValue:
     return option.checked(value)
 
 
-def every_value(option: Option) -> tuple[OptionValue, ...]:
-    """The values of an option, or none if they are not few."""
-    return (False, True) if isinstance(option.default, bool) else option.choices
+def typed_list(option: Option, text: str) -> list[OptionValue]:
+    """Values that are joined with commas, or `all` of an option that has few."""
+    every = (False, True) if isinstance(option.default, bool) else option.choices
+    if text.lower() == "all" and every and "all" not in every:
+        return list(every)
+    return [typed(option, it) for it in listed([text]) or [text]]
 
 
 def listed(texts: Iterable[str]) -> list[str]:

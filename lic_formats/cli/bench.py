@@ -6,17 +6,16 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import click
-import numpy as np
 
 from lic_formats.bench import export, plot, report
-from lic_formats.bench.loading import is_measurable, load
+from lic_formats.bench.loading import first_array, first_picture, is_measurable, load
 from lic_formats.bench.measuring import Result, measure
-from lic_formats.bench.subjects import Animation, Array, as_one_image, as_slices
-from lic_formats.bench.summary import HEADINGS, LEGEND, conditions, summarise
+from lic_formats.bench.subjects import Array, as_one_image
+from lic_formats.bench.summary import HEADINGS, LEGEND, conditions, summarise, without_unsupported
+from lic_formats.bench.variants import Variant, variants
 from lic_formats.cli import arguments, studies
-from lic_formats.cli.lineup import Entry, lineup
 from lic_formats.cli.terminal import complain, progress, say, say_table
-from lic_formats.errors import FileError, LicError, UsageError
+from lic_formats.errors import LicError, UsageError
 from lic_formats.failures import explain
 from lic_formats.files import write_atomically
 from lic_formats.settings import DEFAULT_FORMAT
@@ -105,6 +104,11 @@ def bench(
     round trip is checked.
     """
     files = _files(paths)
+
+    def chosen(*usual: str) -> list[Variant]:
+        given = arguments.assignments(options)
+        return variants(arguments.listed(names), given, arguments.typed_list, usual)
+
     flags = {"--scale": megapixels is not None, "--start-up": start_up, "--small": small}
     if study := [flag for flag, is_on in (flags | {"--workers": workers}).items() if is_on]:
         if len(study) > 1:
@@ -113,29 +117,31 @@ def bench(
             takes = "" if workers else "takes one image, and "
             raise UsageError(f"{study[0]} {takes}prints its table only")
         if megapixels is not None:
-            entries, sizes = lineup(names or (DEFAULT_FORMAT, "png"), options), _numbers(megapixels)
-            studies.study_scale(entries, _picture(files[0], grey), sizes, threads, repeats)
+            names = names or (DEFAULT_FORMAT, "png")
+            entries, sizes = chosen(), _numbers(megapixels)
+            pattern = first_picture(files[0].path, grey)
+            studies.study_scale(entries, pattern, sizes, threads, repeats)
             return 0
-        entries = lineup(names, options, usual=(DEFAULT_FORMAT, "png", "webp"))
+        entries = chosen(DEFAULT_FORMAT, "png", "webp")
         if workers:
             sets: dict[str, list[Array]] = {}
             for file in files:
-                sets.setdefault(file.set, []).append(_picture(file, grey))
+                sets.setdefault(file.set, []).append(first_picture(file.path, grey))
             studies.study_workers(entries, sets, workers, threads, repeats)
         elif start_up:
-            studies.study_start_up(entries, _picture(files[0], grey), threads, repeats)
+            studies.study_start_up(entries, first_picture(files[0].path, grey), threads, repeats)
         else:
-            studies.study_small(entries, as_one_image(_array(files[0], grey)), threads, repeats)
+            pattern = as_one_image(first_array(files[0].path, grey))
+            studies.study_small(entries, pattern, threads, repeats)
         return 0
     if outputs["csv"] == outputs["json"] == _STANDARD_OUTPUT:
         raise UsageError("only one of --csv and --json can be printed; give the other a file")
     if outputs["report"] or outputs["plot"]:
         plot.matplotlib()
-    entries = lineup(names, options)
+    entries = chosen()
     results, left_out = _run(files, entries, grey, threads=threads, repeats=repeats)
-    if not names:  # A peer for another kind of data gets no row.
-        able = {(it.set, it.format) for it in results if it.status != "unsupported"}
-        results = [it for it in results if (it.set, it.format) in able]
+    if not names:
+        results = without_unsupported(results)
     if results:
         _present(results, conditions(threads), outputs)
     return int(left_out or any(it.error for it in results))
@@ -158,21 +164,8 @@ def _files(paths: Sequence[str]) -> list[_File]:
     return files
 
 
-def _array(file: _File, grey: bool) -> Array:
-    """The first thing in a file, and of an animation its first frame."""
-    try:
-        subject = next(iter(load(file.path, grey).values()))
-    except FileError as error:
-        raise FileError(f"{file.path}: {error}") from error
-    return subject.first_frame() if isinstance(subject, Animation) else subject
-
-
-def _picture(file: _File, grey: bool) -> Array:
-    return np.array(as_slices(_array(file, grey))[0])
-
-
 def _run(
-    files: list[_File], entries: list[Entry], grey: bool, **how: int
+    files: list[_File], entries: list[Variant], grey: bool, **how: int
 ) -> tuple[list[Result], bool]:
     """The results, and whether a file was left out."""
     results, left_out = [], False

@@ -13,7 +13,7 @@ from lic_formats.cli import arguments
 from lic_formats.cli.drawings import DRAWINGS
 from lic_formats.cli.terminal import complain, progress, say, say_table
 from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.reading import Source
+from lic_formats.conversion.reading import FilePages
 from lic_formats.errors import FileError, PluginError, UsageError
 from lic_formats.settings import DEFAULT_FORMAT
 
@@ -54,7 +54,7 @@ def demo(image: str | None, names: tuple[str, ...]) -> None:
 def _opened(path: str) -> Image.Image:
     """The first frame. Pillow alone would narrow 16-bit colour without a word."""
     try:
-        page = next(slices(Source(path)))
+        page = next(slices(FilePages(path)))
     except FileError as error:
         raise FileError(f"{path}: {error}") from error
     if page.frame.pillow_mode is None:

@@ -20,22 +20,10 @@ def formats(as_json: bool) -> None:
     from lic_formats.precompiling.status import why_not_precompiled
 
     installed = [it for _, it in sorted(registry.installed().items())]
-    if as_json:
-        say_json(
-            [
-                {
-                    "name": it.format.name,
-                    "summary": it.format.summary,
-                    "extensions": it.format.extensions,
-                    "package": it.package,
-                    "precompiled": why_not_precompiled(it.format.name) is None,
-                    "options": [asdict(option) for option in it.format.options],
-                }
-                for it in installed
-            ]
-        )
-        return
     reasons = {it.format.name: why_not_precompiled(it.format.name) for it in installed}
+    if as_json:
+        say_json([_described(it, reasons[it.format.name] is None) for it in installed])
+        return
     for it in installed:
         state = "not precompiled" if reasons[it.format.name] else "precompiled"
         say(f"{' '.join(it.format.extensions):7} {it.format.summary} [{it.package}] ({state})")
@@ -43,6 +31,13 @@ def formats(as_json: bool) -> None:
             say(f"        {option.name}={option.default}: {option.summary}{_range(option)}")
     for reason in dict.fromkeys(filter(None, reasons.values())):
         say(f"Not precompiled: {reason}.")
+
+
+def _described(installed: registry.Installed, is_precompiled: bool) -> dict[str, object]:
+    format = installed.format
+    found = {name: getattr(format, name) for name in ("name", "summary", "extensions")}
+    found |= {"package": installed.package, "precompiled": is_precompiled}
+    return found | {"options": [asdict(option) for option in format.options]}
 
 
 def _range(option: Option) -> str:

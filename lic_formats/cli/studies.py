@@ -6,22 +6,22 @@ from dataclasses import replace
 from lic_formats.bench import processes, scale, small
 from lic_formats.bench.interface import Contender
 from lic_formats.bench.subjects import Array
-from lic_formats.cli.lineup import Entry
+from lic_formats.bench.variants import Variant
 from lic_formats.cli.terminal import complain, progress, say, say_table
 from lic_formats.errors import UsageError
 
-_YARDSTICK = "png"
+_BASELINE = "png"
 
 
 def study_scale(
-    entries: list[Entry], pattern: Array, sizes: list[float], threads: int, repeats: int
+    entries: list[Variant], pattern: Array, sizes: list[float], threads: int, repeats: int
 ) -> None:
     rows = []
     runs = [(entry, size) for entry in entries if entry.contender.takes(pattern) for size in sizes]
     with progress(len(runs)) as show:
         for done, (entry, size) in enumerate(runs):
             show(done, f"{entry.contender.label}: {size:g} megapixels")
-            *costs, region = scale.measure(scale.Job(*entry[:2], pattern, size, threads), repeats)
+            *costs, region = scale.measure(scale.Case(*entry[:2], pattern, size, threads), repeats)
             times = [f"{it.seconds:.2f}" for it in costs]
             peaks = ["-" if it.memory is None else f"{it.memory:.2f}" for it in costs]
             share = "-" if region is None else f"{region / costs[1].seconds:.1%}"
@@ -35,12 +35,12 @@ def study_scale(
     )
 
 
-def study_start_up(entries: list[Entry], image: Array, threads: int, repeats: int) -> None:
+def study_start_up(entries: list[Variant], image: Array, threads: int, repeats: int) -> None:
     chosen = _in_pillow(entries, [image])
     times = processes.start_up_seconds(chosen, image, threads, repeats)
     seconds = {contender.label: it for (_, contender), it in zip(chosen, times, strict=True)}
     rows = [
-        [it, f"{seconds[it]:.3f}", _of_png(seconds[it], seconds.get(_YARDSTICK))] for it in seconds
+        [it, f"{seconds[it]:.3f}", _of_png(seconds[it], seconds.get(_BASELINE))] for it in seconds
     ]
     say_table(("Format", "Seconds", "Of PNG"), rows)
     say()
@@ -48,7 +48,11 @@ def study_start_up(entries: list[Entry], image: Array, threads: int, repeats: in
 
 
 def study_workers(
-    entries: list[Entry], sets: Mapping[str, list[Array]], workers: int, threads: int, repeats: int
+    entries: list[Variant],
+    sets: Mapping[str, list[Array]],
+    workers: int,
+    threads: int,
+    repeats: int,
 ) -> None:
     for name, images in sets.items():
         chosen, found = _in_pillow(entries, images), {}
@@ -58,7 +62,7 @@ def study_workers(
                 found[contender.label] = processes.throughput(
                     extension, contender, images, workers=workers, threads=threads, repeats=repeats
                 )
-        png_rate, png_size = found.get(_YARDSTICK, (None, None))
+        png_rate, png_size = found.get(_BASELINE, (None, None))
         rows = [
             [label, f"{rate:.1f}", _of_png(rate, png_rate), f"{size:,}", _of_png(size, png_size)]
             for label, (rate, size) in found.items()
@@ -69,47 +73,29 @@ def study_workers(
     say(f"Each is read with Image.open into an array. Workers: {workers}. Threads: {threads}.")
 
 
-def study_small(entries: list[Entry], pattern: Array, threads: int, repeats: int) -> None:
-    _study_icons(entries, small.icons(pattern), threads, repeats)
-    _study_slices(entries, small.tiny_slices(pattern), max(threads, 2), repeats)
-
-
-def _study_icons(entries: list[Entry], icons: list[Array], threads: int, repeats: int) -> None:
-    costs = {}
-    for entry in entries:
-        contender = entry.contender
-        ways = {"Pillow": contender.in_pillow, "functions": contender}
-        for way, it in ways.items():
-            if it and it.takes(icons[0]):
-                costs[contender.label, way] = small.cost(it, icons, threads, repeats)
-                if contender.is_peer:  # Its functions are Pillow's, if it is there at all.
-                    break
-    _, *png_times = costs.get((_YARDSTICK, "Pillow"), (None, None, None))
+def study_small(entries: list[Variant], pattern: Array, threads: int, repeats: int) -> None:
+    contenders = [it.contender for it in entries]
+    costs = small.icon_costs(contenders, pattern, threads, repeats)
+    _, *png_times = costs.get((_BASELINE, "Pillow"), (None, None, None))
     rows = [
         [*key, f"{size:.0f}", *(f"{1e3 * it:.3f}" for it in times), *map(_of_png, times, png_times)]
         for key, (size, *times) in costs.items()
     ]
-    say(f"The mean of {len(icons)} images of {small.ICON_SIDE} x {small.ICON_SIDE}")
+    say(f"The mean of {small.ICONS} images of {small.ICON_SIDE} x {small.ICON_SIDE}")
     times = "Encode ms", "Decode ms", "Encode of PNG", "Decode of PNG"
     say_table(("Format", "Through", "Bytes", *times), rows, words=2)
     say()
-
-
-def _study_slices(entries: list[Entry], stack: Array, threads: int, repeats: int) -> None:
-    rows = []
-    image = small.side_by_side(stack)
-    runs = [("stack", stack, 1), ("stack", stack, threads), ("one image", image, 1)]
-    for entry in entries:
-        for kind, subject, count in runs[:1] if entry.contender.is_peer else runs:
-            if contender := entry.contender.suited_to(subject):
-                size, *times = small.cost(contender, [subject], count, repeats)
-                figures = str(count), f"{size:,.0f}", *(f"{it:.3f}" for it in times)
-                rows.append([contender.label, kind, *figures])
+    stack = small.tiny_slices(pattern)
+    runs = small.slice_costs(contenders, stack, max(threads, 2), repeats)
+    rows = [
+        [label, kind, str(count), f"{size:,.0f}", *(f"{it:.3f}" for it in seconds)]
+        for label, kind, count, (size, *seconds) in runs
+    ]
     say("{:,} slices of {} x {}".format(*stack.shape))
     say_table(("Format", "As", "Threads", "Bytes", "Encode s", "Decode s"), rows, words=2)
 
 
-def _in_pillow(entries: list[Entry], images: Sequence[Array]) -> list[tuple[str, Contender]]:
+def _in_pillow(entries: list[Variant], images: Sequence[Array]) -> list[tuple[str, Contender]]:
     """The extension and the contender of each entry that Pillow reads all these images in."""
     chosen = []
     for name, _, contender in entries:

@@ -65,7 +65,7 @@ def file_progress(
     """A bar for all files, and one for each long file that is under way.
 
     Call the first result with a file that has ended, and the second, from any thread, with a file,
-    the step that it is at and the share of that step that is done.
+    the phase that it is in and the share of that which is done.
     """
     with _bars(TaskProgressColumn()) as bars:
         whole, tasks = bars.add_task("", total=total, visible=total > 1), dict[str, TaskID]()
@@ -77,11 +77,11 @@ def file_progress(
             done = next(ended)
             bars.update(whole, completed=done, description=f"{done}/{total} {printable(name)}")
 
-        def advance(name: str, step: str, share: float) -> None:
+        def advance(name: str, phase: str, share: float) -> None:
             if name not in tasks and (share or total == 1):
                 tasks[name] = bars.add_task("", total=1)
             if name in tasks and sys.stderr.isatty():
-                bars.update(tasks[name], completed=share, description=f"{step} {printable(name)}")
+                bars.update(tasks[name], completed=share, description=f"{phase} {printable(name)}")
 
         yield end, advance
 

@@ -1,17 +1,20 @@
 """Moves an image from one file format to another, and proves that it arrived.
 
-`plan` pairs sources with destinations, `pools` spreads the pairs over cores or a cluster, and `job`
-handles one. `reading` gives the source's pages through one of the `families`, another of them
-writes a draft, that is read in its turn, and `comparing` tells what did not survive. Only then
-does the draft take its name. `records` carries what only the source's format has a place for.
+`walking` pairs sources with destinations, and `pools` runs a job for each pair on cores or a
+cluster, with a `context`, to an `outcome`. Those four serve any kind of job.
+
+`run` sets up a conversion, and `job` converts one file. `reading` gives the source's `pages`
+through one of the `families`, another of them writes a temporary file, that is read back, and
+`comparing` tells what did not survive. Only then is the file renamed. `provenance` carries what
+only the source's format has a place for.
 """
 
 import contextlib
 import os
 from typing import Any
 
-from lic_formats.conversion.job import Outcome
-from lic_formats.conversion.run import Run
+from lic_formats.conversion.outcome import Outcome
+from lic_formats.conversion.run import Conversion
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike
 
@@ -40,7 +43,7 @@ def convert(
         paths = os.fsdecode(source), os.fsdecode(destination)
     except TypeError as error:
         raise UsageError(f"convert takes two paths: {error}") from None
-    run = Run(*paths, to)
+    run = Conversion(*paths, to)
     settings = run.settings(
         options, threads, overwrite=overwrite, allow_loss=allow_loss, salvage=salvage
     )

@@ -3,34 +3,36 @@
 import math
 from collections.abc import Iterable
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags
 
 from lic_formats.container.layout.frame import SERIES_SHAPE
+from lic_formats.conversion import exif
+from lic_formats.conversion.diagnostics import Diagnostics, Severity
 from lic_formats.conversion.families.interface import Pages
-from lic_formats.conversion.families.table import family_of
-from lic_formats.conversion.families.tiff import directories, meaning
+from lic_formats.conversion.families.table import source_family
 from lic_formats.conversion.pages import (
     INCIDENTAL_METADATA,
-    RECORD,
+    PROVENANCE,
     Page,
-    is_from_gif,
-    loop_of,
+    canonical,
     slices,
     with_channels,
 )
-from lic_formats.conversion.records import record_of
-from lic_formats.conversion.remarks import Remarks
+from lic_formats.conversion.provenance import provenance_of
 
-#: How the description of a loss ends if no viewer would show it.
-HIDDEN = "their hidden colour, under full transparency"
 _ANIMATION_METADATA = frozenset({"background", "duration", "loop"})
 #: The entries that are compared apart, or say nothing of the image.
-_OTHERWISE_COMPARED = INCIDENTAL_METADATA | {RECORD, "loop"}
+_OTHERWISE_COMPARED = INCIDENTAL_METADATA | {PROVENANCE, "loop"}
 _ROWS_AT_A_TIME = 256
+
+
+class _Loss(NamedTuple):
+    text: str
+    severity: Severity = Severity.VISIBLE
 
 
 def identical(source: Pages, result: Pages) -> bool:
@@ -49,92 +51,89 @@ def _description(page: Page) -> str:
     return repr({**vars(page.frame), "dtype": page.frame.dtype.str})
 
 
-def differences(source: Pages, result: Pages, is_array: bool = False) -> Remarks:
+def differences(source: Pages, result: Pages, is_array: bool = False) -> Diagnostics:
     """What the result lacks. Another form of the same colours is a note, and no loss.
 
     A result that `is_array` is not expected to say what its samples mean.
     """
-    remarks, missing = Remarks(), dict[str, bool]()
+    diagnostics, missing = Diagnostics(), dict[str, bool]()
     had = has = changed = 0
     stacks: tuple[set[Any], set[Any]] = set(), set()
-    for one, other in zip_longest(*map(_noting_stacks, (source, result), stacks)):
+    for one, other in zip_longest(*map(_collecting_stacks, (source, result), stacks)):
         had, has = had + bool(one), has + bool(other)
         if one and other:
-            if loss := _pixel_loss(one, other, remarks, is_array):
+            if loss := _pixel_loss(one, other, diagnostics, is_array):
                 changed += 1
                 if changed == 1:
                     first_loss, first_number = loss, had - 1
-            _look_at_meaning(one, other, remarks, is_array)
+            _compare_interpretation(one, other, diagnostics, is_array)
             missing |= dict.fromkeys(_missing_metadata(one, other, is_array), True)
     if had != has:
-        remarks.lose(f"{had} frame(s) become {has}")
+        diagnostics.lose(f"{had} frame(s) become {has}")
     elif stacks[0] - stacks[1] and not is_array:
-        remarks.note("the slices of a stack become frames")
+        diagnostics.note("the slices of a stack become frames")
     if changed:
         where = f"in frame {first_number}, the first of {changed} that change, " if had > 1 else ""
-        remarks.lose(where + first_loss)
+        diagnostics.lose(where + first_loss.text, first_loss.severity)
     if names := [it for it in missing if had > 1 or it not in _ANIMATION_METADATA]:
-        remarks.note(f"metadata not kept: {', '.join(names)}")
-    return remarks
+        diagnostics.note(f"metadata not kept: {', '.join(names)}")
+    return diagnostics
 
 
-def _noting_stacks(pages: Pages, stacks: set[Any]) -> Iterable[Page]:
+def _collecting_stacks(pages: Pages, stacks: set[Any]) -> Iterable[Page]:
     for page in pages:
         stacks |= {page.frame.stack} - {()}
         yield from slices([page])
 
 
-def _look_at_meaning(source: Page, result: Page, remarks: Remarks, is_array: bool) -> None:
+def _compare_interpretation(
+    source: Page, result: Page, diagnostics: Diagnostics, is_array: bool
+) -> None:
     had, has = source.frame.metadata, result.frame.metadata
     if is_array:
-        if adapted := record_of(source).get("adapted"):
-            remarks.lose(f"the samples are as they are shown: {adapted}")
+        if adapted := provenance_of(source).get("adapted"):
+            diagnostics.lose(f"the samples are as they are shown: {adapted}")
         return
     if isinstance(had.get("cicp"), tuple) and had["cicp"] != has.get("cicp"):
-        remarks.lose("its primaries and transfer curve (CICP) are not kept")
-    if meaning.has_deep_palette(source) and not meaning.has_deep_palette(result):
-        remarks.lose("its 16-bit palette becomes one of 8 bits")
-    if is_from_gif(source) != is_from_gif(result) and had.get("loop") == has.get("loop") not in (
-        0,
-        None,
-    ):
-        remarks.note("the loop count is kept, but browsers play a GIF once more than it says")
+        diagnostics.lose("its primaries and transfer curve (CICP) are not kept")
+    for page in source, result:
+        source_family(page).compare(source, result, diagnostics)
 
 
-def _pixel_loss(source: Page, result: Page, remarks: Remarks, is_array: bool) -> str | None:
+def _pixel_loss(
+    source: Page, result: Page, diagnostics: Diagnostics, is_array: bool
+) -> _Loss | None:
     loss = _colour_loss(source, result, is_array)
-    # GIF has no colour under transparency. What Pillow shows there is left from earlier frames.
-    if loss and loss.endswith(HIDDEN) and is_from_gif(source):
-        remarks.note(f"pixels change {HIDDEN}")
+    if loss and loss.severity == Severity.INVISIBLE and not source_family(source).has_hidden_colour:
+        diagnostics.note("pixels change their hidden colour, under full transparency")
         loss = None
-    is_turned = _orientation(source) != _orientation(result) == 1  # A TIFF is read upright.
+    is_turned = _orientation(source) != _orientation(result) == 1  # A family may read it upright.
     if is_turned and not loss and _colour_loss(source.upright(), result, is_array):
-        remarks.note("metadata not kept: its orientation")
+        diagnostics.note("metadata not kept: its orientation")
     if loss and (not is_turned or _colour_loss(source.upright(), result, is_array)):
         return loss
     if source.frame.palette and not _same_indices(source, result):
-        remarks.note("the colours are kept, but not the palette and its indices")
+        diagnostics.note("the colours are kept, but not the palette and its indices")
     elif _samples(source) != _samples(result) or source.colour_space != result.colour_space:
-        remarks.note(f"{source.kind} is stored as {result.kind}, with the same values")
+        diagnostics.note(f"{source.kind} is stored as {result.kind}, with the same values")
     return None
 
 
-def _colour_loss(source: Page, result: Page, is_array: bool) -> str | None:
+def _colour_loss(source: Page, result: Page, is_array: bool) -> _Loss | None:
     if source.frame.box != result.frame.box:
-        return "the size {2}x{3} becomes {6}x{7}".format(*source.frame.box, *result.frame.box)
-    change, is_same_kind = (
-        f"{source.kind} becomes {result.kind}",
-        _samples(source) == _samples(result),
-    )
+        sizes = [f"{it.frame.width}x{it.frame.height}" for it in (source, result)]
+        return _Loss("the size {} becomes {}".format(*sizes))
+    change = f"{source.kind} becomes {result.kind}"
+    is_same_kind = _samples(source) == _samples(result)
     if is_array and is_same_kind and _same_slice(source, result):
         return None
     source, result = source.expanded(), result.expanded()
-    if (source.colour_space, source.stated_top) != (result.colour_space, result.stated_top):
-        return change
+    if (source.colour_space, source.max_value) != (result.colour_space, result.max_value):
+        return _Loss(change)
     one, other = source.pixels, result.pixels
     counts = {one.shape[-1], other.shape[-1]}
     if len(counts) > 1 and max(counts) > 4:
-        return change
+        return _Loss(change)
     has_alpha = bool(counts & {2, 4}) and not source.colour_space
     if len(counts) > 1:
         one, other = (with_channels(it, max(counts) > 2, has_alpha) for it in (one, other))
@@ -145,8 +144,8 @@ def _colour_loss(source: Page, result: Page, is_array: bool) -> str | None:
         return None
     count = f"{np.count_nonzero(differs):,} of {differs.size:,} pixels change"
     if has_alpha and not (one[differs][:, -1].any() or other[differs][:, -1].any()):
-        return f"{count} {HIDDEN}"
-    return count if is_same_kind else f"{change} and {count}"
+        return _Loss(f"{count} their hidden colour, under full transparency", Severity.INVISIBLE)
+    return _Loss(count if is_same_kind else f"{change} and {count}")
 
 
 def _samples(page: Page) -> tuple[str, int, bool]:
@@ -169,35 +168,25 @@ def _same_slice(one: Page, other: Page) -> bool:
 def _same_bits(one: NDArray[Any], other: NDArray[Any]) -> bool:
     if one.shape != other.shape or one.dtype.name != other.dtype.name:
         return False
-    return all(
-        _bits(one[top : top + _ROWS_AT_A_TIME]) == _bits(other[top : top + _ROWS_AT_A_TIME])
-        for top in range(0, len(one), _ROWS_AT_A_TIME)
-    )
-
-
-def _bits(samples: NDArray[Any]) -> bytes:
-    if samples.dtype.kind == "b":  # Pillow's true is 255, and NumPy's is 1.
-        samples = samples.view(np.uint8) != 0
-    return samples.astype(samples.dtype.newbyteorder("="), copy=False).tobytes()
+    strips = (slice(top, top + _ROWS_AT_A_TIME) for top in range(0, len(one), _ROWS_AT_A_TIME))
+    return all(canonical(one[it]).tobytes() == canonical(other[it]).tobytes() for it in strips)
 
 
 def _unequal(one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:
     """Where values differ. A value counts as kept if it converts back to the bits that it had."""
     with np.errstate(invalid="ignore", over="ignore"):
         back = (other if one.dtype.kind == "c" else other.real).astype(one.dtype)
-        bits = [np.frombuffer(_bits(it), np.uint8).reshape(*one.shape, -1) for it in (one, back)]
+        bits = [canonical(it).view(np.uint8).reshape(*one.shape, -1) for it in (one, back)]
         return np.asarray((bits[0] != bits[1]).any(axis=-1) | ((one != other) & (one == one)))
 
 
 def _missing_metadata(source: Page, result: Page, is_array: bool) -> list[str]:
     has = result.frame.metadata
-    skipped = _OTHERWISE_COMPARED | (
-        {SERIES_SHAPE} if is_array else {*source.meaning, "transparency"}
-    )
+    of_samples = {SERIES_SHAPE} if is_array else {*source.semantics, "transparency"}
     missing = [
         str(key)
         for key, value in source.frame.metadata.items()
-        if key not in skipped
+        if key not in _OTHERWISE_COMPARED | of_samples
         and not _is_blank(key, value)
         and not _same_entry(value, has.get(key))
         and not (
@@ -206,33 +195,12 @@ def _missing_metadata(source: Page, result: Page, is_array: bool) -> list[str]:
             and _same_entry(value[::-1], has.get(key))
         )
     ]
-    if loop_of(source) not in (None, loop_of(result)):
+    had_loop, has_loop = (source_family(it).loop_count(it) for it in (source, result))
+    if had_loop not in (None, has_loop):
         missing.append("loop")
-    had_details, has_details = _details(source, source), _details(result, source)
-    return missing + [
-        name for name, it in had_details.items() if repr(it) != repr(has_details.get(name))
-    ]
-
-
-def _details(page: Page, source: Page) -> dict[str, Any]:
-    """What a page says in the terms of the source's record, and its descriptive tags."""
-    found = family_of(record_of(source).get("format", "")).details(page)
-    block = page.frame.metadata.get("exif") or page.frame.tags
-    entries = directories.from_block(block)[0]
-    if block and not entries and len(block) > 32:
-        return found | {"exif": block}
-    if directories.has_thumbnail(block):
-        found["the thumbnail in its exif"] = True
-    for entry in entries:
-        if entry.code not in meaning.PACKING_TAGS | meaning.RECORDED_TAGS:
-            found.setdefault(f"tag {directories.name_of(entry.code)}", []).append(_said(entry))
-    return found
-
-
-def _said(entry: directories.Entry) -> Any:
-    if entry.inner is None:
-        return entry.value
-    return [(it.code, _said(it)) for it in sorted(entry.inner, key=lambda it: it.code)]
+    details = source_family(source).details
+    had, has = (details(it) | exif.details(it.frame) for it in (source, result))
+    return missing + [name for name, it in had.items() if repr(it) != repr(has.get(name))]
 
 
 def _is_blank(key: object, value: object) -> bool:
@@ -251,7 +219,7 @@ def _same_entry(one: Any, other: Any) -> bool:
 
 
 def _orientation(page: Page) -> Any:
-    if record_of(page, "TIFF"):
+    if source_family(page).reads_upright:
         return 1
     try:
         return page.exif().get(ExifTags.Base.Orientation, 1)

@@ -6,24 +6,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def stretched(samples: NDArray[Any], top: int) -> NDArray[np.uint8]:
-    """Samples from 0 to `top`, which is at most 255, as 0 to 255. `shrunk` undoes it.
+def stretched(samples: NDArray[Any], maxval: int) -> NDArray[np.uint8]:
+    """Samples from 0 to `maxval`, which is at most 255, as 0 to 255. `unstretched` undoes it.
 
     >>> stretched(np.array([0, 1, 2, 100]), 100).tolist()
     [0, 3, 5, 255]
     """
-    if top == 255:
+    if maxval == 255:
         return samples.astype(np.uint8, copy=False)
-    table = np.rint(np.arange(top + 1) / top * 255).astype(np.uint8)
+    table = np.rint(np.arange(maxval + 1) / maxval * 255).astype(np.uint8)
     return table[samples.astype(np.uint8, copy=False)]
 
 
-def shrunk(samples: NDArray[Any], top: int) -> NDArray[np.uint8]:
+def unstretched(samples: NDArray[Any], maxval: int) -> NDArray[np.uint8]:
     """
-    >>> shrunk(np.array([0, 3, 5, 255]), 100).tolist()
+    >>> unstretched(np.array([0, 3, 5, 255]), 100).tolist()
     [0, 1, 2, 100]
     """
-    return samples if top == 255 else np.rint(np.arange(256) / 255 * top).astype(np.uint8)[samples]
+    if maxval == 255:
+        return samples
+    table: NDArray[np.uint8] = np.rint(np.arange(256) / 255 * maxval).astype(np.uint8)
+    return table[samples]
 
 
 def packed(rows: NDArray[Any], bits: int) -> NDArray[np.uint8]:

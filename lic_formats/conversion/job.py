@@ -1,30 +1,23 @@
 """Converts one file. The same function runs on a local thread and on a cluster's worker."""
 
-import errno
 import filecmp
 import os
 import stat
 from dataclasses import dataclass, field
-from typing import IO, Any, Literal
+from typing import IO, Any
 
 from lic_formats import registry
-from lic_formats.conversion.comparing import HIDDEN, differences, identical
-from lic_formats.conversion.drafts import Desk
-from lic_formats.conversion.families import native, npy
-from lic_formats.conversion.families.interface import Pages, Reading, Target, Write
-from lic_formats.conversion.families.table import family_of, format_of
+from lic_formats.conversion.candidates import candidates
+from lic_formats.conversion.comparing import differences, identical
+from lic_formats.conversion.context import JobContext
+from lic_formats.conversion.diagnostics import Diagnostics, Severity, capture_warnings
+from lic_formats.conversion.families import native
+from lic_formats.conversion.families.interface import Pages, ReadState, Target, Write
+from lic_formats.conversion.families.table import family_of, format_of, is_same_format
+from lic_formats.conversion.outcome import Outcome, Status
 from lic_formats.conversion.pages import slices
-from lic_formats.conversion.reading import Source, is_from_system
-from lic_formats.conversion.remarks import Remarks, listening
-from lic_formats.conversion.writing import forms
+from lic_formats.conversion.reading import FilePages, is_from_system
 from lic_formats.errors import FileError, LimitError, PluginError, UsageError
-from lic_formats.failures import explain
-
-Status = Literal["converted", "skipped", "failed", "ignored"]
-
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
-_UNREADABLE = "the result cannot be compared"
-_JPEG_FORMATS = {"JPEG", "MPO"}
 
 
 @dataclass(frozen=True)
@@ -39,44 +32,24 @@ class Settings:
     threads: int | None = None
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What became of a file. `reason` is given if it failed or was ignored.
-
-    `losses` change samples or what they mean. `notes` name all else that the result lacks.
-    """
-
-    source: str
-    destination: str | None
-    status: Status
-    reason: str | None = None
-    losses: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    source_bytes: int = 0
-    destination_bytes: int = 0
-    disk_full: bool = False
+def convert_file(settings: Settings, source: str, destination: str, context: JobContext) -> Outcome:
+    with capture_warnings():
+        return _Converter(settings, source, destination, context).run()
 
 
-def convert_file(
-    source: str, destination: str, settings: Settings, desk: Desk | None = None
-) -> Outcome:
-    """Whatever goes wrong with the file is in the outcome, and is not raised."""
-    try:
-        with listening():
-            return _Job(source, destination, settings, desk or Desk()).run()
-    except Exception as error:
-        disk_full = isinstance(error, OSError) and error.errno in _NO_ROOM
-        return Outcome(source, destination, "failed", explain(error, source), disk_full=disk_full)
-
-
-class _Job:
-    def __init__(self, source: str, destination: str, settings: Settings, desk: Desk) -> None:
+class _Converter:
+    def __init__(
+        self, settings: Settings, source: str, destination: str, context: JobContext
+    ) -> None:
         self._source, self._destination = source, destination
-        self._settings, self._desk = settings, desk
+        self._settings, self._context = settings, context
         self._installed = registry.by_extension(settings.extension)
         self._format = format_of(settings.extension)
-        self._reading, self._step = Reading(settings.threads, settings.salvage), "converting"
-        self._pages = Source(source, self._reading, lambda it: desk.advance(source, self._step, it))
+        self._family = family_of(self._format)
+        self._state, self._phase = ReadState(settings.threads, settings.salvage), "converting"
+        self._pages = FilePages(
+            source, self._state, lambda it: context.report_progress(source, self._phase, it)
+        )
 
     def run(self) -> Outcome:
         before = os.stat(self._source)
@@ -84,63 +57,62 @@ class _Job:
             raise UsageError("it is not a regular file")
         exists = _check_destination(self._source, self._destination, self._settings)
         status: Status = "skipped" if exists and not self._settings.overwrite else "converted"
-        remarks = self._check_finished() if status == "skipped" else self._convert(before)
-        losses, notes = (*self._reading.damage, *remarks.losses), tuple(remarks.notes)
+        diagnostics = self._check_existing() if status == "skipped" else self._convert(before)
+        losses, notes = (*self._state.damage, *diagnostics.losses), tuple(diagnostics.notes)
         sizes = before.st_size, os.path.getsize(self._destination)
         return Outcome(self._source, self._destination, status, None, losses, notes, *sizes)
 
-    def _convert(self, before: os.stat_result) -> Remarks:
-        with self._desk.draft(self._destination) as draft:
-            remarks = self._consented(self._fill(draft))
+    def _convert(self, before: os.stat_result) -> Diagnostics:
+        with self._context.temporary_file(self._destination) as temporary:
+            diagnostics = self._accepted(self._write_checked(temporary))
             after = os.stat(self._source)
             if (after.st_size, after.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
                 raise FileError("it changed while it was being read")
-            self._desk.publish(draft, self._destination, before, self._settings.overwrite)
-        return remarks
+            self._context.commit(temporary, self._destination, before, self._settings.overwrite)
+        return diagnostics
 
-    def _consented(self, found: Remarks) -> Remarks:
-        """All that there is to say of the source and its result. Raises for a loss not allowed."""
-        remarks = self._reading.remarks + found
-        if remarks.losses and not self._settings.allow_loss:
-            losses, extension = "; ".join(remarks.losses), self._settings.extension
+    def _accepted(self, found: Diagnostics) -> Diagnostics:
+        """The diagnostics of the source and its result. Raises for a loss that is not allowed."""
+        diagnostics = self._state.diagnostics + found
+        if diagnostics.losses and not self._settings.allow_loss:
+            losses, extension = "; ".join(diagnostics.losses), self._settings.extension
             raise UsageError(f"not exact as {extension}: {losses}; --allow-loss accepts that")
-        return remarks
+        return diagnostics
 
-    def _check_finished(self) -> Remarks:
+    def _check_existing(self) -> Diagnostics:
         """Raise unless the destination holds all that a conversion would put there."""
         existing = self._read_back(self._destination)
         try:
             is_same = self._installed and identical(self._pages, existing)
-            found = Remarks() if is_same else self._differences(existing)
-            kinds = {existing.reading.format, self._format}
-            if len(kinds) > 1 and kinds != _JPEG_FORMATS:
-                found.lose(f"it is {existing.reading.format}")
+            found = Diagnostics() if is_same else self._differences(existing)
+            if not is_same_format(existing.state.format, self._format):
+                found.lose(f"it is {existing.state.format}")
         except FileError as error:
             if error is self._pages.failure:
                 raise
-            found = Remarks([str(error)])
-        best, is_finished = Remarks(), found == Remarks()
+            found = Diagnostics({str(error): Severity.UNREADABLE})
+        best, is_finished = Diagnostics(), found == Diagnostics()
         if not is_finished and not self._installed:  # The format may be unable to do better.
-            with self._desk.draft(self._destination, is_trial=True) as draft:
-                best = self._fill(draft)
-                is_finished = filecmp.cmp(draft.name, self._destination, shallow=False) or (
+            with self._context.temporary_file(self._destination, is_trial=True) as temporary:
+                best = self._write_checked(temporary)
+                is_finished = filecmp.cmp(temporary.name, self._destination, shallow=False) or (
                     not found.losses and set(found.notes) <= set(best.notes)
                 )
         if not is_finished:
-            how = "; ".join(found.losses + found.notes)
+            how = "; ".join([*found.losses, *found.notes])
             raise UsageError(
                 f"{self._destination} exists and differs ({how}); --overwrite replaces it"
             )
-        return self._consented(best)
+        return self._accepted(best)
 
-    def _fill(self, draft: IO[bytes]) -> Remarks:
+    def _write_checked(self, temporary: IO[bytes]) -> Diagnostics:
         """Write the result, read it back, and return what it lacks."""
         if self._installed is None:
-            return self._fill_foreign(draft)
-        native.write(self._pages, self._reading, draft, self._installed, self._settings.options)
-        draft.flush()
-        self._consented(Remarks())
-        result = self._read_back(draft.name)
+            return self._write_foreign(temporary)
+        native.write(self._pages, self._state, temporary, self._installed, self._settings.options)
+        temporary.flush()
+        self._accepted(Diagnostics())
+        result = self._read_back(temporary.name)
         try:
             is_exact = identical(self._pages, result)
         except FileError as error:
@@ -151,60 +123,55 @@ class _Job:
             ) from error
         if not is_exact:
             raise PluginError("the result differs from the source, so it is not written")
-        return Remarks()
+        return Diagnostics()
 
-    def _fill_foreign(self, draft: IO[bytes]) -> Remarks:
+    def _write_foreign(self, temporary: IO[bytes]) -> Diagnostics:
         """The first attempt that loses nothing, or else the nearest."""
-        nearest: tuple[Write, Pages, Remarks] | None = None
+        nearest: tuple[Write, Pages, Diagnostics] | None = None
         refusal: Exception | None = None
-        for form in forms(self._pages):
-            for writer in family_of(self._format).writers:
+        for candidate in candidates(self._pages):
+            for writer in self._family.writers:
                 try:
-                    remarks = self._attempt(writer, form, draft)
+                    diagnostics = self._attempt(writer, candidate, temporary)
                 except Exception as error:  # Each writer has its own way to refuse a mode.
                     if is_from_system(error) or error is self._pages.failure:
                         raise
                     refusal = error
                     continue
-                if not remarks.losses:
-                    return remarks
-                if nearest is None or _distance(remarks) < _distance(nearest[2]):
-                    nearest = writer, form, remarks
+                if not diagnostics.losses:
+                    return diagnostics
+                if nearest is None or diagnostics.severity < nearest[2].severity:
+                    nearest = writer, candidate, diagnostics
         if nearest is None:
             kind = next(slices(self._pages)).kind
             raise UsageError(f"{self._format} cannot hold {kind}: {refusal}")
-        self._consented(nearest[2])
-        return self._attempt(*nearest[:2], draft)
+        self._accepted(nearest[2])
+        return self._attempt(*nearest[:2], temporary)
 
-    def _attempt(self, writer: Write, form: Pages, draft: IO[bytes]) -> Remarks:
-        self._step = "converting"
-        draft.seek(0)
-        draft.truncate()
-        writer(form, Target(draft, self._format, self._settings.extension))
-        draft.flush()
-        result = self._read_back(draft.name)
+    def _attempt(self, writer: Write, candidate: Pages, temporary: IO[bytes]) -> Diagnostics:
+        self._phase = "converting"
+        temporary.seek(0)
+        temporary.truncate()
+        writer(candidate, Target(temporary, self._format, self._settings.extension))
+        temporary.flush()
+        result = self._read_back(temporary.name)
         try:
             return self._differences(result)
         except FileError as error:
             if error is self._pages.failure:
                 raise
-            return Remarks([f"{_UNREADABLE} ({error})"])
+            return Diagnostics({f"the result cannot be compared ({error})": Severity.UNREADABLE})
 
-    def _differences(self, result: Source) -> Remarks:
-        return differences(self._pages, result, is_array=self._format == npy.NAME)
+    def _differences(self, result: FilePages) -> Diagnostics:
+        return differences(self._pages, result, self._family.is_array)
 
-    def _read_back(self, path: str) -> Source:
+    def _read_back(self, path: str) -> FilePages:
         """A result has as many bytes of pixels as its source, however well it packs them."""
-        self._step, reading = "checking", Reading(self._settings.threads, like=self._reading)
-        if self._format == npy.NAME:
+        self._phase, state = "checking", ReadState(self._settings.threads, like=self._state)
+        if self._family.is_array:
             first = next(slices(self._pages))
-            reading.multichannel = bool(first.frame.channels or first.frame.palette)
-        return Source(path, reading)
-
-
-def _distance(remarks: Remarks) -> tuple[bool, bool]:
-    is_visible = not all(loss.endswith(HIDDEN) for loss in remarks.losses)
-    return any(loss.startswith(_UNREADABLE) for loss in remarks.losses), is_visible
+            state.multichannel = bool(first.frame.channels or first.frame.palette)
+        return FilePages(path, state)
 
 
 def _check_destination(source: str, destination: str, settings: Settings) -> bool:

@@ -12,11 +12,11 @@ from lic_formats.container.layout.frame import MODES, Frame
 from lic_formats.images.exif import TURNS, exif_of
 from lic_formats.images.pillow import assemble, pillow_picture
 
-#: The metadata entry for what only the source's own format has a place for. See `records`.
-RECORD = "lic.source"
+#: The metadata entry for what only the source's own format has a place for. See `provenance`.
+PROVENANCE = "lic.source"
 #: The entries that say how to read the samples, and are false of any others. Text under such a
 #: name is just text.
-_MEANINGS = {
+_SEMANTICS = {
     "bits": int,
     "colormap": list,
     "extra_samples": tuple,
@@ -24,7 +24,7 @@ _MEANINGS = {
     "photometric": int,
     "premultiplied": bool,
 }
-SAMPLE_METADATA = frozenset({*_MEANINGS, "transparency"})
+SAMPLE_METADATA = frozenset({*_SEMANTICS, "transparency"})
 #: Entries of `info` that tell how one file stored the image, or repeat what is compared apart.
 INCIDENTAL_METADATA = frozenset(
     {
@@ -34,7 +34,7 @@ INCIDENTAL_METADATA = frozenset(
         *("transparency", "exif", "XML:com.adobe.xmp", "Raw profile type exif", "orientation"),
     }
 )
-#: TIFF's photometric interpretations, which the entry "photometric" holds where no mode says it.
+#: Photometric interpretations, which the entry "photometric" holds where no mode says it.
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, CMYK, YCBCR, LAB = 0, 1, 2, 3, 5, 6, 8
 _PHOTOMETRIC_NAMES = {0: "min-is-white", 1: "bands", 2: "RGB", 5: "CMYK", 6: "YCbCr", 8: "LAB"}
 
@@ -43,7 +43,7 @@ _SPECIAL_MODES = ("CMYK", "YCbCr", "LAB", "HSV", "La", "RGBa", "RGBX")
 
 
 @dataclass(frozen=True)
-class Stack:
+class LazyStack:
     """The pixels of a stack that stays in its file. `read` takes a slice's number."""
 
     shape: tuple[int, ...]
@@ -56,7 +56,7 @@ class Stack:
 class Page(NamedTuple):
     """A frame and its pixels, as (*stack, height, width, channels) even for one channel.
 
-    The pixels of a stack may be a `Stack`, which lasts until the next page is taken. All that
+    The pixels of a stack may be a `LazyStack`, which lasts until the next page is taken. All that
     works on pixels takes the pages that `slices` gives.
     """
 
@@ -86,7 +86,7 @@ class Page(NamedTuple):
     @property
     def kind(self) -> str:
         """The kind of pixel, for a message."""
-        channels, top = self.pixels.shape[-1], self.stated_top
+        channels, top = self.pixels.shape[-1], self.max_value
         samples = self.frame.dtype.name + (f" x {channels}" if channels > 1 else "")
         name = self.frame.mode or samples
         if self.colour_space not in (None, name):
@@ -94,15 +94,15 @@ class Page(NamedTuple):
         return f"{name} up to {top}" if top else name
 
     @property
-    def meaning(self) -> dict[str, Any]:
+    def semantics(self) -> dict[str, Any]:
         """What the metadata says of the samples."""
         found = self.frame.metadata
-        return {key: found[key] for key, it in _MEANINGS.items() if isinstance(found.get(key), it)}
+        return {key: found[key] for key, it in _SEMANTICS.items() if isinstance(found.get(key), it)}
 
     @property
     def colour_space(self) -> str | None:
         """What the channels mean, unless they are grey or RGB with or without alpha."""
-        metadata = self.meaning
+        metadata = self.semantics
         if self.frame.mode in _SPECIAL_MODES:
             return self.frame.mode
         if "colormap" in metadata:
@@ -114,11 +114,11 @@ class Page(NamedTuple):
         return "CMYK" if self.frame.palette and self.frame.palette.mode == "CMYK" else None
 
     @property
-    def stated_top(self) -> int | None:
+    def max_value(self) -> int | None:
         """The sample that means white, where that is not the largest of its type."""
-        bits = self.meaning.get("bits", 0)
+        bits = self.semantics.get("bits", 0)
         is_narrow = 0 < bits < 8 * self.frame.dtype.itemsize
-        return (1 << bits) - 1 if is_narrow else self.meaning.get("maxval")
+        return (1 << bits) - 1 if is_narrow else self.semantics.get("maxval")
 
     def image(self) -> Image.Image:
         """The pixels without the metadata. Raises if Pillow has no mode for them."""
@@ -133,12 +133,12 @@ class Page(NamedTuple):
 
     def with_pixels(self, pixels: NDArray[Any], mode: str | None = None) -> "Page":
         """The same picture in other samples, which need no palette and no transparent colour."""
-        metadata = self.with_metadata({}, ("transparency", RECORD)).frame.metadata
+        metadata = self.with_metadata({}, ("transparency", PROVENANCE)).frame.metadata
         return Page.from_pixels(pixels, mode, metadata=metadata, tags=self.frame.tags)
 
     def expanded(self) -> "Page":
         """The colours that a viewer shows: no palette, no bilevel, and transparency as alpha."""
-        pixels, metadata = self.pixels, self.meaning
+        pixels, metadata = self.pixels, self.semantics
         key = self.frame.metadata.get("transparency")
         if self.frame.palette:
             colours = self.colour_table()[pixels[..., 0]]
@@ -193,13 +193,11 @@ def slices(pages: Iterable[Page]) -> Iterator[Page]:
             yield Page(replace(frame, stack=()), pixels[index])
 
 
-def is_from_gif(page: Page) -> bool:
-    return page.frame.metadata.get("version") in (b"GIF87a", b"GIF89a")
-
-
-def loop_of(page: Page) -> Any:
-    """The loop count in every format but GIF, where an animation that states none plays once."""
-    return page.frame.metadata.get("loop", 1 if is_from_gif(page) else None)
+def canonical(pixels: NDArray[Any]) -> NDArray[Any]:
+    """The samples in one form, so that equal ones have equal bytes."""
+    if pixels.dtype.kind == "b":  # Pillow's true is 255, and NumPy's is 1.
+        pixels = pixels.view(np.uint8) != 0
+    return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<"))
 
 
 def changed_area(pixels: NDArray[Any], before: NDArray[Any]) -> tuple[slice, slice]:

@@ -1,6 +1,7 @@
 """Runs the jobs, a bounded number at a time, on local threads or on a Dask cluster."""
 
 import contextlib
+import errno
 import logging
 import os
 import queue
@@ -9,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from lic_formats.conversion.drafts import Desk, Show
-from lic_formats.conversion.job import Outcome, Settings, convert_file
-from lic_formats.conversion.plan import Pair
+from lic_formats.conversion.context import JobContext, OnProgress
+from lic_formats.conversion.outcome import Outcome
+from lic_formats.conversion.walking import Pair
 from lic_formats.errors import LicError
 from lic_formats.extras import require
 from lic_formats.failures import explain
@@ -20,19 +21,22 @@ _CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.5
 _JOBS_PER_THREAD = 4
 
+#: Takes a source and a destination, and may raise anything. For a cluster it must be picklable.
+Job = Callable[[str, str, JobContext], Outcome]
+
 
 class ClusterError(LicError):
     """The scheduler cannot be reached."""
 
 
 class Pool(NamedTuple):
-    """`submit` returns a future. `room` tells how many may wait, or raises if none can end."""
+    """`submit` returns a future. `capacity` is how many may wait, and raises if none can end."""
 
-    submit: Callable[[Pair, Settings], Any]
-    room: Callable[[], int]
+    submit: Callable[[Job, Pair], Any]
+    capacity: Callable[[], int]
 
 
-def run(work: Iterable[Pair | Outcome], settings: Settings, pool: Pool) -> Iterator[Outcome]:
+def run_jobs(work: Iterable[Pair | Outcome], job: Job, pool: Pool) -> Iterator[Outcome]:
     """The outcomes as they come. No job is begun once the disk is full."""
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     pending: dict[Any, Pair] = {}
@@ -43,12 +47,12 @@ def run(work: Iterable[Pair | Outcome], settings: Settings, pool: Pool) -> Itera
                 future = ended.get(timeout=_POLL_SECONDS)
                 break
             except queue.Empty:
-                pool.room()
+                pool.capacity()
         pair = pending.pop(future)
         try:
             outcome: Outcome = future.result()
         except Exception as error:  # The job killed each worker that tried it, or was cancelled.
-            pool.room()
+            pool.capacity()
             return Outcome(*pair, "failed", explain(error))
         return replace(outcome, source=pair.source, destination=pair.destination)
 
@@ -57,10 +61,10 @@ def run(work: Iterable[Pair | Outcome], settings: Settings, pool: Pool) -> Itera
         if isinstance(item, Outcome):
             yield item
             continue
-        future = pool.submit(item, settings)
+        future = pool.submit(job, item)
         pending[future] = item
         future.add_done_callback(ended.put)
-        while len(pending) >= pool.room():
+        while len(pending) >= pool.capacity():
             yield (outcome := next_outcome())
             disk_full = disk_full or outcome.disk_full
         if disk_full:
@@ -70,21 +74,21 @@ def run(work: Iterable[Pair | Outcome], settings: Settings, pool: Pool) -> Itera
 
 
 @contextlib.contextmanager
-def local_pool(threads: int, show: Show = lambda *_: None) -> Iterator[Pool]:
+def local_pool(threads: int, on_progress: OnProgress = lambda *_: None) -> Iterator[Pool]:
     """Threads suffice, as the codecs release the GIL, and they share one start-up and compile."""
-    executor, desk = ThreadPoolExecutor(threads, "lic-convert"), Desk(show)
+    executor, context = ThreadPoolExecutor(threads, "lic-convert"), JobContext(on_progress)
     try:
         yield Pool(
-            lambda pair, settings: executor.submit(convert_file, *pair, settings, desk),
+            lambda job, pair: executor.submit(_outcome, job, *pair, context),
             lambda: _JOBS_PER_THREAD * threads,
         )
     finally:
-        desk.stop()
+        context.cancel()
         executor.shutdown(wait=False, cancel_futures=True)
 
 
 @contextlib.contextmanager
-def cluster_pool(address: str, say: Callable[[str], None]) -> Iterator[Pool]:
+def cluster_pool(address: str, warn: Callable[[str], None]) -> Iterator[Pool]:
     """The workers must see the files under the same absolute paths, and have this package."""
     distributed = require("distributed", "dask", "--scheduler")
     log = logging.getLogger("distributed.client")
@@ -99,9 +103,9 @@ def cluster_pool(address: str, say: Callable[[str], None]) -> Iterator[Pool]:
         stack.callback(client.close, timeout=_CONNECT_SECONDS)
         threads = sum(client.nthreads().values())
         if not threads:
-            say(f"the scheduler at {address} has no workers yet; waiting for one")
+            warn(f"the scheduler at {address} has no workers yet; waiting for one")
 
-        def room() -> int:
+        def capacity() -> int:
             if client.status != "running":
                 raise ClusterError(
                     f"the scheduler at {address} is gone; run the command again to go on"
@@ -109,14 +113,22 @@ def cluster_pool(address: str, say: Callable[[str], None]) -> Iterator[Pool]:
             # An adaptive cluster grows only if it sees more work than it can do.
             return _JOBS_PER_THREAD * max(threads, 64)
 
-        def submit(pair: Pair, settings: Settings) -> Any:
-            room()
+        def submit(job: Job, pair: Pair) -> Any:
+            capacity()
             # Dask sends text as UTF-8, which a file's name need not be.
             paths = [os.fsencode(os.path.abspath(path)) for path in pair]
-            return client.submit(_convert_on_worker, *paths, settings, pure=False)
+            return client.submit(_on_worker, job, *paths, pure=False)
 
-        yield Pool(submit, room)
+        yield Pool(submit, capacity)
 
 
-def _convert_on_worker(source: bytes, destination: bytes, settings: Settings) -> Outcome:
-    return convert_file(os.fsdecode(source), os.fsdecode(destination), settings)
+def _on_worker(job: Job, source: bytes, destination: bytes) -> Outcome:
+    return _outcome(job, os.fsdecode(source), os.fsdecode(destination), JobContext())
+
+
+def _outcome(job: Job, source: str, destination: str, context: JobContext) -> Outcome:
+    try:
+        return job(source, destination, context)
+    except Exception as error:
+        disk_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        return Outcome(source, destination, "failed", explain(error, source), disk_full=disk_full)

@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import re
 from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeVar
 
@@ -11,95 +10,88 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from lic_formats.container.layout.signature import is_ours
-from lic_formats.conversion.families.interface import Reading
-from lic_formats.conversion.families.pillow import NOT_RASTER
-from lic_formats.conversion.families.table import identify
-from lic_formats.conversion.pages import Page, Stack
-from lic_formats.conversion.remarks import listening
+from lic_formats.conversion.diagnostics import capture_warnings
+from lic_formats.conversion.families.interface import ReadState
+from lic_formats.conversion.families.table import SNIFFED_FORMATS, identify
+from lic_formats.conversion.pages import LazyStack, Page
 from lic_formats.errors import FileError, LicError
 from lic_formats.files import is_recording, opened, peek
 from lic_formats.registry import describe
 
 _APPLE_DOUBLE_SIGNATURE = b"\0\5\x16\7"
-#: The warnings after which a reader goes on with fewer frames than the file has.
-_GAVE_UP = re.compile("malformed MPO")
-#: Pages that take no more together are kept, and so is an only page.
-_KEPT_BYTES = 32 << 20
+#: Pages that take no more together are cached, and so is an only page.
+_CACHE_BYTES = 32 << 20
 
 _Result = TypeVar("_Result")
 
 
-class Source:
+class FilePages:
     """A file's pages, as often as they are asked for. A large file is read anew each time.
 
-    `reading` is complete once the pages have been gone through. `advance` is called after each
+    `state` is complete once the pages have been gone through. `on_progress` is called after each
     page or slice, with the share of the file that has been read.
     """
 
     def __init__(
         self,
         path: str,
-        reading: Reading | None = None,
-        advance: Callable[[float], None] = lambda _: None,
+        state: ReadState | None = None,
+        on_progress: Callable[[float], None] = lambda _: None,
     ) -> None:
-        self.reading = reading or Reading()
+        self.state = state or ReadState()
         #: What reading the file raised, to tell it from the faults of whoever takes the pages.
         self.failure: BaseException | None = None
-        self._path, self._advance = path, advance
-        self._kept: list[Page] | None = None
+        self._path, self._on_progress = path, on_progress
+        self._cached: list[Page] | None = None
 
     def __iter__(self) -> Iterator[Page]:
-        if self._kept:
-            yield from self._kept
+        if self._cached:
+            yield from self._cached
             return
-        kept: list[Page] | None = []
+        cached: list[Page] | None = []
         count = size = 0
         with opened(self._path) as stream:
             pages = self._pages(stream)
             while page := self._guarded(lambda: next(pages, None)):
                 frame = page.frame
                 size += frame.slices * frame.height * frame.width * frame.pixel_bytes
-                self._guarded(lambda: self.reading.check_total(size))  # noqa: B023
-                if isinstance(page.pixels, Stack):
-                    page, kept = self._watched(page, count), None
-                elif kept is not None and (size <= _KEPT_BYTES or self.reading.frames == 1):
-                    kept.append(page)
+                self._guarded(lambda: self.state.check_total(size))  # noqa: B023
+                if isinstance(page.pixels, LazyStack):
+                    page, cached = self._with_progress(page, count), None
+                elif cached is not None and (size <= _CACHE_BYTES or self.state.frames == 1):
+                    cached.append(page)
                 else:
-                    kept = None
-                self._guarded(lambda: self._advance(count / self.reading.frames))  # noqa: B023
+                    cached = None
+                self._guarded(lambda: self._on_progress(count / self.state.frames))  # noqa: B023
                 count += 1
                 yield page
         if not count:
             raise FileError("the file holds no image")
-        self._kept = kept
+        self._cached = cached
 
     def _pages(self, stream: IO[bytes]) -> Iterator[Page]:
-        self.reading.file_bytes = stream.seek(0, os.SEEK_END)
+        self.state.file_bytes = stream.seek(0, os.SEEK_END)
         stream.seek(0)
-        self.reading.format, family = identify(stream)
-        yield from family.read(stream, self.reading)
+        self.state.format, family = identify(stream)
+        yield from family.read(stream, self.state)
 
-    def _watched(self, page: Page, before: int) -> Page:
+    def _with_progress(self, page: Page, before: int) -> Page:
         def read(number: int) -> NDArray[Any]:
-            self._advance((before + number / page.frame.slices) / self.reading.frames)
+            self._on_progress((before + number / page.frame.slices) / self.state.frames)
             return page.pixels.read(number)  # type: ignore[no-any-return]
 
-        return Page(
-            page.frame, Stack(page.pixels.shape, lambda it: self._guarded(lambda: read(it)))
-        )
+        stack = LazyStack(page.pixels.shape, lambda it: self._guarded(lambda: read(it)))
+        return Page(page.frame, stack)
 
     def _guarded(self, read: Callable[[], _Result]) -> _Result:
-        with listening() as heard:
+        with capture_warnings() as captured:
             try:
                 result = read()
             except Exception as error:
-                self.failure = _as_ours(error)
+                self.failure = as_file_error(error)
                 raise self.failure from (None if self.failure is error else error)
-        for text in heard:
-            if _GAVE_UP.search(text):
-                self.reading.remarks.lose(f"frames may be missing ({text})")
-            else:
-                self.reading.remarks.note(text)
+        for text in captured:
+            self.state.diagnostics.add_library_warning(text)
         return result
 
 
@@ -109,18 +101,11 @@ def is_from_system(error: Exception) -> bool:
     return has_number or isinstance(error, MemoryError)
 
 
-def _as_ours(error: Exception) -> Exception:
+def as_file_error(error: Exception) -> Exception:
     """Readers raise anything at all on a damaged file."""
     if isinstance(error, LicError) or is_from_system(error):
         return error
     return FileError(f"it cannot be read: {describe(error)}")
-
-
-def readable_extensions() -> frozenset[str]:
-    """The extensions that mark a file as an image."""
-    Image.init()
-    formats = {*Image.OPEN, "MPO"} - NOT_RASTER
-    return frozenset({".npy", *(it for it, name in Image.EXTENSION.items() if name in formats)})
 
 
 def looks_like_image(path: str, extensions: frozenset[str]) -> bool:
@@ -139,6 +124,6 @@ def looks_like_image(path: str, extensions: frozenset[str]) -> bool:
         if len(start) == 16 and is_ours(start):
             return True
         if not extension:
-            with listening(), Image.open(stream, formats=("PNG", "JPEG", "GIF", "TIFF", "WEBP")):
+            with capture_warnings(), Image.open(stream, formats=SNIFFED_FORMATS):
                 return True
     return False

@@ -1,25 +1,27 @@
 """A whole conversion, of a file or a tree: what the command and `convert` share."""
 
-import functools
 import os
 import warnings
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 from lic_formats import registry
-from lic_formats.conversion import pools
-from lic_formats.conversion.drafts import Show
+from lic_formats.conversion.context import OnProgress
 from lic_formats.conversion.families.interface import stated_total_limit
 from lic_formats.conversion.families.native import TILE_OPTIONS
-from lic_formats.conversion.families.table import format_of
-from lic_formats.conversion.job import Outcome, Settings
-from lic_formats.conversion.plan import plan
+from lic_formats.conversion.families.table import format_of, readable_extensions
+from lic_formats.conversion.job import Settings, convert_file
+from lic_formats.conversion.outcome import Outcome
+from lic_formats.conversion.pools import cluster_pool, local_pool, run_jobs
+from lic_formats.conversion.reading import looks_like_image
+from lic_formats.conversion.walking import Pair, Tree, is_same_file
 from lic_formats.errors import UsageError
-from lic_formats.settings import check_environment, positive, thread_count
+from lic_formats.settings import DEFAULT_FORMAT, check_environment, positive, thread_count
 
 
-class Run:
+class Conversion:
     """The work from `source` to `destination`. No file is touched before `total` is asked for."""
 
     def __init__(self, source: str, destination: str, to: str | None) -> None:
@@ -27,20 +29,19 @@ class Run:
         stated_total_limit()
         os.stat(source)
         self._source = source
-        self._work, self._extension = plan(source, destination, to)
+        self._work, self._extension = _plan(source, destination, to)
         self._format = format_of(self._extension)
         self.installed = registry.by_extension(self._extension)
 
-    @functools.cached_property
+    @cached_property
     def total(self) -> int:
         return sum(1 for _ in self._work)
 
     def settings(self, options: Mapping[str, Any], threads: int | None, **flags: bool) -> Settings:
         """Check what the user chose."""
         if self.installed:
-            self.installed.format.settings(
-                {it: options[it] for it in options if it not in TILE_OPTIONS}
-            )
+            own = {name: it for name, it in options.items() if name not in TILE_OPTIONS}
+            self.installed.format.settings(own)
             for name in options.keys() & TILE_OPTIONS:
                 positive(name, options[name])
         elif options:
@@ -51,17 +52,50 @@ class Run:
         self,
         settings: Settings,
         scheduler: str | None,
-        say: Callable[[str], None] = warnings.warn,
-        show: Show = lambda *_: None,
+        warn: Callable[[str], None] = warnings.warn,
+        on_progress: OnProgress = lambda *_: None,
     ) -> Generator[Outcome, None, None]:
         """Each file's as it ends. Closing this stops the work, and leaves only whole files."""
         cores, has_image = thread_count(settings.threads), False
         # Few files share out their tiles; many files are shared out themselves.
         each = replace(settings, threads=max(1, cores // max(self.total, 1)))
-        pool = pools.cluster_pool(scheduler, say) if scheduler else pools.local_pool(cores, show)
-        with pool as workers:
-            for outcome in pools.run(self._work, each, workers):
+        with cluster_pool(scheduler, warn) if scheduler else local_pool(cores, on_progress) as pool:
+            for outcome in run_jobs(self._work, partial(convert_file, each), pool):
                 has_image = has_image or outcome.status != "ignored"
                 yield outcome
         if not has_image:
             raise UsageError(f"there is no image to convert in {self._source}")
+
+
+def _plan(source: str, dest: str, to: str | None) -> tuple[Iterable[Pair | Outcome], str]:
+    """The work, which can be gone through twice, and the extension of its results."""
+    asked = "." + (to or DEFAULT_FORMAT).strip().lower().removeprefix(".")
+    given = os.path.splitext(dest)[1].lower()
+    if not dest:
+        raise UsageError("the destination is empty")
+    if os.path.isdir(source):
+        if os.path.lexists(dest) and not os.path.isdir(dest):
+            raise UsageError(f"{source} is a folder, but {dest} is not")
+        name_for = partial(_name_for, asked, readable_extensions(), is_same_file(source, dest))
+        return Tree(source, dest, name_for), asked
+    if os.path.isdir(dest) or not os.path.basename(dest):
+        stem = os.path.splitext(os.path.basename(source))[0]
+        return [Pair(source, os.path.join(dest, stem + asked))], asked
+    if not given and not to:
+        raise UsageError(f"{dest} has no extension; add one, give --to, or end a folder with /")
+    if to and given and format_of(given) != format_of(asked):
+        raise UsageError(f"--to {to} contradicts the extension of {dest}")
+    return [Pair(source, dest)], given or asked
+
+
+def _name_for(
+    new_extension: str, readable: frozenset[str], is_in_place: bool, path: str
+) -> str | Outcome | None:
+    """Where the destination is the source itself, files with the new extension are results."""
+    stem, extension = os.path.splitext(os.path.basename(path))
+    if is_in_place and extension.lower() == new_extension:
+        return None
+    # A broken link, say, goes by its extension, and its job reports it.
+    if looks_like_image(path, readable) if os.path.isfile(path) else extension.lower() in readable:
+        return stem + new_extension
+    return Outcome(path, None, "ignored", "not an image")

@@ -16,7 +16,8 @@ import pytest
 from PIL import Image
 
 import lic_formats
-from lic_formats.cli.lineup import lineup
+from lic_formats.bench.variants import variants
+from lic_formats.cli.arguments import assignments, listed, typed_list
 from lic_formats.testing import sample_image
 from tests.cli.folders import picture
 from tests.support import ROOT
@@ -27,8 +28,8 @@ pytest.importorskip("matplotlib")
 NAMES = ["<b>[red]&.png", "=1+1.png", "esc\x1b[2J.png"]
 
 
-def labels(*arguments):
-    return [entry.contender.label for entry in lineup(*arguments)]
+def labels(names, options):
+    return [it.contender.label for it in variants(listed(names), assignments(options), typed_list)]
 
 
 def test_the_default_is_every_format_and_effort_and_the_usual_peers():

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,8 @@ from PIL import Image
 
 import lic_formats
 from lic_formats.conversion import pools
-from lic_formats.conversion.job import Settings
-from lic_formats.conversion.plan import Pair
+from lic_formats.conversion.job import Settings, convert_file
+from lic_formats.conversion.walking import Pair
 from lic_formats.files import is_partial
 from lic_formats.testing import sample_image
 from tests.cli.folders import contents, listing, picture
@@ -208,9 +209,9 @@ def test_a_stopped_run_leaves_whole_files_and_can_go_on(lic, name):
 def test_memory_does_not_grow_over_1000_files(tmp_path):
     picture(tmp_path / "a.png", size=(8, 8))
     work = (Pair(str(tmp_path / "a.png"), str(tmp_path / f"{it}.ptec")) for it in range(1000))
-    held = []
+    job, held = partial(convert_file, Settings(".ptec")), []
     with pools.local_pool(2) as pool:
-        for done, outcome in enumerate(pools.run(work, Settings(".ptec"), pool), 1):
+        for done, outcome in enumerate(pools.run_jobs(work, job, pool), 1):
             assert outcome.status == "converted"
             if done == 100:
                 tracemalloc.start()

@@ -1,11 +1,14 @@
 """`lic_formats.convert` returns what the command prints."""
 
+import os
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_array_equal
 
 import lic_formats
+from lic_formats.conversion import Outcome, pools
+from lic_formats.conversion.walking import Tree
 from tests.cli.folders import listing, picture
 
 
@@ -43,3 +46,18 @@ def test_a_mistake_in_the_call_raises(destination, keywords, message):
 def test_a_missing_source_raises():
     with pytest.raises(FileNotFoundError):
         lic_formats.convert("absent.png", "a.lic")
+
+
+def test_the_walk_and_the_pool_serve_another_kind_of_job():
+    def copy(source, destination, context):
+        with context.temporary_file(destination) as temporary:
+            temporary.write(b"%d" % int(Path(source).read_text()))
+            context.commit(temporary, destination, os.stat(source), overwrite=False)
+        return Outcome(source, destination, "converted")
+
+    os.makedirs("in/deep")
+    Path("in/a.txt").write_text("7"), Path("in/deep/b.txt").write_text("no number")
+    tree = Tree("in", "out", lambda path: os.path.basename(path) + ".copy")
+    with pools.local_pool(1) as pool:
+        assert [it.status for it in pools.run_jobs(tree, copy, pool)] == ["converted", "failed"]
+    assert (os.listdir("out"), Path("out/a.txt.copy").read_text()) == (["a.txt.copy"], "7")

@@ -14,7 +14,7 @@ from PIL import Image
 import lic_formats
 from lic_formats.container.reading.reader import Reader
 from lic_formats.conversion import reading
-from lic_formats.conversion.run import Run
+from lic_formats.conversion.run import Conversion
 from tests.conversion.trips import BETWEEN, converted, noise, refusal
 
 STACK = noise((12, 64, 64), "u2")
@@ -34,7 +34,7 @@ def test_a_stack_larger_than_a_read_may_be_goes_there_and_back(extension, monkey
     np.save("small.npy", stack[:2])
     converted("small.npy", BETWEEN)  # This loads the codec.
     monkeypatch.setenv("LIC_FORMATS_MAX_BYTES", str(1 << 18))
-    monkeypatch.setattr(reading, "_KEPT_BYTES", 1 << 18)
+    monkeypatch.setattr(reading, "_CACHE_BYTES", 1 << 18)
     tracemalloc.start()
     converted(f"a.{extension}", BETWEEN)
     converted(BETWEEN, f"b.{extension}")
@@ -65,19 +65,21 @@ def test_equal_pages_and_frames_share_deep_tiles():
 
 def test_progress_is_told_slice_by_slice_and_a_stop_leaves_nothing():
     np.save("a.npy", STACK)
-    heard, run = [], Run("a.npy", BETWEEN, None)
+    reports, run = [], Conversion("a.npy", BETWEEN, None)
     settings = run.settings({}, 1)
-    list(run.outcomes(settings, None, show=lambda _, *told: heard.append(told)))
-    for step in "converting", "checking":
-        assert sorted({share for it, share in heard if it == step}) == [it / 12 for it in range(12)]
+    list(run.outcomes(settings, None, on_progress=lambda _, *told: reports.append(told)))
+    for phase in "converting", "checking":
+        assert sorted({share for it, share in reports if it == phase}) == [
+            it / 12 for it in range(12)
+        ]
 
-    def interrupt(source, step, share):
+    def interrupt(source, phase, share):
         if share:
             raise KeyboardInterrupt
 
     os.remove(BETWEEN)
     with pytest.raises(KeyboardInterrupt):
-        list(run.outcomes(settings, None, show=interrupt))
+        list(run.outcomes(settings, None, on_progress=interrupt))
     assert os.listdir() == ["a.npy"]
 
 

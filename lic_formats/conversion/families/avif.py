@@ -5,58 +5,60 @@ from typing import IO
 
 import numpy as np
 
+from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.families import boxes, pillow
-from lic_formats.conversion.families.interface import Family, Pages, Reading, Target, note_if_dark
+from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target, note_if_dark
 from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.remarks import Remarks
 
 #: The primaries and the transfers that are sRGB's, near it, or not stated.
 _PLAIN_PRIMARIES, _PLAIN_TRANSFERS = (1, 2), (1, 2, 6, 13)
 _READ_PROPERTIES = frozenset(b"ispe pixi av1C colr auxC irot imir free".split())
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
-    image, data = pillow.opened(stream, reading)
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
+    image, data = pillow.opened(stream, state)
     meta = dict(boxes.split(dict(boxes.split(data)).get(b"meta", b"")[4:]))
     properties = list(boxes.split(dict(boxes.split(meta.get(b"iprp", b""))).get(b"ipco", b"")))
-    _inspect(meta, properties, reading.remarks)
+    _inspect(meta, properties, state.diagnostics)
     for kind, body in properties:
         if kind == b"colr" and body.startswith(b"nclx"):
             primaries, transfer = int.from_bytes(body[4:6]), int.from_bytes(body[6:8])
             if primaries not in _PLAIN_PRIMARIES or transfer not in _PLAIN_TRANSFERS:
                 image.info["cicp"] = primaries, transfer
     if getattr(image, "n_frames", 1) > 1:
-        reading.remarks.note("how often it plays is not kept")
+        state.diagnostics.note("how often it plays is not kept")
     flags = [body[2] for kind, body in properties if kind == b"av1C"]
     flags = flags or [data[data.index(b"av1C") + 6]]  # A sequence need not have a still.
     if not any(it & 0x40 for it in flags):
-        yield from pillow.pages_of(image, reading)
+        yield from pillow.pages_of(image, state)
         return
     import imagecodecs
 
     bits = 12 if any(it & 0x20 for it in flags) else 10
-    for number, narrow in enumerate(pillow.pages_of(image, reading)):
+    for number, narrow in enumerate(pillow.pages_of(image, state)):
         samples = np.atleast_3d(imagecodecs.avif_decode(data, index=number))
         page = Page.from_pixels(samples, metadata={**narrow.frame.metadata, "bits": bits})
-        note_if_dark(page, reading.remarks)
+        note_if_dark(page, state.diagnostics)
         yield page
 
 
-def _inspect(meta: dict[bytes, bytes], properties: list[boxes.Box], remarks: Remarks) -> None:
+def _inspect(
+    meta: dict[bytes, bytes], properties: list[boxes.Box], diagnostics: Diagnostics
+) -> None:
     if b"tmap" in meta.get(b"iinf", b""):
-        remarks.lose("its gain map is not read")
+        diagnostics.lose("its gain map is not read")
     references = [kind for kind, _ in boxes.split(meta.get(b"iref", b"")[4:])]
     if b"thmb" in references:
-        remarks.note("its thumbnail is not kept")
+        diagnostics.note("its thumbnail is not kept")
     if b"prem" in references:
-        remarks.lose("its premultiplied alpha is read as straight")
+        diagnostics.lose("its premultiplied alpha is read as straight")
     if not references and meta.get(b"iinf", b"").count(b"av01") > 1:
-        remarks.lose("only the first of its images is read")
+        diagnostics.lose("only the first of its images is read")
     for kind, body in properties:
         if kind == b"auxC" and b"alpha" not in body and b"auxid:1" not in body:
-            remarks.lose("its depth map or other auxiliary image is not read")
+            diagnostics.lose("its depth map or other auxiliary image is not read")
         elif kind not in _READ_PROPERTIES:
-            remarks.note(f"its property {kind.decode('latin-1')} is not kept")
+            diagnostics.note(f"its property {kind.decode('latin-1')} is not kept")
 
 
 def _write_losslessly(pages: Pages, target: Target) -> None:
@@ -64,12 +66,11 @@ def _write_losslessly(pages: Pages, target: Target) -> None:
     import imagecodecs
 
     page = next(slices(pages))
-    bits = (page.stated_top or 255).bit_length()
+    bits = (page.max_value or 255).bit_length()
     if page.frame.palette or page.colour_space or page.frame.dtype != ("u2" if bits > 8 else "u1"):
         raise ValueError("AVIF holds grey or RGB of 8, 10 or 12 bits")
-    colours = dict(
-        zip(("primaries", "transfer"), page.frame.metadata.get("cicp", ()), strict=False)
-    )
+    cicp = page.frame.metadata.get("cicp", ())
+    colours = dict(zip(("primaries", "transfer"), cicp, strict=False))
     array = page.array.copy(order="C")
     target.stream.write(imagecodecs.avif_encode(array, 100, bitspersample=bits, **colours))
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats.container.layout.frame import Palette
-from lic_formats.conversion.depths import packed, shrunk, unpacked
+from lic_formats.conversion.depths import packed, unpacked, unstretched
 from lic_formats.conversion.families import pillow
-from lic_formats.conversion.families.interface import Family, Pages, Reading, Target
-from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.records import record_of, with_record
+from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
+from lic_formats.conversion.pages import Page, canonical, slices
+from lic_formats.conversion.provenance import provenance_of, with_provenance
 from lic_formats.errors import FileError
 
 _FILE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 40, 124
@@ -20,20 +20,16 @@ _RAW, _MASKED = 0, 3
 _EMBEDDED, _LINKED, _SRGB = b"DEBM", b"KNIL", b"BGRs"
 #: Where the masks, the colour space and the profile's place are in the header.
 _MASKS_AT, _SPACE_AT, _PROFILE_AT = 40, 56, 112
-_USUAL_MASKS = {
-    16: (0x7C00, 0x3E0, 0x1F),
-    24: (0xFF0000, 0xFF00, 0xFF),
-    32: (0xFF0000, 0xFF00, 0xFF),
-}
+_RGB555, _RGB888 = (0x7C00, 0x3E0, 0x1F), (0xFF0000, 0xFF00, 0xFF)
 _INCHES_PER_METRE = 39.3701
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
-    image, data = pillow.opened(stream, reading)
-    body = data[_FILE_HEADER:] if reading.format == "BMP" else data
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
+    image, data = pillow.opened(stream, state)
+    body = data[_FILE_HEADER:] if state.format == "BMP" else data
     length = int.from_bytes(body[:4], "little")
     if length < _INFO_HEADER:
-        reading.remarks.note("its OS/2 header and depth are not kept")
+        state.diagnostics.note("its OS/2 header and depth are not kept")
         yield Page.from_image(image)
         return
     bits, compression = struct.unpack_from("<HI", body, 14)
@@ -45,12 +41,12 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
         if space == _EMBEDDED and 0 < size <= len(body) - start:
             metadata["icc_profile"] = body[start : start + size]
         else:
-            reading.remarks.note("the colour profile that it points at is not kept")
+            state.diagnostics.note("the colour profile that it points at is not kept")
             header = header[:_SPACE_AT] + _SRGB + header[_SPACE_AT + 4 :]
     palette = _palette(image)
     if compression in (_RAW, _MASKED):
         pixels, rest = _pixels(image, data, header)
-        reading.remarks.lose_trailer(b"" if space in (_EMBEDDED, _LINKED) else rest)
+        state.diagnostics.lose_trailer(b"" if space in (_EMBEDDED, _LINKED) else rest)
     else:  # Runs of indices
         pixels = Page.from_image(image).pixels
     mode, filling = image.mode, None
@@ -63,7 +59,7 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
     page = Page.from_pixels(pixels, mode, palette=palette, metadata=metadata)
     if (length, compression, bits) != (_INFO_HEADER, _RAW, _usual_bits(page)):
         adapted = "stretched from 5 or 6 bits to 8" if bits == 16 else None
-        page = with_record(page, "BMP", header=header, filling=filling, adapted=adapted)
+        page = with_provenance(page, "BMP", header=header, filling=filling, adapted=adapted)
     yield page
 
 
@@ -105,7 +101,7 @@ def _masks(header: bytes) -> list[int]:
     """Red, green and blue, and for 32 bits whatever is left."""
     bits, compression = struct.unpack_from("<HI", header, 14)
     stated = struct.unpack_from("<3I", header, _MASKS_AT) if compression == _MASKED else ()
-    masks = list(stated if any(stated) else _USUAL_MASKS[bits])
+    masks = list(stated if any(stated) else {16: _RGB555, 24: _RGB888, 32: _RGB888}[bits])
     return [*masks, 0xFFFFFFFF - sum(masks)] if bits == 32 else masks
 
 
@@ -115,19 +111,13 @@ def _usual_bits(page: Page) -> int:
 
 def _header(page: Page) -> bytes:
     """One that says the depth, the masks and the colour space."""
-    if header := record_of(page, "BMP").get("header"):
+    if header := provenance_of(page, "BMP").get("header"):
         return bytes(header)
     has_alpha, profile = page.frame.pillow_mode == "RGBA", page.frame.metadata.get("icc_profile")
     length = _V5_HEADER if has_alpha or profile else _INFO_HEADER
-    masks = (*_USUAL_MASKS[32], 0xFF000000) if has_alpha else (0,) * 4
-    fields = (
-        length,
-        1,
-        _usual_bits(page),
-        _MASKED * has_alpha,
-        *masks,
-        _EMBEDDED if profile else _SRGB,
-    )
+    masks = (*_RGB888, 0xFF000000) if has_alpha else (0,) * 4
+    space = _EMBEDDED if profile else _SRGB
+    fields = length, 1, _usual_bits(page), _MASKED * has_alpha, *masks, space
     return struct.pack("<I8x2HI20x4I4s48xI12x", *fields, 4)[:length]
 
 
@@ -142,15 +132,12 @@ def write(pages: Pages, target: Target) -> None:
         colours = np.array([greys] * 3, np.uint8).T
         if frame.palette:
             colours = page.colour_table()[: len(frame.palette.colours) // len(frame.palette.mode)]
-        indices = (
-            pixels[..., 0] if frame.dtype.kind != "b" else pixels[..., 0].view(np.uint8).clip(0, 1)
-        )
-        rows = packed(indices, bits)
+        rows = packed(canonical(pixels[..., 0]), bits)
     else:
-        masks, filling = _masks(bytes(header)), record_of(page, "BMP").get("filling", 0)
+        masks, filling = _masks(bytes(header)), provenance_of(page, "BMP").get("filling", 0)
         words = np.full(pixels.shape[:2], filling * _lowest_bit(masks[-1]), "<u4")
         for plane, mask in zip(np.moveaxis(pixels, -1, 0), masks, strict=False):
-            words |= shrunk(plane, mask // _lowest_bit(mask)).astype("<u4") * _lowest_bit(mask)
+            words |= unstretched(plane, mask // _lowest_bit(mask)).astype("<u4") * _lowest_bit(mask)
         rows = words[..., np.newaxis].view(np.uint8)[..., : bits // 8].reshape(frame.height, -1)
     rows = np.pad(rows[::-1], [(0, 0), (0, -rows.shape[1] % 4)])
     table = np.pad(colours[:, 2::-1], [(0, 0), (0, 1)]).tobytes()
@@ -171,9 +158,8 @@ def write(pages: Pages, target: Target) -> None:
 def details(page: Page) -> dict[str, Any]:
     header = _header(page)
     is_calibrated = len(header) > _SPACE_AT and any(header[60:108]) and not any(header[56:60])
-    return {"bit depth": min(header[14], 24)} | (
-        {"primaries and gamma": header[60:108]} if is_calibrated else {}
-    )
+    calibration = {"primaries and gamma": header[60:108]} if is_calibrated else {}
+    return {"bit depth": min(header[14], 24)} | calibration
 
 
 FAMILY = Family(read, [write], details)

@@ -8,25 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import GifImagePlugin, Image
 
+from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.families import pillow
-from lic_formats.conversion.families.interface import Family, Pages, Reading, Target
-from lic_formats.conversion.pages import Page, changed_area, is_from_gif, slices, with_channels
-from lic_formats.conversion.remarks import Remarks
+from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
+from lic_formats.conversion.families.looping import is_from_gif, loop_of
+from lic_formats.conversion.pages import Page, changed_area, slices, with_channels
 
-_KEEP, _CLEAR = 1, 2  # what becomes of a frame before the next is drawn
+_DISPOSE_NONE, _DISPOSE_BACKGROUND = 1, 2
 _LONGEST_BLOCK = 255
 _PLAIN_TEXT, _CONTROL, _APPLICATION = 1, 0xF9, 0xFF
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
-    image, data = pillow.opened(stream, reading)
-    _inspect(data, reading.remarks)
-    return pillow.pages_of(image, reading)
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
+    image, data = pillow.opened(stream, state)
+    _inspect(data, state.diagnostics)
+    return pillow.pages_of(image, state)
 
 
-def _inspect(data: bytes, remarks: Remarks) -> None:
+def _inspect(data: bytes, diagnostics: Diagnostics) -> None:
     if data[12] not in (0, 49):
-        remarks.note("the aspect of its pixels is not kept")
+        diagnostics.note("the aspect of its pixels is not kept")
     at = 13 + _palette_bytes(data[10])
     while at + 10 < len(data) and data[at] in b"!,":
         if data[at : at + 1] == b",":
@@ -34,17 +35,17 @@ def _inspect(data: bytes, remarks: Remarks) -> None:
         else:
             label, name = data[at + 1], data[at + 3 : at + 14].decode("latin-1")
             if label == _PLAIN_TEXT:
-                remarks.note("its plain text is not kept")
+                diagnostics.note("its plain text is not kept")
             elif label == _APPLICATION and name != "NETSCAPE2.0":
-                remarks.note(f"its extension {name!r} is not kept")
+                diagnostics.note(f"its extension {name!r} is not kept")
             elif label == _CONTROL and data[at + 3] & 2:
-                remarks.note("its frames no longer wait for the user")
+                diagnostics.note("its frames no longer wait for the user")
             at += 2
         while at < len(data) and data[at]:
             at += data[at] + 1
         at += 1
     if data[at : at + 1] == b";":
-        remarks.lose_trailer(data[at + 1 :])
+        diagnostics.lose_trailer(data[at + 1 :])
 
 
 def _palette_bytes(flags: int) -> int:
@@ -94,7 +95,7 @@ def _write_exactly(pages: Pages, target: Target, palette: bytes = b"") -> None:
             image, keywords = _indexed(frame, frame[..., 3] == 0, must_hide=not is_opaque)
         timing = {
             "duration": metadata.get("duration", 0),
-            "disposal": _KEEP if is_opaque else _CLEAR,
+            "disposal": _DISPOSE_NONE if is_opaque else _DISPOSE_BACKGROUND,
         }
         target.stream.writelines(GifImagePlugin.getdata(image, corner, **timing, **keywords))
         before = frame
@@ -139,4 +140,17 @@ def _indexed(
     return image, keywords
 
 
-FAMILY = Family(read, [_write_with_own_palette, _write_with_pillow, _write_exactly])
+def _compare(source: Page, result: Page, diagnostics: Diagnostics) -> None:
+    had, has = (it.frame.metadata.get("loop") for it in (source, result))
+    if is_from_gif(source) != is_from_gif(result) and had == has not in (0, None):
+        diagnostics.note("the loop count is kept, but browsers play a GIF once more than it says")
+
+
+FAMILY = Family(
+    read,
+    [_write_with_own_palette, _write_with_pillow, _write_exactly],
+    recognises=is_from_gif,
+    compare=_compare,
+    loop_count=loop_of,
+    has_hidden_colour=False,  # What Pillow shows there is left from earlier frames.
+)

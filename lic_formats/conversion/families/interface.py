@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple
 
+from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.pages import Page
-from lic_formats.conversion.remarks import Remarks
 from lic_formats.errors import LimitError
 from lic_formats.settings import positive
 
@@ -21,7 +21,7 @@ _TOTAL_VARIABLE = "LIC_FORMATS_MAX_TOTAL_BYTES"
 
 
 @dataclass
-class Reading:
+class ReadState:
     """One file being read: how to go about it, and what the reader finds beside the pages.
 
     `multichannel` tells whether the last axis of a bare array is channels. A result is read `like`
@@ -31,11 +31,11 @@ class Reading:
     threads: int | None = None
     salvage: bool = False
     multichannel: bool | None = None
-    like: "Reading | None" = None
+    like: "ReadState | None" = None
     file_bytes: int = 0
     format: str = ""
     frames: int = 1
-    remarks: Remarks = field(default_factory=Remarks)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     #: What salvage could not recover.
     damage: list[str] = field(default_factory=list)
 
@@ -66,16 +66,27 @@ Write = Callable[[Pages, Target], None]
 
 
 class Family(NamedTuple):
-    """`read` gives a file's pages one at a time, and names all that they do not hold.
+    """All that the converter knows of some formats."""
 
-    Each of `writers` may raise anything to refuse the pages, and may write less than they hold:
-    the file is read back and compared. `details` lists, by name, what a file of this family would
-    say about a page beyond its pixels and its plain metadata.
-    """
-
-    read: Callable[[IO[bytes], Reading], Iterator[Page]]
+    #: Gives a file's pages one at a time, and names all that they do not hold.
+    read: Callable[[IO[bytes], ReadState], Iterator[Page]]
+    #: Each may raise anything to refuse the pages, or write less: the file is read back.
     writers: Sequence[Write] = ()
+    #: What such a file would say about a page beyond its pixels and its plain metadata, by name.
     details: Callable[[Page], dict[str, Any]] = lambda _: {}
+    #: How its files start, if Pillow does not open them all.
+    signatures: tuple[bytes, ...] = ()
+    #: Whether a page that has no provenance came from such a file.
+    recognises: Callable[[Page], bool] = lambda _: False
+    #: Adds what only this family can tell of a source and a result, one of which is its own.
+    compare: Callable[[Page, Page, Diagnostics], None] = lambda *_: None
+    loop_count: Callable[[Page], Any] = lambda page: page.frame.metadata.get("loop")
+    #: Whether a fully transparent pixel has a colour.
+    has_hidden_colour: bool = True
+    #: Whether `read` applies the EXIF orientation.
+    reads_upright: bool = False
+    #: Whether a file is bare samples, which cannot say what they mean.
+    is_array: bool = False
 
 
 def stated_total_limit() -> int | None:
@@ -83,9 +94,9 @@ def stated_total_limit() -> int | None:
     return positive(_TOTAL_VARIABLE, int(text) if text.isdecimal() else text) if text else None
 
 
-def note_if_dark(page: Page, remarks: Remarks) -> None:
+def note_if_dark(page: Page, diagnostics: Diagnostics) -> None:
     """For formats whose samples Pillow would have stretched. Measurements keep their values."""
-    if page.stated_top and page.frame.pillow_mode:
-        remarks.note(
-            f"its samples stay as they are, up to {page.stated_top}: Pillow shows them dark"
+    if page.max_value and page.frame.pillow_mode:
+        diagnostics.note(
+            f"its samples stay as they are, up to {page.max_value}: Pillow shows them dark"
         )

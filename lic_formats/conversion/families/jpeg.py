@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
+from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.families import pillow
-from lic_formats.conversion.families.interface import Family, Reading
+from lic_formats.conversion.families.interface import Family, ReadState
 from lic_formats.conversion.pages import Page
-from lic_formats.conversion.remarks import Remarks
 
 _START, _END, _APPLICATIONS = b"\xff\xd8\xff", 0xD9, range(0xE0, 0xF0)
 #: A marker that is no stuffed byte, restart or filling.
@@ -19,24 +19,24 @@ _READ_SEGMENTS = (
 )
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
-    image, data = pillow.opened(stream, reading)
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
+    image, data = pillow.opened(stream, state)
     end = 0
     for _ in range(getattr(image, "n_frames", 1)):
-        end = _inspect(data, data.find(_START, end), reading.remarks)
+        end = _inspect(data, data.find(_START, end), state.diagnostics)
     trailer = data[end:]
     if _START in trailer or b"ftyp" in trailer:
-        reading.remarks.lose(
+        state.diagnostics.lose(
             "what follows the image (a gain map, a depth map or a video) is not read"
         )
     elif trailer.strip(b"\0\xff"):
-        reading.remarks.note(f"the {len(trailer):,} bytes that follow the image are not kept")
-    for page in pillow.pages_of(image, reading):
+        state.diagnostics.note(f"the {len(trailer):,} bytes that follow the image are not kept")
+    for page in pillow.pages_of(image, state):
         yield page
         image.info.clear()  # Pillow would leave one image's entries on the next.
 
 
-def _inspect(data: bytes, at: int, remarks: Remarks) -> int:
+def _inspect(data: bytes, at: int, diagnostics: Diagnostics) -> int:
     """Returns where the image that starts at `at` ends."""
     comments = 0
     while (marker := _MARKER.search(data, at)) and marker[1][0] != _END:
@@ -48,12 +48,12 @@ def _inspect(data: bytes, at: int, remarks: Remarks) -> int:
             or b"hdrgm:" in body
             or b"HDRGainMap" in body
         ):
-            remarks.lose("its gain map is not kept as one")
+            diagnostics.lose("its gain map is not kept as one")
         elif code in _APPLICATIONS and not body.startswith(_READ_SEGMENTS):
             name = re.match(rb"[ -~]{0,40}", body)[0].decode()  # type: ignore[index]
-            remarks.note(f"its segment APP{code - 0xE0} {name!r} is not kept")
+            diagnostics.note(f"its segment APP{code - 0xE0} {name!r} is not kept")
     if comments > 1:
-        remarks.note("only the last of its comments is kept")
+        diagnostics.note("only the last of its comments is kept")
     return marker.end() if marker else len(data)
 
 

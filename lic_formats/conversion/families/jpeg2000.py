@@ -6,29 +6,29 @@ from typing import IO, Any
 
 import numpy as np
 
-from lic_formats.conversion.depths import shrunk, stretched
+from lic_formats.conversion.depths import stretched, unstretched
 from lic_formats.conversion.families import boxes, pillow
-from lic_formats.conversion.families.interface import Family, Pages, Reading, Target, note_if_dark
+from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target, note_if_dark
 from lic_formats.conversion.pages import CMYK, YCBCR, Page, slices
-from lic_formats.conversion.records import record_of, with_record
+from lic_formats.conversion.provenance import provenance_of, with_provenance
 from lic_formats.settings import check_decoded_size
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
-SIGNATURES = (_CODESTREAM, b"\0\0\0\x0cjP  \r\n\x87\n")
+_SIGNATURES = (_CODESTREAM, b"\0\0\0\x0cjP  \r\n\x87\n")
 
 _COMMENT, _FIRST_TILE = b"\xff\x64", b"\xff\x90"
 _SPACES = {12: CMYK, 16: None, 17: None, 18: YCBCR}
 _COMPONENTS_AT = 42
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     import imagecodecs
 
-    data, remarks = stream.read(), reading.remarks
+    data, diagnostics = stream.read(), state.diagnostics
     outer = [] if data.startswith(_CODESTREAM) else list(boxes.split(data))
     first, *others = [body for kind, body in outer if kind == b"jp2c"] or [data]
     if others:
-        remarks.lose("only the first of its codestreams is read")
+        diagnostics.lose("only the first of its codestreams is read")
     right, bottom, left, top, count = struct.unpack_from(">4I16xH", first, 8)
     # For each component: its bits less one, 128 more if it is signed, and its two steps.
     kinds = set(struct.iter_unpack("3B", first[_COMPONENTS_AT : _COMPONENTS_AT + 3 * count]))
@@ -36,10 +36,10 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
     check_decoded_size((right - left) * (bottom - top) * count * -(-bits // 8), None)
     header = dict(reversed(list(boxes.split(dict(outer).get(b"jp2h", b"")))))
     metadata = _metadata(header, first)
-    if cause := _oddity(header, kinds):
-        remarks.lose(f"it is read as the colours that it shows, since {cause}")
+    if cause := _unsupported_feature(header, kinds):
+        diagnostics.lose(f"it is read as the colours that it shows, since {cause}")
         stream.seek(0)
-        yield Page.from_image(pillow.opened(stream, reading)[0])
+        yield Page.from_image(pillow.opened(stream, state)[0])
         return
     samples = imagecodecs.jpeg2k_decode(first, planar=False)
     samples = samples.reshape(bottom - top, right - left, count)
@@ -52,21 +52,15 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
     if mode := mode if samples.dtype == np.uint8 else None:
         del metadata["photometric"]
     page = Page.from_pixels(samples, mode, metadata=metadata)
-    note_if_dark(page, remarks)
+    note_if_dark(page, diagnostics)
     if left or top:
-        remarks.note("its offset on the reference grid is not kept")
-    yield with_record(
-        page,
-        "JPEG2000",
-        boxes=[(kind, b"" if kind == b"jp2c" else body) for kind, body in outer]
-        if outer and not others
-        else None,
-        bits=bits if is_stretched else None,
-        adapted=f"stretched from {bits} bits to 8" if is_stretched else None,
-    )
+        diagnostics.note("its offset on the reference grid is not kept")
+    around = [(kind, b"" if kind == b"jp2c" else body) for kind, body in outer if not others]
+    depth = {"bits": bits, "adapted": f"stretched from {bits} bits to 8"} if is_stretched else {}
+    yield with_provenance(page, "JPEG2000", boxes=around or None, **depth)
 
 
-def _oddity(header: dict[bytes, bytes], kinds: set[tuple[int, ...]]) -> str | None:
+def _unsupported_feature(header: dict[bytes, bytes], kinds: set[tuple[int, ...]]) -> str | None:
     if b"pclr" in header:
         return "it has a palette"
     if len(kinds) > 1 or min(kinds)[1:] != (1, 1):
@@ -109,30 +103,29 @@ def write(pages: Pages, target: Target) -> None:
     import imagecodecs
 
     page = next(slices(pages))
-    record, metadata = record_of(page, "JPEG2000"), page.frame.metadata
+    provenance, metadata = provenance_of(page, "JPEG2000"), page.frame.metadata
     is_bare = target.extension.lower() in (".j2k", ".j2c", ".jpc")
     if page.frame.dtype.kind not in "iu" or page.frame.palette:
         raise ValueError("JPEG 2000 holds integer samples")
     if page.frame.dtype.itemsize > 2 and "bits" not in metadata:
         raise ValueError("JPEG 2000 is written with up to 16 bits")
-    bits = record.get("bits") or (page.stated_top or 0).bit_length() or None
-    samples = shrunk(page.pixels, 2 ** record["bits"] - 1) if "bits" in record else page.pixels
+    bits = provenance.get("bits") or (page.max_value or 0).bit_length() or None
+    samples = page.pixels
+    if "bits" in provenance:
+        samples = unstretched(samples, 2 ** provenance["bits"] - 1)
     array = samples.astype(samples.dtype.newbyteorder("="), order="C")
-    own = bytes(
-        imagecodecs.jpeg2k_encode(
-            array if array.shape[-1] > 1 else array[..., 0],
-            reversible=True,
-            planar=False,
-            codecformat="jp2",
-            bitspersample=bits,
-            colorspace={"CMYK": "CMYK", "YCbCr": "SYCC"}.get(page.colour_space or ""),
-        )
+    own = imagecodecs.jpeg2k_encode(
+        array if array.shape[-1] > 1 else array[..., 0],
+        reversible=True,
+        planar=False,
+        codecformat="jp2",
+        bitspersample=bits,
+        colorspace={"CMYK": "CMYK", "YCbCr": "SYCC"}.get(page.colour_space or ""),
     )
-    outer = list(boxes.split(own))
+    outer = list(boxes.split(bytes(own)))
     codestream = _commented(dict(outer)[b"jp2c"], metadata.get("comment"))
-    around = [
-        (kind, codestream if kind == b"jp2c" else it) for kind, it in record.get("boxes", outer)
-    ]
+    kept = provenance.get("boxes", outer)
+    around = [(kind, codestream if kind == b"jp2c" else it) for kind, it in kept]
     target.stream.write(codestream if is_bare else boxes.joined(around))
 
 
@@ -147,14 +140,11 @@ def _commented(codestream: bytes, comment: Any) -> bytes:
 
 
 def details(page: Page) -> dict[str, Any]:
-    record = record_of(page, "JPEG2000")
+    provenance = provenance_of(page, "JPEG2000")
     plain = (b"jP  ", b"ftyp", b"jp2h", b"jp2c")
-    found = {
-        f"box {kind.decode('latin-1').strip()}": it
-        for kind, it in record.get("boxes", ())
-        if kind not in plain
-    }
-    return found | ({"bit depth": record["bits"]} if "bits" in record else {})
+    others = [(kind, it) for kind, it in provenance.get("boxes", ()) if kind not in plain]
+    found = {f"box {kind.decode('latin-1').strip()}": it for kind, it in others}
+    return found | ({"bit depth": provenance["bits"]} if "bits" in provenance else {})
 
 
-FAMILY = Family(read, [write], details)
+FAMILY = Family(read, [write], details, _SIGNATURES)

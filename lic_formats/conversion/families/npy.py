@@ -8,25 +8,24 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from lic_formats.conversion.families.interface import Family, Pages, Reading, Target
-from lic_formats.conversion.pages import Page, Stack, slices
+from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
+from lic_formats.conversion.pages import LazyStack, Page, slices
 from lic_formats.images.arrays import array_picture
 
 NAME = "NPY"
-SIGNATURES = (npy_format.MAGIC_PREFIX,)
 
 #: A larger slice is mapped. A map of the whole file would come to count as the process's memory.
 _LARGEST_READ = 1 << 26
 _ROWS_AT_A_TIME = 256
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     mapped = np.load(stream.name, mmap_mode="r")
-    if reading.file_bytes > mapped.offset + mapped.nbytes:
-        reading.remarks.lose("only the first array of the file is read")
-    frame = array_picture(mapped, reading.multichannel).frame
+    if state.file_bytes > mapped.offset + mapped.nbytes:
+        state.diagnostics.lose("only the first array of the file is read")
+    frame = array_picture(mapped, state.multichannel).frame
     pixels = mapped if frame.channels else mapped[..., np.newaxis]
-    reading.expect(1, mapped.nbytes)
+    state.expect(1, mapped.nbytes)
     if not frame.stack or not mapped.flags.c_contiguous:
         yield Page(frame, pixels)
         return
@@ -39,7 +38,7 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
         stream.seek(offset)
         return np.frombuffer(stream.read(size), frame.dtype).reshape(shape)
 
-    yield Page(frame, Stack(pixels.shape, read_slice))
+    yield Page(frame, LazyStack(pixels.shape, read_slice))
 
 
 def write(pages: Pages, target: Target) -> None:
@@ -62,4 +61,4 @@ def write(pages: Pages, target: Target) -> None:
             target.stream.write(rows.astype(first.dtype, copy=False).tobytes())
 
 
-FAMILY = Family(read, [write])
+FAMILY = Family(read, [write], signatures=(npy_format.MAGIC_PREFIX,), is_array=True)

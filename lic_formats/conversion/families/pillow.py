@@ -6,10 +6,11 @@ from typing import IO, Any
 
 from PIL import Image
 
-from lic_formats.conversion.families.interface import Family, Pages, Reading, Target
-from lic_formats.conversion.families.tiff.directories import EXIF_PREFIX
-from lic_formats.conversion.pages import Page, loop_of, slices
-from lic_formats.conversion.remarks import Remarks
+from lic_formats.conversion.diagnostics import Diagnostics
+from lic_formats.conversion.exif import EXIF_PREFIX
+from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
+from lic_formats.conversion.families.looping import loop_of
+from lic_formats.conversion.pages import Page, slices
 from lic_formats.errors import ForeignFileError
 from lic_formats.settings import check_decoded_size
 
@@ -17,33 +18,23 @@ from lic_formats.settings import check_decoded_size
 NOT_RASTER = frozenset({"BUFR", "EPS", "GRIB", "HDF5", "MPEG", "WMF"})
 
 #: What makes each of Pillow's writers lossless, or comes nearest.
-_FAITHFUL: dict[str, dict[str, Any]] = {
+_BEST_QUALITY: dict[str, dict[str, Any]] = {
     "WEBP": {"lossless": True, "exact": True},
     "JPEG": {"quality": 95, "subsampling": 0},
     "MPO": {"quality": 95, "subsampling": 0},
     "AVIF": {"quality": 100, "subsampling": "4:4:4"},
 }
-_KEYWORDS = (
-    "icc_profile",
-    "xmp",
-    "dpi",
-    "comment",
-    "transparency",
-    "id_section",
-    "hotspot",
-    "colorspace",
-)
-_WEBP_CHUNKS = frozenset(
-    {b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF", b"ICCP", b"EXIF", b"XMP "}
-)
+_KEYWORDS = ("icc_profile", "xmp", "dpi", "comment", "transparency")
+_FORMAT_KEYWORDS = ("id_section", "hotspot", "colorspace")
+_WEBP_CHUNKS = frozenset(b"VP8 ,VP8L,VP8X,ALPH,ANIM,ANMF,ICCP,EXIF,XMP ".split(b","))
 
 
-def opened(stream: IO[bytes], reading: Reading) -> tuple[Image.Image, bytes]:
+def opened(stream: IO[bytes], state: ReadState) -> tuple[Image.Image, bytes]:
     """The image, within the limit on its size, and the file's bytes."""
     image = Image.open(stream)
-    reading.format = str(image.format)
-    if reading.format in NOT_RASTER:
-        raise ForeignFileError(f"{reading.format} is not a format of plain pixels")
+    state.format = str(image.format)
+    if state.format in NOT_RASTER:
+        raise ForeignFileError(f"{state.format} is not a format of plain pixels")
     check_decoded_size(_size(image), None)
     position = stream.tell()
     stream.seek(0)
@@ -52,9 +43,9 @@ def opened(stream: IO[bytes], reading: Reading) -> tuple[Image.Image, bytes]:
     return image, data
 
 
-def pages_of(image: Image.Image, reading: Reading) -> Iterator[Page]:
+def pages_of(image: Image.Image, state: ReadState) -> Iterator[Page]:
     count = getattr(image, "n_frames", 1)
-    reading.expect(count, count * _size(image))
+    state.expect(count, count * _size(image))
     for number in range(count):
         if number:
             image.seek(number)
@@ -62,18 +53,18 @@ def pages_of(image: Image.Image, reading: Reading) -> Iterator[Page]:
         yield Page.from_image(image)
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
-    image, data = opened(stream, reading)
-    if look := _INSPECTIONS.get(reading.format):
-        look(image, data, reading.remarks)
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
+    image, data = opened(stream, state)
+    if look := _INSPECTIONS.get(state.format):
+        look(image, data, state.diagnostics)
     else:
-        reading.remarks.note(
-            f"it is stored as Pillow shows it; {reading.format} may hold more, or other samples"
+        state.diagnostics.note(
+            f"it is stored as Pillow shows it; {state.format} may hold more, or other samples"
         )
-    if reading.format == "PSD":  # Pillow counts its layers as frames.
+    if state.format == "PSD":  # Pillow counts its layers as frames.
         yield Page.from_image(image)
     else:
-        yield from pages_of(image, reading)
+        yield from pages_of(image, state)
 
 
 def write(pages: Pages, target: Target, **given: Any) -> None:
@@ -81,7 +72,7 @@ def write(pages: Pages, target: Target, **given: Any) -> None:
     remaining = slices(pages)
     first = next(remaining)
     metadata = first.frame.metadata
-    keywords = {key: metadata[key] for key in _KEYWORDS if key in metadata}
+    keywords = {key: metadata[key] for key in _KEYWORDS + _FORMAT_KEYWORDS if key in metadata}
     if exif := metadata.get("exif") or first.frame.tags:
         keywords["exif"] = EXIF_PREFIX + exif.removeprefix(EXIF_PREFIX)
     if loop_of(first) is not None:
@@ -93,7 +84,7 @@ def write(pages: Pages, target: Target, **given: Any) -> None:
     if target.format in Image.SAVE_ALL and (others := list(remaining)):
         keywords["save_all"], keywords["append_images"] = True, [it.image() for it in others]
         keywords["duration"] = [it.frame.metadata.get("duration", 0) for it in [first, *others]]
-    keywords |= _FAITHFUL.get(target.format, {}) | given
+    keywords |= _BEST_QUALITY.get(target.format, {}) | given
     chosen = {key: value for key, value in keywords.items() if value is not None}
     first.image().save(target.stream, target.format, **chosen)
 
@@ -104,86 +95,88 @@ def _size(image: Image.Image) -> int:
     return image.width * image.height * (3 if is_animation else len(image.getbands()))
 
 
-def _webp(image: Any, data: bytes, remarks: Remarks) -> None:
+def _webp(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     start, end = 12, 8 + int.from_bytes(data[4:8], "little")
     while start + 8 <= min(end, len(data)):
         kind, length = struct.unpack_from("<4sI", data, start)
         if kind not in _WEBP_CHUNKS:
-            remarks.note(f"its chunk {kind.decode('latin-1')} is not kept")
+            diagnostics.note(f"its chunk {kind.decode('latin-1')} is not kept")
         start += 8 + length + length % 2
-    remarks.lose_trailer(data[end:])
+    diagnostics.lose_trailer(data[end:])
 
 
-def _tga(image: Any, data: bytes, remarks: Remarks) -> None:
+def _tga(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     is_grey = data[2] & 7 == 3
     if (data[16] == 16 and not is_grey) or (data[1] and data[7] == 16):
-        remarks.lose("its 5-bit samples are stretched to 8 bits")
+        diagnostics.lose("its 5-bit samples are stretched to 8 bits")
     if data[16] == 32 and not data[17] & 15:
-        remarks.note("its fourth channel is taken for alpha, which the file does not say")
+        diagnostics.note("its fourth channel is taken for alpha, which the file does not say")
     if data.endswith(b"TRUEVISION-XFILE.\0") and any(data[-26:-18]):
-        remarks.note(
+        diagnostics.note(
             "its extension and developer areas (author, gamma, kind of alpha) are not kept"
         )
 
 
-def _icon(image: Any, data: bytes, remarks: Remarks) -> None:
+def _icon(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     image.info.pop("sizes", None)
     if data[4:6] != b"\1\0":
-        remarks.lose("only the largest of its images is read")
+        diagnostics.lose("only the largest of its images is read")
     first = data[int.from_bytes(data[18:22], "little") :]
     is_png = first.startswith(b"\x89PNG")
     if image.format == "CUR":
-        remarks.lose("a cursor's mask and hot spot are not read")
+        diagnostics.lose("a cursor's mask and hot spot are not read")
     elif is_png and (first[24] != 8 or first[25] == 3 or b"tRNS" in first):
-        remarks.lose("the depth and the transparent colours of the PNG in it are not read")
+        diagnostics.lose("the depth and the transparent colours of the PNG in it are not read")
     elif is_png and first[37:41] != b"IDAT":
-        remarks.note("the chunks of the PNG in it are not kept")
+        diagnostics.note("the chunks of the PNG in it are not kept")
     elif not is_png and first[14] != 32:
-        remarks.note(f"its {first[14]}-bit image and its mask are stored as RGBA")
+        diagnostics.note(f"its {first[14]}-bit image and its mask are stored as RGBA")
 
 
-def _psd(image: Any, data: bytes, remarks: Remarks) -> None:
+def _psd(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     if image.layers or int.from_bytes(data[12:14]) > len(image.getbands()):
-        remarks.lose("only the flattened picture is read, without layers and extra channels")
+        diagnostics.lose("only the flattened picture is read, without layers and extra channels")
     mode = int.from_bytes(data[24:26])
     if mode in (0, 7, 8):
-        remarks.lose("its bitmap, multichannel or duotone samples are read as plain grey")
+        diagnostics.lose("its bitmap, multichannel or duotone samples are read as plain grey")
     if others := [str(code) for code, *_ in image.resources if code != 1039]:
-        remarks.note(f"Photoshop's resources are not kept: {', '.join(others)}")
+        diagnostics.note(f"Photoshop's resources are not kept: {', '.join(others)}")
 
 
-def _dds(image: Any, data: bytes, remarks: Remarks) -> None:
+def _dds(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     mipmaps, masks = struct.unpack_from("<I", data, 28)[0], struct.unpack_from("<4I", data, 92)
     is_array = data[84:88] == b"DX10" and struct.unpack_from("<I", data, 140)[0] > 1
     if mipmaps > 1 or any(data[112:116]) or is_array:
-        remarks.lose("only its first surface is read")
+        diagnostics.lose("only its first surface is read")
     kind = str(getattr(image, "pixel_format", None) or "")
     if "BC6" in kind or kind.endswith("S") or any(it.bit_count() not in (0, 8) for it in masks):
-        remarks.lose("its samples are read as unsigned and of 8 bits")
+        diagnostics.lose("its samples are read as unsigned and of 8 bits")
 
 
-def _fits(image: Any, data: bytes, remarks: Remarks) -> None:
+def _fits(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     if image.mode != "L" or b"NAXIS   =" + b"2".rjust(21) not in data or b"XTENSION= '" in data:
-        remarks.lose("only the first plane is read, without its sign, scale or double precision")
-    remarks.note("its header cards are not kept")
+        diagnostics.lose(
+            "only the first plane is read, without its sign, scale or double precision"
+        )
+    diagnostics.note("its header cards are not kept")
 
 
-def _icns(image: Any, data: bytes, remarks: Remarks) -> None:
+def _icns(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     if len(image.info["sizes"]) > 1:
-        remarks.lose("only the largest of its images is read")
+        diagnostics.lose("only the largest of its images is read")
 
 
-def _qoi(image: Any, data: bytes, remarks: Remarks) -> None:
+def _qoi(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     image.info["colorspace"] = "linear" if data[13] else "sRGB"
 
 
-_INSPECTIONS: dict[str, Callable[[Any, bytes, Remarks], None]] = {
+_INSPECTIONS: dict[str, Callable[[Any, bytes, Diagnostics], None]] = {
     "CUR": _icon,
     "DDS": _dds,
     "FITS": _fits,
     "ICNS": _icns,
     "ICO": _icon,
-    "PCD": lambda _, __, remarks: remarks.lose("only one of its resolutions is read"),
+    "PCD": lambda _, __, diagnostics: diagnostics.lose("only one of its resolutions is read"),
     "PSD": _psd,
     "QOI": _qoi,
     "TGA": _tga,

@@ -8,10 +8,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.conversion.depths import packed, shrunk, stretched
-from lic_formats.conversion.families.interface import Family, Pages, Reading, Target, note_if_dark
+from lic_formats.conversion.depths import packed, stretched, unstretched
+from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target, note_if_dark
 from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.records import record_of, with_record
+from lic_formats.conversion.provenance import provenance_of, with_provenance
 from lic_formats.errors import FileError
 
 SIGNATURES = tuple(b"P%c%c" % (kind, gap) for kind in b"123456fF" for gap in b" \t\r\n#")
@@ -25,16 +25,16 @@ _SAMPLE = re.compile(rb"#[^\r\n]*|(\d+)")
 _BIT = re.compile(rb"#[^\r\n]*|([01])")
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     data, pages, end = stream.read(), [], 0
     while header := _HEADER.match(data, end):
         page, end = _image(data, header)
         pages.append(page)
-        note_if_dark(page, reading.remarks)
+        note_if_dark(page, state.diagnostics)
     if not pages:
         raise FileError("its header is damaged")
-    reading.remarks.lose_trailer(_COMMENT.sub(b"", data[end:]))
-    reading.expect(len(pages), sum(it.pixels.nbytes for it in pages))
+    state.diagnostics.lose_trailer(_COMMENT.sub(b"", data[end:]))
+    state.expect(len(pages), sum(it.pixels.nbytes for it in pages))
     return iter(pages)
 
 
@@ -68,7 +68,8 @@ def _image(data: bytes, header: re.Match[bytes]) -> tuple[Page, int]:
         return Page.from_pixels(samples.astype(np.uint16), metadata=metadata), end
     page = Page.from_pixels(stretched(samples, maxval), metadata=metadata)
     if maxval < 255:
-        page = with_record(page, "PPM", maxval=maxval, adapted=f"stretched from {maxval} to 255")
+        adapted = f"stretched from {maxval} to 255"
+        page = with_provenance(page, "PPM", maxval=maxval, adapted=adapted)
     return page, end
 
 
@@ -107,7 +108,7 @@ def write(pages: Pages, target: Target) -> None:
         elif kind in ("u1", "u2"):
             letter, last = b"56"[channels > 1], b"%d\n" % _maxval(page)
             is_wide = _maxval(page) > 255
-            body = shrunk(pixels, _maxval(page)) if kind == "u1" else pixels
+            body = unstretched(pixels, _maxval(page)) if kind == "u1" else pixels
             body = body.astype(">u2" if is_wide else "u1")
         else:
             raise ValueError("it holds unsigned samples of up to 16 bits, or 32-bit floats")
@@ -121,8 +122,8 @@ def write(pages: Pages, target: Target) -> None:
 
 def _maxval(page: Page) -> int:
     if page.frame.dtype.itemsize > 1:
-        return page.stated_top or 0xFFFF
-    return int(record_of(page, "PPM").get("maxval", 255))
+        return page.max_value or 0xFFFF
+    return int(provenance_of(page, "PPM").get("maxval", 255))
 
 
-FAMILY = Family(read, [write], lambda page: {"maximum value": _maxval(page)})
+FAMILY = Family(read, [write], lambda page: {"maximum value": _maxval(page)}, SIGNATURES)

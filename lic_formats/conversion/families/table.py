@@ -18,12 +18,10 @@ from lic_formats.conversion.families import (
     sgi,
 )
 from lic_formats.conversion.families.interface import Family
-from lic_formats.conversion.families.png import chunks
 from lic_formats.conversion.families.png import reading as png_reading
-from lic_formats.conversion.families.png import writing as png_writing
-from lic_formats.conversion.families.tiff import directories, meaning
 from lic_formats.conversion.families.tiff import reading as tiff_reading
-from lic_formats.conversion.families.tiff import writing as tiff_writing
+from lic_formats.conversion.pages import Page
+from lic_formats.conversion.provenance import provenance_of
 from lic_formats.errors import UsageError
 from lic_formats.files import peek
 
@@ -37,23 +35,35 @@ _FAMILIES = {
     "JPEG2000": jpeg2000.FAMILY,
     "MPO": jpeg.FAMILY,
     npy.NAME: npy.FAMILY,
-    "PNG": Family(png_reading.read, [png_writing.write], png_writing.details),
+    "PNG": png_reading.FAMILY,
     "PPM": pnm.FAMILY,
     "SGI": sgi.FAMILY,
-    "TIFF": Family(tiff_reading.read, [tiff_writing.write], meaning.details),
+    "TIFF": tiff_reading.FAMILY,
 }
-#: The formats that have files which Pillow does not open.
-_SIGNATURES = {
-    "JPEG2000": jpeg2000.SIGNATURES,
-    npy.NAME: npy.SIGNATURES,
-    "PNG": (chunks.SIGNATURE,),
-    "PPM": pnm.SIGNATURES,
-    "TIFF": directories.SIGNATURES,
-}
+#: The formats that a file without an extension is tried as.
+SNIFFED_FORMATS = ("PNG", "JPEG", "GIF", "TIFF", "WEBP")
 
 
 def family_of(format_name: str) -> Family:
     return _FAMILIES.get(format_name, pillow.FAMILY)
+
+
+def source_family(page: Page) -> Family:
+    """The family that first read a page, even if it has since been in one of our formats."""
+    stated = family_of(provenance_of(page).get("format", ""))
+    return next((it for it in _FAMILIES.values() if it.recognises(page)), stated)
+
+
+def is_same_format(one: str, other: str) -> bool:
+    """An MPO of one image is a JPEG."""
+    return one == other or {one, other} == {"JPEG", "MPO"}
+
+
+def readable_extensions() -> frozenset[str]:
+    """The extensions that mark a file as an image."""
+    Image.init()
+    formats = {*Image.OPEN, "MPO"} - pillow.NOT_RASTER
+    return frozenset({".npy", *(it for it, name in Image.EXTENSION.items() if name in formats)})
 
 
 def identify(stream: IO[bytes]) -> tuple[str, Family]:
@@ -61,7 +71,7 @@ def identify(stream: IO[bytes]) -> tuple[str, Family]:
     start = peek(stream, 16)
     if is_ours(start):
         return "", native.FAMILY
-    name = next((it for it, known in _SIGNATURES.items() if start.startswith(known)), None)
+    name = next((it for it in _FAMILIES if start.startswith(_FAMILIES[it].signatures)), None)
     if name is None:
         try:
             name = str(Image.open(stream).format)

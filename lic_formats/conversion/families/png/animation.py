@@ -1,4 +1,4 @@
-"""The frames of an APNG, drawn on their canvas as the specification says."""
+"""The frames of an APNG, composited on their canvas as the specification says."""
 
 import struct
 from collections.abc import Callable, Iterator
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from lic_formats.conversion.families.png.chunks import Chunk
 from lic_formats.errors import FileError
 
-_KEEP, _CLEAR, _RESTORE = 0, 1, 2  # what becomes of a frame before the next is drawn
+_DISPOSE_NONE, _DISPOSE_BACKGROUND, _DISPOSE_PREVIOUS = 0, 1, 2
 _LAYOUT = struct.Struct(">4I2H2B")
 
 
-class Control(NamedTuple):
+class FrameControl(NamedTuple):
     """An fcTL chunk without its sequence number."""
 
     width: int
@@ -23,7 +23,7 @@ class Control(NamedTuple):
     top: int
     numerator: int
     denominator: int
-    disposal: int = _KEEP
+    dispose_op: int = _DISPOSE_NONE
     blends: int = False
 
     @property
@@ -34,20 +34,20 @@ class Control(NamedTuple):
         return _LAYOUT.pack(*self)
 
 
-class Part(NamedTuple):
+class FrameData(NamedTuple):
     """Image data. It has no `control` if it is a still, or is shown only in place of the rest."""
 
-    control: Control | None
+    control: FrameControl | None
     data: list[bytes]
 
 
-def parts_of(chunks: list[Chunk], width: int, height: int) -> list[Part]:
+def frames_of(chunks: list[Chunk], width: int, height: int) -> list[FrameData]:
     is_animated = any(kind == b"acTL" for kind, _ in chunks)
-    parts: list[Part] = []
+    parts: list[FrameData] = []
     sequence = 0
     for kind, body in chunks:
         if kind == b"IDAT":
-            parts = parts or [Part(None, [])]
+            parts = parts or [FrameData(None, [])]
             parts[0].data.append(body)
         elif kind in (b"fcTL", b"fdAT") and is_animated:
             if int.from_bytes(body[:4]) != sequence or (kind == b"fdAT" and not parts):
@@ -56,28 +56,29 @@ def parts_of(chunks: list[Chunk], width: int, height: int) -> list[Part]:
             if kind == b"fdAT":
                 parts[-1].data.append(body[4:])
                 continue
-            control = Control(*_LAYOUT.unpack_from(body, 4))
+            control = FrameControl(*_LAYOUT.unpack_from(body, 4))
             if control.left + control.width > width or control.top + control.height > height:
                 raise FileError("a frame lies outside its canvas")
-            parts.append(Part(control, []))
+            parts.append(FrameData(control, []))
     if not parts or not all(it.data for it in parts):
         raise FileError("the file is truncated: image data is missing")
     return parts
 
 
-def bares_canvas(controls: list[Control], width: int, height: int) -> bool:
+def exposes_canvas(controls: list[FrameControl], width: int, height: int) -> bool:
     """Whether a frame may show canvas that nothing is drawn on."""
     is_bare = True
     for control in controls:
         if is_bare and (control.width, control.height) != (width, height):
             return True
-        is_bare = control.disposal == _CLEAR or (is_bare and control.disposal == _RESTORE)
+        if control.dispose_op != _DISPOSE_PREVIOUS:
+            is_bare = control.dispose_op == _DISPOSE_BACKGROUND
     return False
 
 
-def drawn(
+def composited(
     blank: NDArray[Any],
-    frames: Iterator[tuple[Control, NDArray[Any]]],
+    frames: Iterator[tuple[FrameControl, NDArray[Any]]],
     over: Callable[[NDArray[Any], NDArray[Any]], NDArray[Any]],
 ) -> Iterator[NDArray[Any]]:
     """The canvas after each frame. `over` puts a frame on what lies beneath it."""
@@ -88,8 +89,9 @@ def drawn(
         blends = control.blends and number
         picture[control.area] = over(samples, canvas[control.area]) if blends else samples
         yield picture
-        if control.disposal != _RESTORE:
-            canvas[control.area] = (blank if control.disposal == _CLEAR else picture)[control.area]
+        if control.dispose_op != _DISPOSE_PREVIOUS:
+            after = blank if control.dispose_op == _DISPOSE_BACKGROUND else picture
+            canvas[control.area] = after[control.area]
 
 
 def blended(above: NDArray[Any], beneath: NDArray[Any]) -> NDArray[Any]:

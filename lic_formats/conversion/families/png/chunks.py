@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import PngImagePlugin
 
-from lic_formats.conversion.depths import packed, shrunk
-from lic_formats.conversion.families.tiff.directories import EXIF_PREFIX
-from lic_formats.conversion.pages import INCIDENTAL_METADATA, RECORD, Page
-from lic_formats.conversion.remarks import Remarks, listening
+from lic_formats.conversion.depths import packed, unstretched
+from lic_formats.conversion.diagnostics import Diagnostics, capture_warnings
+from lic_formats.conversion.exif import EXIF_PREFIX
+from lic_formats.conversion.pages import INCIDENTAL_METADATA, PROVENANCE, Page
 from lic_formats.errors import FileError
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -43,7 +43,7 @@ class Header(NamedTuple):
         return b"IHDR", struct.pack(">2I5B", *self)
 
 
-def split(data: bytes, remarks: Remarks) -> tuple[Header, list[Chunk]]:
+def split(data: bytes, diagnostics: Diagnostics) -> tuple[Header, list[Chunk]]:
     """The header, and the chunks between it and the end."""
     chunks, start, kind = [], len(SIGNATURE), b""
     while start + 12 <= len(data) and kind != b"IEND":
@@ -52,15 +52,14 @@ def split(data: bytes, remarks: Remarks) -> tuple[Header, list[Chunk]]:
         if start > len(data):
             raise FileError("the file is truncated")
         if zlib.crc32(body, zlib.crc32(kind)).to_bytes(4) != data[start - 4 : start]:
-            remarks.lose(f"its chunk {kind.decode('latin-1')} fails its checksum")
+            diagnostics.lose(f"its chunk {kind.decode('latin-1')} fails its checksum")
         chunks.append((kind, body))
     if kind == b"IEND":
-        remarks.lose_trailer(data[start:])
+        diagnostics.lose_trailer(data[start:])
     if not chunks or chunks[0][0] != b"IHDR":
         raise FileError("its header is damaged, or it is not a standard PNG")
-    return Header(*struct.unpack(">2I5B", chunks[0][1])), [
-        it for it in chunks[1:] if it[0] != b"IEND"
-    ]
+    header = Header(*struct.unpack(">2I5B", chunks[0][1]))
+    return header, [it for it in chunks[1:] if it[0] != b"IEND"]
 
 
 def joined(chunks: Iterable[Chunk]) -> bytes:
@@ -87,9 +86,9 @@ def decoded(header: Header, data: bytes) -> NDArray[Any]:
     if max(header[:2]) > _LIBPNG_LONGEST_SIDE and not is_narrowed_by_pillow:
         samples = Page.from_image(PngImagePlugin.PngImageFile(io.BytesIO(file))).expanded().pixels
     else:
-        with listening():  # libpng remarks on every interlaced file.
+        with capture_warnings():  # libpng warns of every interlaced file.
             samples = imagecodecs.png_decode(file).reshape(header.height, header.width, -1)
-    return shrunk(samples, 2**header.depth - 1) if header.depth < 8 else np.asarray(samples)
+    return unstretched(samples, 2**header.depth - 1) if header.depth < 8 else np.asarray(samples)
 
 
 def encoded(samples: NDArray[Any], depth: int) -> bytes:
@@ -101,10 +100,10 @@ def encoded(samples: NDArray[Any], depth: int) -> bytes:
         return zlib.compress(np.pad(unfiltered, [(0, 0), (1, 0)]).tobytes())
     rows = packed(samples[..., 0], depth) if depth < 8 else samples
     file = imagecodecs.png_encode(rows.astype(rows.dtype.newbyteorder("="), order="C"))
-    return b"".join(body for kind, body in split(bytes(file), Remarks())[1] if kind == b"IDAT")
+    return b"".join(body for kind, body in split(bytes(file), Diagnostics())[1] if kind == b"IDAT")
 
 
-def _pillows_info(header: Header, chunks: list[Chunk]) -> dict[Any, Any] | None:
+def _pillow_info(header: Header, chunks: list[Chunk]) -> dict[Any, Any] | None:
     """Pillow reads the chunks around a pixel that stands in. None if it refuses one of them."""
     pixel = zlib.compress(bytes(1 + -(-CHANNELS[header.colour_type] * header.depth // 8)))
     parts = [(b"IDAT", pixel) if it == IMAGE else it for it in chunks]
@@ -119,12 +118,12 @@ def _pillows_info(header: Header, chunks: list[Chunk]) -> dict[Any, Any] | None:
 
 def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:
     """What Pillow puts in `info`. A chunk that is too long or odd for it is only carried."""
-    if (metadata := _pillows_info(header, chunks)) is None:
+    if (metadata := _pillow_info(header, chunks)) is None:
         taken = [
-            it for it in chunks if it == IMAGE or _pillows_info(header, [it, IMAGE]) is not None
+            it for it in chunks if it == IMAGE or _pillow_info(header, [it, IMAGE]) is not None
         ]
-        metadata = _pillows_info(header, taken) or {}
-    metadata.pop(RECORD, None)
+        metadata = _pillow_info(header, taken) or {}
+    metadata.pop(PROVENANCE, None)
     bodies = dict(chunks)
     if header.colour_type == GREY and header.depth < 8 and b"tRNS" in bodies:
         top = 2**header.depth - 1

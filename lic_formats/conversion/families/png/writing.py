@@ -5,13 +5,14 @@ import struct
 from fractions import Fraction
 from typing import Any
 
-from lic_formats.conversion.depths import shrunk
+from lic_formats.conversion.depths import unstretched
 from lic_formats.conversion.families.interface import Pages, Target
+from lic_formats.conversion.families.looping import loop_of
 from lic_formats.conversion.families.png import chunks
-from lic_formats.conversion.families.png.animation import Control
+from lic_formats.conversion.families.png.animation import FrameControl
 from lic_formats.conversion.families.png.chunks import IMAGE, Chunk, Header
-from lic_formats.conversion.pages import Page, changed_area, loop_of, slices
-from lic_formats.conversion.records import record_of
+from lic_formats.conversion.pages import Page, changed_area, slices
+from lic_formats.conversion.provenance import provenance_of
 
 _COLOUR_TYPES = {1: chunks.GREY, 2: chunks.GREY_ALPHA, 3: chunks.RGB, 4: chunks.RGBA}
 #: The chunks whose content the palette and the metadata hold.
@@ -25,7 +26,7 @@ def write(pages: Pages, target: Target) -> None:
     first, metadata = ahead[0], ahead[0].frame.metadata
     header, own = _header(first), _chunks(first)
     is_animated = len(ahead) > 1 or {"loop", "duration"} <= metadata.keys()
-    has_poster = len(ahead) > 1 and bool(metadata.get("default_image"))
+    has_default_image = len(ahead) > 1 and bool(metadata.get("default_image"))
     stream.write(chunks.SIGNATURE + chunks.joined([header.chunk, *own[: own.index(IMAGE)]]))
     counter_at, sequence, before = stream.tell(), itertools.count(), None
     stream.write(chunks.joined([(b"acTL", bytes(8))] * is_animated))
@@ -34,29 +35,28 @@ def write(pages: Pages, target: Target) -> None:
             raise ValueError("its frames differ in size or kind")
         samples, parts = page.pixels, []
         if header.depth in (2, 4) and not page.frame.palette:
-            samples = shrunk(samples, 2**header.depth - 1)
-        if is_animated and number >= has_poster:
+            samples = unstretched(samples, 2**header.depth - 1)
+        if is_animated and number >= has_default_image:
             control = _control(page, samples, before)
             parts.append((b"fcTL", next(sequence).to_bytes(4) + control.to_bytes()))
             before, samples = samples, samples[control.area]
         data = chunks.encoded(samples, header.depth)
         for piece in (data[at : at + _LONGEST_DATA] for at in range(0, len(data), _LONGEST_DATA)):
-            parts.append(
-                (b"fdAT", next(sequence).to_bytes(4) + piece) if number else (b"IDAT", piece)
-            )
+            chunk = (b"fdAT", next(sequence).to_bytes(4) + piece) if number else (b"IDAT", piece)
+            parts.append(chunk)
         stream.write(chunks.joined(parts))
     stream.write(chunks.joined([*own[own.index(IMAGE) + 1 :], (b"IEND", b"")]))
     if is_animated:
-        counts = struct.pack(">2I", number + 1 - has_poster, loop_of(first) or 0)
+        counts = struct.pack(">2I", number + 1 - has_default_image, loop_of(first) or 0)
         stream.seek(counter_at)
         stream.write(chunks.joined([(b"acTL", counts)]))
 
 
 def details(page: Page) -> dict[str, Any]:
     read = _READ_CHUNKS | ({b"PLTE"} if page.frame.palette else set())
-    carried = chunks.by_kind(_chunks(page) if "chunks" in record_of(page, "PNG") else [])
+    carried = chunks.by_kind(_chunks(page) if "chunks" in provenance_of(page, "PNG") else [])
     found = {f"chunk {it.decode('latin-1')}": carried[it] for it in carried if it not in read}
-    return found | {"bit depth": record_of(page, "PNG").get("depth") or usual_depth(page)}
+    return found | {"bit depth": provenance_of(page, "PNG").get("depth") or usual_depth(page)}
 
 
 def usual_depth(page: Page) -> int:
@@ -78,22 +78,22 @@ def _header(page: Page) -> Header:
         raise ValueError("PNG has unsigned samples of up to 16 bits")
     if page.colour_space or channels > 4 or frame.mode == "PA":
         raise ValueError("PNG has grey, RGB or a palette, and straight alpha")
-    depth = record_of(page, "PNG").get("depth") or usual_depth(page)
+    depth = provenance_of(page, "PNG").get("depth") or usual_depth(page)
     kind = chunks.INDEXED if frame.palette else _COLOUR_TYPES[channels]
     return Header(frame.width, frame.height, depth, kind)
 
 
 def _chunks(page: Page) -> list[Chunk]:
-    record = record_of(page, "PNG")
-    usual = chunks.chunks_for(page, record.get("depth") or usual_depth(page))
+    provenance = provenance_of(page, "PNG")
+    usual = chunks.chunks_for(page, provenance.get("depth") or usual_depth(page))
     bodies = chunks.by_kind(usual)
-    listed = record.get("chunks", usual)
+    listed = provenance.get("chunks", usual)
     return [(kind, bodies[kind][it] if isinstance(it, int) else it) for kind, it in listed]
 
 
-def _control(page: Page, samples: Any, before: Any) -> Control:
+def _control(page: Page, samples: Any, before: Any) -> FrameControl:
     whole = page.frame.box.within(page.frame.box)
     rows, columns = whole if before is None else changed_area(samples, before)
     size = columns.stop - columns.start, rows.stop - rows.start
-    numerator, denominator = record_of(page, "PNG").get("delay") or usual_delay(page)
-    return Control(*size, columns.start, rows.start, numerator, denominator)
+    numerator, denominator = provenance_of(page, "PNG").get("delay") or usual_delay(page)
+    return FrameControl(*size, columns.start, rows.start, numerator, denominator)

@@ -14,19 +14,20 @@ from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
 from lic_formats.container.layout.frame import SERIES_SHAPE
-from lic_formats.conversion.families.interface import Reading
-from lic_formats.conversion.families.tiff import meaning
-from lic_formats.conversion.families.tiff.directories import (
-    IMAGE_DEPTH,
-    SHORT,
-    Entry,
-    Parser,
-    find,
-    name_of,
+from lic_formats.conversion.diagnostics import Diagnostics, capture_warnings
+from lic_formats.conversion.exif import FORMAT_TAGS
+from lic_formats.conversion.families.interface import Family, ReadState
+from lic_formats.conversion.families.tiff import interpretation
+from lic_formats.conversion.families.tiff.interpretation import (
+    compare,
+    details,
+    format_tags,
+    to_page,
 )
+from lic_formats.conversion.families.tiff.writing import write
+from lic_formats.conversion.ifd import IMAGE_DEPTH, SHORT, SIGNATURES, Entry, Parser, find, name_of
 from lic_formats.conversion.pages import RGB, YCBCR, Page
-from lic_formats.conversion.records import with_record
-from lic_formats.conversion.remarks import Remarks, listening
+from lic_formats.conversion.provenance import with_provenance
 from lic_formats.errors import FileError
 from lic_formats.settings import check_decoded_size
 
@@ -48,7 +49,7 @@ _VENDOR_TAGS = {
 _LONGEST_PADDING = 32
 
 
-class _Place(NamedTuple):
+class _Image(NamedTuple):
     """Where an image's directory is. Past its own, `planes` - 1 images follow it without one."""
 
     offset: int
@@ -57,63 +58,52 @@ class _Place(NamedTuple):
     planes: int = 1
 
 
-def read(stream: IO[bytes], reading: Reading) -> Iterator[Page]:
+def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     import tifffile
 
-    remarks = reading.remarks
-    parser = Parser(stream, lambda code: remarks.lose(f"its tag {name_of(code)} is damaged"))
-    places = _survey(parser, remarks)
-    reading.expect(sum(it.planes for it in places), sum(it.planes * it.size for it in places))
+    diagnostics = state.diagnostics
+    parser = Parser(stream, lambda code: diagnostics.lose(f"its tag {name_of(code)} is damaged"))
+    images = _find_images(parser, diagnostics)
+    state.expect(sum(it.planes for it in images), sum(it.planes * it.size for it in images))
     stream.seek(0)
-    with listening():  # The tags have been looked at, and are carried whatever they say.
+    with capture_warnings():  # The tags have been looked at, and are carried whatever they say.
         file = tifffile.TiffFile(stream, _multifile=False, is_scanimage=False)
     with file:
-        for number, place in enumerate(places):
-            check_decoded_size(place.size, None)
-            entries = parser.directory(place.offset)[0]
+        for number, image in enumerate(images):
+            check_decoded_size(image.size, None)
+            entries = parser.directory(image.offset)[0]
             parser.extents.clear()
-            stream.seek(place.offset)
-            with listening():
+            stream.seek(image.offset)
+            with capture_warnings():
                 stored = tifffile.TiffPage(file, number)
-            for plane in range(place.planes):
-                samples, true_entries = _samples(stored, entries, stream, number, remarks)
+            tile = (int(stored.tilelength), int(stored.tilewidth)) if stored.is_tiled else None
+            for plane in range(image.planes):
+                samples, true_entries = _samples(stored, entries, stream, number, diagnostics)
                 if plane:
-                    true_entries = [it for it in true_entries if it.code in meaning.RECORDED_TAGS]
-                page = _page(samples, true_entries, stored, parser, place, plane, remarks)
-                if number == plane == 0 and reading.frames > 1:
-                    page = page.with_metadata(_series(file, places))
+                    true_entries = [it for it in true_entries if it.code in FORMAT_TAGS]
+                page, adapted = to_page(samples, true_entries, parser.layout.order, diagnostics)
+                page = with_provenance(
+                    page,
+                    "TIFF",
+                    tags=format_tags(true_entries),
+                    order=parser.layout.order,
+                    big=parser.layout.big or None,
+                    raw=stored.compression == _UNCOMPRESSED or None,
+                    tile=tile,
+                    parent=image.parent,
+                    follows=bool(plane) or None,
+                    adapted=adapted,
+                )
+                if number == plane == 0 and state.frames > 1:
+                    page = page.with_metadata(_series(file, images))
                 yield page
                 stored.dataoffsets = tuple(it + stored.nbytes for it in stored.dataoffsets)
 
 
-def _page(
-    samples: NDArray[Any],
-    entries: list[Entry],
-    stored: Any,
-    parser: Parser,
-    place: _Place,
-    plane: int,
-    remarks: Remarks,
-) -> Page:
-    page, adapted = meaning.shown(samples, entries, parser.layout.order, remarks)
-    return with_record(
-        page,
-        "TIFF",
-        tags=meaning.recorded(entries),
-        order=parser.layout.order,
-        big=parser.layout.big or None,
-        raw=stored.compression == _UNCOMPRESSED or None,
-        tile=(int(stored.tilelength), int(stored.tilewidth)) if stored.is_tiled else None,
-        parent=place.parent,
-        follows=bool(plane) or None,
-        adapted=adapted,
-    )
-
-
-def _survey(parser: Parser, remarks: Remarks) -> list[_Place]:
+def _find_images(parser: Parser, diagnostics: Diagnostics) -> list[_Image]:
     """The pages in order, and then their sub-images, level by level."""
-    places: list[_Place] = []
-    seen, extents, promised, room = {0}, [(0, 16)], 0, parser.size
+    images: list[_Image] = []
+    seen, extents, declared, room = {0}, [(0, 16)], 0, parser.size
     chains: list[tuple[int, int, int | None]] = [(0, parser.first, None)]
     while chains:
         waiting, chains = sorted(chains, key=lambda it: it[0]), []
@@ -125,31 +115,31 @@ def _survey(parser: Parser, remarks: Remarks) -> list[_Place]:
                     entries, following = parser.directory(offset)
                     size = _decoded_size(entries)
                 except FileError as error:
-                    if not places:
+                    if not images:
                         raise
-                    remarks.lose(f"images after the first {len(places)} are missing: {error}")
+                    diagnostics.lose(f"images after the first {len(images)} are missing: {error}")
                     break
                 if (room := room - len(entries) * parser.layout.entry.size) < 0:
                     raise FileError("its directories overlap")
                 children = find(entries, Tag.SubIFDs)
-                chains += [(rank, it, len(places)) for rank, it in enumerate(children)]
-                promised = promised if places else _promised_pages(entries)
-                places.append(_Place(offset, size, parent))
+                chains += [(rank, it, len(images)) for rank, it in enumerate(children)]
+                declared = declared if images else _declared_pages(entries)
+                images.append(_Image(offset, size, parent))
                 extents += _merged(parser.extents + _segments(entries))
                 parser.extents.clear()
-                _look_for_offsets(entries, remarks)
+                _check_private_offsets(entries, diagnostics)
                 offset = 0 if following in listed else following
-    if promised > 1 and len(places) == 1:
-        entries = parser.directory(places[0].offset)[0]
+    if declared > 1 and len(images) == 1:
+        entries = parser.directory(images[0].offset)[0]
         start = min(_segments(entries))[0]
         is_plain = find(entries, Tag.Compression, [1]) == [_UNCOMPRESSED]
-        fitting = (parser.size - start) // places[0].size if is_plain else 1
-        places[0] = places[0]._replace(planes=max(1, min(promised, fitting)))
-        extents.append((start, start + places[0].planes * places[0].size))
-    if promised > (count := sum(it.planes for it in places)):
-        remarks.lose(f"only {count} of the stack's {promised} images are in the file")
-    _look_for_strays(parser, extents, remarks)
-    return places
+        fitting = (parser.size - start) // images[0].size if is_plain else 1
+        images[0] = images[0]._replace(planes=max(1, min(declared, fitting)))
+        extents.append((start, start + images[0].planes * images[0].size))
+    if declared > (count := sum(it.planes for it in images)):
+        diagnostics.lose(f"only {count} of the stack's {declared} images are in the file")
+    _note_unreferenced(parser, extents, diagnostics)
+    return images
 
 
 def _decoded_size(entries: list[Entry]) -> int:
@@ -178,27 +168,29 @@ def _merged(extents: list[tuple[int, int]]) -> list[tuple[int, int]]:
     return merged
 
 
-def _look_for_strays(parser: Parser, extents: list[tuple[int, int]], remarks: Remarks) -> None:
+def _note_unreferenced(
+    parser: Parser, extents: list[tuple[int, int]], diagnostics: Diagnostics
+) -> None:
     """Micro-Manager and ScanImage keep metadata between the pages, and editors leave the old."""
-    strays = 0
+    unreferenced = 0
     for (_, start), (end, _) in pairwise([*_merged(extents), (parser.size, 0)]):
         if start < end <= parser.size and any(parser.take(start, min(end - start, 1 << 16))):
-            strays += end - start
-    if strays > _LONGEST_PADDING:
-        remarks.note(f"{strays:,} bytes that no tag points at are not kept")
+            unreferenced += end - start
+    if unreferenced > _LONGEST_PADDING:
+        diagnostics.note(f"{unreferenced:,} bytes that no tag points at are not kept")
 
 
-def _look_for_offsets(entries: list[Entry], remarks: Remarks) -> None:
+def _check_private_offsets(entries: list[Entry], diagnostics: Diagnostics) -> None:
     for entry in entries:
         if entry.code in _VENDOR_TAGS:
-            remarks.lose(f"what its {_VENDOR_TAGS[entry.code]} tags point at is not read")
+            diagnostics.lose(f"what its {_VENDOR_TAGS[entry.code]} tags point at is not read")
         if _segments(entry.inner or []):
-            remarks.lose(f"the image in its tag {name_of(entry.code)} is not read")
+            diagnostics.lose(f"the image in its tag {name_of(entry.code)} is not read")
         if entry.code == IFD.Exif and find(entry.inner or [], Tag.MakerNote):
-            remarks.note("its maker note is kept, but offsets inside it may no longer hold")
+            diagnostics.note("its maker note is kept, but offsets inside it may no longer hold")
 
 
-def _promised_pages(entries: list[Entry]) -> int:
+def _declared_pages(entries: list[Entry]) -> int:
     """ImageJ and tifffile may give a long stack a single page, and describe the rest in it."""
     description = next((it.data for it in entries if it.code == Tag.ImageDescription), b"")
     if imagej := re.match(rb"(?:ImageJ|SCIFIO)=.*?\nimages=(\d+)", description, re.DOTALL):
@@ -211,12 +203,12 @@ def _promised_pages(entries: list[Entry]) -> int:
     return 0
 
 
-def _series(file: Any, places: list[_Place]) -> dict[str, tuple[int, ...]]:
+def _series(file: Any, images: list[_Image]) -> dict[str, tuple[int, ...]]:
     """The leading axes of the first series, if that is the file's first pages in their order.
 
     Several series of one shape, as from the positions of a stage, are one more axis.
     """
-    with listening(), contextlib.suppress(Exception):  # Without them it is a plain stack.
+    with capture_warnings(), contextlib.suppress(Exception):  # Without them it is a plain stack.
         if file.is_imagej or file.is_ome or file.is_shaped:
             first = file.series[0]
             is_alike = all((it.shape, it.dtype) == (first.shape, first.dtype) for it in file.series)
@@ -224,14 +216,14 @@ def _series(file: Any, places: list[_Place]) -> dict[str, tuple[int, ...]]:
             count, shape = first.size // first.keyframe.size, tuple(map(int, first.shape))
             axes = next(shape[:it] for it in range(len(shape)) if math.prod(shape[:it]) == count)
             axes = (len(series), *axes) if len(series) > 1 else axes
-            offsets = [page.offset for it in series for page in it.pages] if places[1:] else []
-            if len(axes) > 1 and offsets == [it.offset for it in places[: len(offsets)]]:
+            offsets = [page.offset for it in series for page in it.pages] if images[1:] else []
+            if len(axes) > 1 and offsets == [it.offset for it in images[: len(offsets)]]:
                 return {SERIES_SHAPE: axes}
     return {}
 
 
 def _samples(
-    stored: Any, entries: list[Entry], stream: IO[bytes], number: int, remarks: Remarks
+    stored: Any, entries: list[Entry], stream: IO[bytes], number: int, diagnostics: Diagnostics
 ) -> tuple[NDArray[Any], list[Entry]]:
     """The samples as (*depth, height, width, channels), and the tags that are true of them."""
     if stored.dtype is None:
@@ -242,15 +234,15 @@ def _samples(
     if stored.photometric == YCBCR:
         is_jpeg = stored.compression in _JPEG_COMPRESSIONS and stored.planarconfig == 1
         if stored.compression == _OLD_JPEG or (stored.is_subsampled and not is_jpeg):
-            remarks.lose("its subsampled YCbCr is read as RGB")
+            diagnostics.lose("its subsampled YCbCr is read as RGB")
             return _through_pillow(stream, number, stored), _as_rgb(entries)
         if is_jpeg and not stored.extrasamples:
-            remarks.note("its JPEG-compressed YCbCr is stored as the RGB that it decodes to")
+            diagnostics.note("its JPEG-compressed YCbCr is stored as the RGB that it decodes to")
             entries = _as_rgb(entries)
     if stored.compression == _APERIO_YCBCR:
-        remarks.lose("its JPEG 2000 tiles may be YCbCr, which no tag of the result says")
+        diagnostics.lose("its JPEG 2000 tiles may be YCbCr, which no tag of the result says")
     if isinstance(stored.bitspersample, tuple):
-        remarks.lose(f"its samples of {stored.bitspersample} bits are stretched to 8")
+        diagnostics.lose(f"its samples of {stored.bitspersample} bits are stretched to 8")
         entries = _replaced(entries, {Tag.BitsPerSample: [8] * stored.samplesperpixel})
     if find(entries, Tag.FillOrder, [1]) != [1]:
         entries = _replaced(entries, {Tag.FillOrder: [1]})
@@ -289,7 +281,7 @@ def _through_pillow(stream: IO[bytes], number: int, stored: Any) -> NDArray[Any]
     image.seek(number)
     page = Page.from_image(image.convert("RGB") if image.mode == "YCbCr" else image)
     turn = stored.tags.valueof(Tag.Orientation)
-    return np.asarray(page.turned(meaning.UNDOING_TURNS.get(turn, turn)).pixels)
+    return np.asarray(page.turned(interpretation.UNDOING_TURNS.get(turn, turn)).pixels)
 
 
 def _as_rgb(entries: list[Entry]) -> list[Entry]:
@@ -300,3 +292,6 @@ def _as_rgb(entries: list[Entry]) -> list[Entry]:
 def _replaced(entries: list[Entry], shorts: dict[int, list[int]]) -> list[Entry]:
     kept = [it for it in entries if it.code not in shorts]
     return kept + [Entry.of(code, SHORT, numbers) for code, numbers in shorts.items()]
+
+
+FAMILY = Family(read, [write], details, SIGNATURES, compare=compare, reads_upright=True)

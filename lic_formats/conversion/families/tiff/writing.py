@@ -13,10 +13,10 @@ from PIL.ExifTags import Base as Tag
 
 from lic_formats.conversion.depths import packed
 from lic_formats.conversion.families.interface import Pages, Target
-from lic_formats.conversion.families.tiff import meaning
-from lic_formats.conversion.families.tiff.directories import LONG, LONG8, SHORT, Entry, Layout, find
+from lic_formats.conversion.families.tiff import interpretation
+from lic_formats.conversion.ifd import LONG, LONG8, SHORT, Entry, Layout, find
 from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.records import record_of
+from lic_formats.conversion.provenance import provenance_of
 
 _STRIP_BYTES = 1 << 18
 _LONGEST_HEADER = _ALIGNMENT = _BYTES_PER_SEGMENT = 16
@@ -53,26 +53,25 @@ class _Directory:
 def write(pages: Pages, target: Target) -> None:
     stream, images = target.stream, _images(pages)
     first = next(images)
-    usual, is_run = record_of(first, "TIFF"), True
-    layout = Layout(meaning.tags_of(first)[1], bool(usual.get("big")))
+    usual, is_run = provenance_of(first, "TIFF"), True
+    layout = Layout(interpretation.tags_of(first)[1], bool(usual.get("big")))
     written: dict[int, _Directory] = {}
     chain: list[_Directory] = []
     for number, page in enumerate(itertools.chain([first], images)):
-        record, entries = record_of(page, "TIFF"), meaning.tags_of(page)[0]
-        packing = record or usual
-        directory, segments = _cut(meaning.stored(page), entries, packing)
+        provenance, entries = provenance_of(page, "TIFF"), interpretation.tags_of(page)[0]
+        packing = provenance or usual
+        directory, segments = _cut(interpretation.stored_samples(page), entries, packing)
         if not number:
             room = directory.room(len(segments))
             stream.seek(_LONGEST_HEADER + room)
         for segment in segments:
             data = _encoded(segment, entries, layout.order)
             directory.starts.append(stream.tell())
-            directory.lengths.append(
-                stream.write(data if packing.get("raw") else zlib.compress(data))
-            )
-        is_run = is_run and bool(record.get("follows") if number else record)
+            data = data if packing.get("raw") else zlib.compress(data)
+            directory.lengths.append(stream.write(data))
+        is_run = is_run and bool(provenance.get("follows") if number else provenance)
         if not (is_run and number):  # Else the first directory describes this image too.
-            parent = written.get(record.get("parent", -1))
+            parent = written.get(provenance.get("parent", -1))
             (parent.children if parent else chain).append(directory)
             written[number] = directory
     end = stream.tell()
@@ -85,14 +84,14 @@ def write(pages: Pages, target: Target) -> None:
 def _images(pages: Pages) -> Iterator[Page]:
     """A stack that was one image with a depth is that again. Other stacks are a page a slice."""
     for page in pages:
-        if page.frame.stack and record_of(page, "TIFF"):
+        if page.frame.stack and provenance_of(page, "TIFF"):
             yield Page(page.frame, np.stack([it.pixels for it in slices([page])]))
         else:
             yield from slices([page])
 
 
 def _cut(
-    samples: NDArray[Any], entries: list[Entry], record: dict[str, Any]
+    samples: NDArray[Any], entries: list[Entry], packing: dict[str, Any]
 ) -> tuple[_Directory, list[NDArray[Any]]]:
     """The strips or tiles in their order, each as (rows, columns, samples)."""
     height, width, channels = samples.shape[-3:]
@@ -100,10 +99,10 @@ def _cut(
     if find(entries, Tag.PlanarConfiguration) == [2]:
         planes = [it[..., band : band + 1] for band in range(channels) for it in planes]
     sizes = {Tag.ImageWidth: width, Tag.ImageLength: height}
-    if tile := record.get("tile"):
+    if tile := packing.get("tile"):
         rows, columns = sizes[Tag.TileLength], sizes[Tag.TileWidth] = tile
     else:
-        rows = height if record.get("raw") else max(1, _STRIP_BYTES // planes[0][0].nbytes)
+        rows = height if packing.get("raw") else max(1, _STRIP_BYTES // planes[0][0].nbytes)
         columns, sizes[Tag.RowsPerStrip] = width, min(rows, height)
     segments = [
         plane[top : top + rows, left : left + columns]
@@ -114,7 +113,7 @@ def _cut(
     if tile:
         segments = [_padded(it, rows, columns) for it in segments]
     own = [Entry.of(code, LONG, size) for code, size in sizes.items()]
-    own.append(Entry.of(Tag.Compression, SHORT, _UNCOMPRESSED if record.get("raw") else _DEFLATE))
+    own.append(Entry.of(Tag.Compression, SHORT, _UNCOMPRESSED if packing.get("raw") else _DEFLATE))
     return _Directory(entries + own, (324, 325) if tile else (273, 279)), segments
 
 

@@ -9,25 +9,15 @@ from numpy.typing import NDArray
 from PIL.ExifTags import Base as Tag
 
 from lic_formats.container.layout.frame import Palette
-from lic_formats.conversion import pages
-from lic_formats.conversion.depths import shrunk, stretched
-from lic_formats.conversion.families.tiff import directories
-from lic_formats.conversion.families.tiff.directories import SHORT, Entry, find
+from lic_formats.conversion import exif, ifd, pages
+from lic_formats.conversion.depths import stretched, unstretched
+from lic_formats.conversion.diagnostics import Diagnostics
+from lic_formats.conversion.exif import FORMAT_TAGS
+from lic_formats.conversion.ifd import SHORT, Entry, find
 from lic_formats.conversion.pages import BLACK_IS_ZERO, PALETTE, RGB, WHITE_IS_ZERO, Page
-from lic_formats.conversion.records import record_of
-from lic_formats.conversion.remarks import Remarks
+from lic_formats.conversion.provenance import provenance_of
 
-#: How the samples are cut up and compressed, and where they lie. A writer makes its own.
-PACKING_TAGS = frozenset(
-    {256, 257, 259, 273, 278, 279, 288, 289, 292, 293, 317, 322, 323, 324, 325, 330, 347}
-    | {*range(512, 522), 32998, 50674}
-)
-#: What the samples mean, and what else is true of a TIFF alone. The record holds these.
-RECORDED_TAGS = frozenset(
-    {254, 255, 258, 262, 266, 274, 277, 282, 283, 284, 296, 297, 320, 338, 339, 529, 530, 531}
-    | {532, 700, 32997, 34675}
-)
-#: Tags whose value the metadata holds. The record has them empty, for their types.
+#: Tags whose value the metadata holds. The provenance has them empty, for their types.
 _METADATA_TAGS = {700: "xmp", 34675: "icc_profile"}
 _DEFAULTS: dict[int, Any] = {254: [0], 266: [1], 274: [1], 282: [1], 283: [1], 297: [0, 1]}
 
@@ -83,10 +73,10 @@ _MODES = {
 }
 
 
-def shown(
-    samples: NDArray[Any], entries: list[Entry], order: str, remarks: Remarks
+def to_page(
+    samples: NDArray[Any], entries: list[Entry], order: str, diagnostics: Diagnostics
 ) -> tuple[Page, str | None]:
-    """The page without its record, and how its samples differ from those of the file."""
+    """The page without its provenance, and how its samples differ from those of the file."""
     count, bits = samples.shape[-1], find(entries, Tag.BitsPerSample, [1])[0]
     channels, metadata, changes = Channels.stated(entries, count), _metadata(entries), []
     if samples.dtype.kind == "b" and (count > 1 or channels.photometric == PALETTE):
@@ -113,78 +103,78 @@ def shown(
         metadata["colormap"] = colours.reshape(3, -1).tolist()
     metadata |= _channel_metadata(channels, _MODES.get(mode or "", Channels.usual(count)), mode)
 
-    tags = [it for it in entries if it.code not in PACKING_TAGS | RECORDED_TAGS]
+    tags = exif.descriptive(entries)
     if (orientation := _orientation(entries)) != 1:
         changes.append("turned upright")
         tags.append(Entry.of(Tag.Orientation, SHORT, 1))  # This overrules the one in XMP.
-    block = directories.block(tags, order)
+    block = exif.block(tags, order)
     page = Page.from_pixels(samples, mode, palette=palette, metadata=metadata, tags=block)
-    _look_for_wrong_picture(page, entries, remarks)
+    _note_wrong_display(page, entries, diagnostics)
     return page.turned(orientation), " and ".join(changes) or None
 
 
-def recorded(entries: list[Entry]) -> bytes:
-    kept = [it for it in entries if it.code in RECORDED_TAGS]
-    return directories.block(
-        [it._replace(data=b"") if it.code in _METADATA_TAGS else it for it in kept]
-    )
+def format_tags(entries: list[Entry]) -> bytes:
+    kept = [it for it in entries if it.code in FORMAT_TAGS]
+    return exif.block([it._replace(data=b"") if it.code in _METADATA_TAGS else it for it in kept])
 
 
-def stored(page: Page) -> NDArray[Any]:
-    """Undo what `shown` did to the samples."""
-    record = record_of(page, "TIFF")
-    if "adapted" not in record:
+def stored_samples(page: Page) -> NDArray[Any]:
+    """Undo what `to_page` did to the samples."""
+    provenance = provenance_of(page, "TIFF")
+    if "adapted" not in provenance:
         return np.asarray(page.pixels)
-    entries = directories.from_block(record["tags"])[0]
+    entries = exif.from_block(provenance["tags"])[0]
     orientation, bits = _orientation(entries), find(entries, Tag.BitsPerSample, [1])[0]
     samples: NDArray[Any] = page.turned(UNDOING_TURNS.get(orientation, orientation)).pixels
     channels = Channels.stated(entries, samples.shape[-1])
     if _is_stretched(channels, samples.dtype, bits):
-        samples = shrunk(samples, 2**bits - 1)
+        samples = unstretched(samples, 2**bits - 1)
     return _inverted(samples, bits) if _is_inverted(channels, samples.dtype) else samples
 
 
 def tags_of(page: Page) -> tuple[list[Entry], str]:
     """All of a page's tags but those of the packing, and the byte order that they came in."""
-    metadata, record = page.frame.metadata, record_of(page, "TIFF")
-    given, order = directories.from_block(metadata.get("exif") or page.frame.tags)
-    entries = [it for it in given if it.code not in PACKING_TAGS | RECORDED_TAGS]
-    if record:
-        own, order = directories.from_block(record["tags"])[0], record["order"]
+    metadata, provenance = page.frame.metadata, provenance_of(page, "TIFF")
+    given, order = exif.from_block(metadata.get("exif") or page.frame.tags)
+    entries = exif.descriptive(given)
+    if provenance:
+        own, order = exif.from_block(provenance["tags"])[0], provenance["order"]
     else:
-        own = _fresh_tags(page) + [it for it in given if it.code == Tag.Orientation]
+        own = _default_tags(page) + [it for it in given if it.code == Tag.Orientation]
     for entry in own:
         value = metadata.get(_METADATA_TAGS.get(entry.code, ""))
         value = value.encode() if isinstance(value, str) else value
-        entries.append(
-            entry._replace(data=value)
-            if isinstance(value, bytes) and entry.code in _METADATA_TAGS
-            else entry
-        )
+        if isinstance(value, bytes) and entry.code in _METADATA_TAGS:
+            entry = entry._replace(data=value)
+        entries.append(entry)
     return entries, order
 
 
 def details(page: Page) -> dict[str, Any]:
-    """What the recorded tags say, unless they say the usual or what the metadata does."""
+    """What the format tags say, unless they say the usual or what the metadata does."""
     entries, count = tags_of(page)[0], page.pixels.shape[-1]
-    values = {it.code: it.value for it in entries if it.code in RECORDED_TAGS}
+    values = {it.code: it.value for it in entries if it.code in FORMAT_TAGS}
     values = {code: it for code, it in values.items() if _DEFAULTS.get(code) != it}
-    values[Tag.PhotometricInterpretation], values[Tag.ExtraSamples] = Channels.stated(
-        entries, count
-    )
+    stated = Channels.stated(entries, count)
+    values[Tag.PhotometricInterpretation], values[Tag.ExtraSamples] = stated
     values[Tag.BitsPerSample] = set(values.get(Tag.BitsPerSample, [1]))
-    if Tag.ColorMap in values and not has_deep_palette(page):
+    if Tag.ColorMap in values and not _has_deep_palette(page):
         values[Tag.ColorMap] = [it >> 8 for it in values[Tag.ColorMap]]
     # These follow from the pixels, or are compared as metadata.
     implied = {277, 284, 296, 339, 530, 700, 34675, *([282, 283] * ("dpi" in page.frame.metadata))}
-    found = {f"tag {directories.name_of(it)}": values[it] for it in values.keys() - implied}
-    parent = record_of(page, "TIFF").get("parent")
+    found = {f"tag {ifd.name_of(it)}": values[it] for it in values.keys() - implied}
+    parent = provenance_of(page, "TIFF").get("parent")
     return dict(sorted(found.items())) | ({} if parent is None else {"sub-images": parent})
 
 
-def has_deep_palette(page: Page) -> bool:
-    """Whether the record has colours that the page's 8-bit palette only comes near."""
-    entries = directories.from_block(record_of(page, "TIFF").get("tags"))[0]
+def compare(source: Page, result: Page, diagnostics: Diagnostics) -> None:
+    if _has_deep_palette(source) and not _has_deep_palette(result):
+        diagnostics.lose("its 16-bit palette becomes one of 8 bits")
+
+
+def _has_deep_palette(page: Page) -> bool:
+    """Whether the provenance has colours that the page's 8-bit palette only comes near."""
+    entries = exif.from_block(provenance_of(page, "TIFF").get("tags"))[0]
     colours = find(entries, Tag.ColorMap) if page.frame.palette else ()
     return any(it % 256 not in (0, it >> 8) for it in colours)
 
@@ -226,9 +216,9 @@ def _channel_metadata(channels: Channels, implied: Channels, mode: str | None) -
         found["photometric"] = channels.photometric
     if channels.extra not in ((), implied.extra):
         found["extra_samples"] = channels.extra
-    return found | (
-        {"premultiplied": True} if _PREMULTIPLIED in channels.extra and not mode else {}
-    )
+    if _PREMULTIPLIED in channels.extra and not mode:
+        found["premultiplied"] = True
+    return found
 
 
 def _metadata(entries: list[Entry]) -> dict[str, Any]:
@@ -248,31 +238,33 @@ def _metadata(entries: list[Entry]) -> dict[str, Any]:
     return found
 
 
-def _look_for_wrong_picture(page: Page, entries: list[Entry], remarks: Remarks) -> None:
+def _note_wrong_display(page: Page, entries: list[Entry], diagnostics: Diagnostics) -> None:
     mode = page.frame.pillow_mode
     if mode and page.colour_space and mode not in _MODES:
-        remarks.note(f"Pillow has no mode for {page.kind}, and shows the samples as {mode}")
+        diagnostics.note(f"Pillow has no mode for {page.kind}, and shows the samples as {mode}")
     stated = {it.code: it.value for it in entries if it.code in _FULL_RANGE_YCBCR}
     if mode == "YCbCr" and any(
         len(it) != len(_FULL_RANGE_YCBCR[code])
         or not np.allclose(it, _FULL_RANGE_YCBCR[code], atol=1e-3)
         for code, it in stated.items()
     ):
-        remarks.note("Pillow shows YCbCr with JPEG's coefficients and range, not with the file's")
+        diagnostics.note(
+            "Pillow shows YCbCr with JPEG's coefficients and range, not with the file's"
+        )
 
 
-def _fresh_tags(page: Page) -> list[Entry]:
-    """The tags for a page that has no record."""
+def _default_tags(page: Page) -> list[Entry]:
+    """The tags for a page that has no provenance."""
     frame, count = page.frame, page.pixels.shape[-1]
-    metadata, said, dtype = frame.metadata, page.meaning, frame.dtype
+    metadata, semantics, dtype = frame.metadata, page.semantics, frame.dtype
     implied = _MODES.get(frame.mode or "", Channels.usual(count))
-    photometric = PALETTE if "colormap" in said else implied.photometric
-    photometric = said.get("photometric", photometric)
-    extra = [_PREMULTIPLIED] if said.get("premultiplied") else implied.extra
-    channels = Channels.filled(photometric, said.get("extra_samples", extra), count)
+    photometric = PALETTE if "colormap" in semantics else implied.photometric
+    photometric = semantics.get("photometric", photometric)
+    extra = [_PREMULTIPLIED] if semantics.get("premultiplied") else implied.extra
+    channels = Channels.filled(photometric, semantics.get("extra_samples", extra), count)
     bits = 1 if dtype.kind == "b" else 8 * dtype.itemsize
-    if dtype.kind == "u" and bits > 8 and "bits" in said and page.stated_top:
-        bits = page.stated_top.bit_length()
+    if dtype.kind == "u" and bits > 8 and "bits" in semantics and page.max_value:
+        bits = page.max_value.bit_length()
     shorts = {
         Tag.BitsPerSample: [bits] * count,
         Tag.PhotometricInterpretation: [photometric],
@@ -281,29 +273,26 @@ def _fresh_tags(page: Page) -> list[Entry]:
         Tag.ExtraSamples: channels.extra,
         Tag.SampleFormat: [_SAMPLE_FORMATS[dtype.kind]] * count * (dtype.kind not in "bu"),
         Tag.YCbCrSubSampling: [1, 1] * (photometric == pages.YCBCR),
-        Tag.ColorMap: np.ravel(said.get("colormap", [])).tolist(),
+        Tag.ColorMap: np.ravel(semantics.get("colormap", [])).tolist(),
     }
     if frame.palette:
         table = page.colour_table()[:, :3].astype(np.uint16)
         shorts[Tag.ColorMap] = (table.T * 257).ravel().tolist()
     entries = [Entry.of(code, SHORT, numbers) for code, numbers in shorts.items() if numbers]
     if metadata.get("xmp"):
-        entries.append(Entry(Tag.XMLPacket.value, directories.BYTE, b""))
+        entries.append(Entry(Tag.XMLPacket.value, ifd.BYTE, b""))
     if metadata.get("icc_profile"):
-        entries.append(Entry(Tag.InterColorProfile.value, directories.UNDEFINED, b""))
+        entries.append(Entry(Tag.InterColorProfile.value, ifd.UNDEFINED, b""))
     return entries + _resolution_tags(metadata)
 
 
 def _resolution_tags(metadata: dict[Any, Any]) -> list[Entry]:
-    unit, pair = (
-        (_NO_UNIT, metadata["resolution"])
-        if "resolution" in metadata
-        else (_INCH, metadata.get("dpi"))
-    )
+    unit = _NO_UNIT if "resolution" in metadata else _INCH
+    pair = metadata.get("resolution", metadata.get("dpi"))
     if not (isinstance(pair, tuple) and len(pair) == 2 and all(0 < it < 2**31 for it in pair)):
         return []
     entries = [Entry.of(Tag.ResolutionUnit, SHORT, unit)]
     for code, value in zip((Tag.XResolution, Tag.YResolution), pair, strict=True):
         ratio = Fraction(value).limit_denominator(int(2**31 / max(value, 1)))
-        entries.append(Entry.of(code, directories.RATIONAL, ratio.as_integer_ratio()))
+        entries.append(Entry.of(code, ifd.RATIONAL, ratio.as_integer_ratio()))
     return entries

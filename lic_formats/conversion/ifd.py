@@ -1,6 +1,5 @@
-"""Directories of tags, bit for bit, in a TIFF file or in an EXIF block."""
+"""Image file directories (IFDs): the tags of an EXIF block or a TIFF file, bit for bit."""
 
-import contextlib
 import io
 import struct
 from collections.abc import Callable, Iterable
@@ -14,33 +13,15 @@ from lic_formats.errors import FileError, LimitError
 from lic_formats.settings import check_metadata_size
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-EXIF_PREFIX = b"Exif\0\0"
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 IMAGE_DEPTH = 32997
 
 #: The numbers of each type. A rational has two to a value.
-_DTYPES = {
-    1: "u1",
-    2: "u1",
-    3: "u2",
-    4: "u4",
-    5: "u4",
-    6: "i1",
-    7: "u1",
-    8: "i2",
-    9: "i4",
-    10: "i4",
-    11: "f4",
-    12: "f8",
-    13: "u4",
-    16: "u8",
-    17: "i8",
-    18: "u8",
-    129: "u1",
-}
+_DTYPES = {1: "u1", 2: "u1", 3: "u2", 4: "u4", 5: "u4", 6: "i1", 7: "u1", 8: "i2", 9: "i4"}
+_DTYPES |= {10: "i4", 11: "f4", 12: "f8", 13: "u4", 16: "u8", 17: "i8", 18: "u8", 129: "u1"}
 _RATIONALS, _POINTERS, _TEXTS = (5, 10), (13, 18), (1, 2, 7, 129)
 _DIRECTORY_TAGS = frozenset({IFD.Exif, IFD.GPSInfo, IFD.Interop, 400})
-_DEEPEST = 3
+_MAX_NESTING = 3
 _GEOGRAPHIC_TAGS = {
     33550: "ModelPixelScale",
     33922: "ModelTiepoint",
@@ -51,10 +32,6 @@ _GEOGRAPHIC_TAGS = {
     42112: "GDAL_METADATA",
     42113: "GDAL_NODATA",
 }
-#: What stays true of a picture through an edit: who made it, when, and with what.
-_LASTING_TAGS = frozenset({269, 270, 271, 272, 285, 305, 306, 315, 316, 33432, 33723, 34665, 34853})
-#: How the descriptions begin in which programs lay out a series.
-_LAYOUT_DESCRIPTIONS = (b"ImageJ=", b"<", b"{", b"shape=", b"Aperio")
 
 
 class Entry(NamedTuple):
@@ -121,10 +98,8 @@ class Layout(NamedTuple):
         for code, type, data, inner in ordered:
             place = self.offset.pack(start + len(values))
             if inner is not None:
-                type = (
-                    (18 if self.big else 13) if type in _POINTERS else LONG8 if self.big else LONG
-                )
-                table.append(self.entry.pack(code, type, 1, place))
+                short, long = _POINTERS if type in _POINTERS else (LONG, LONG8)
+                table.append(self.entry.pack(code, long if self.big else short, 1, place))
                 values += self.directory(inner, start + len(values))
                 continue
             data = self.swapped(data, type)
@@ -136,10 +111,10 @@ class Layout(NamedTuple):
 
 
 class Parser:
-    """Reads the directories of a stream. `skipped` hears of each tag that cannot be read."""
+    """Reads the directories of a stream. `skipped` is called with each tag that cannot be read."""
 
     def __init__(self, stream: IO[bytes], skipped: Callable[[int], None] = lambda _: None) -> None:
-        self._stream, self._skipped, self._spent = stream, skipped, 0
+        self._stream, self._skipped, self._bytes_read = stream, skipped, 0
         self.size = stream.seek(0, io.SEEK_END)
         #: Where each piece that was read starts and ends, until the caller clears this.
         self.extents: list[tuple[int, int]] = []
@@ -157,7 +132,7 @@ class Parser:
     def directory(self, at: int, depth: int = 0) -> tuple[list[Entry], int]:
         """Its entries, and the offset of the next."""
         layout, entries = self.layout, []
-        self._spent = self._spent if depth else 0
+        self._bytes_read = self._bytes_read if depth else 0
         length = self._number(layout.entry_count, at) * layout.entry.size
         start = at + layout.entry_count.size
         for code, type, count, field in layout.entry.iter_unpack(self._counted(start, length)):
@@ -172,63 +147,27 @@ class Parser:
 
     def _entry(self, code: int, type: int, count: int, field: bytes, depth: int) -> Entry:
         length = count * _value_bytes(type)
-        is_far = length > len(field)
-        data = (
-            self._counted(self.layout.offset.unpack(field)[0], length) if is_far else field[:length]
-        )
+        data = field[:length]
+        if length > len(field):
+            data = self._counted(self.layout.offset.unpack(field)[0], length)
         entry = Entry(code, type, self.layout.swapped(data, type))
         is_known = code in _DIRECTORY_TAGS and type in (LONG, LONG8) and count == 1
         if code == Tag.SubIFDs or not (is_known or type in _POINTERS):
             return entry
-        if count != 1 or depth == _DEEPEST or entry.numbers[0] < 8:
+        if count != 1 or depth == _MAX_NESTING or entry.numbers[0] < 8:
             raise FileError("the pointer cannot be followed")
         return Entry(code, type, b"", self.directory(entry.numbers[0], depth + 1)[0])
 
     def _counted(self, at: int, count: int) -> bytes:
         """Any number of tags can point at the same bytes."""
         data = self.take(at, count)
-        self._spent += count + 64
-        if self._spent > 2 * self.size + (1 << 20):
-            check_metadata_size(self._spent)
+        self._bytes_read += count + 64
+        if self._bytes_read > 2 * self.size + (1 << 20):
+            check_metadata_size(self._bytes_read)
         return data
 
     def _number(self, kind: struct.Struct, at: int) -> int:
         return int(kind.unpack(self.take(at, kind.size))[0])
-
-
-def block(entries: list[Entry], order: str = "<") -> bytes:
-    """Tags as an EXIF block, or no bytes for no tags."""
-    layout = Layout(order)
-    return EXIF_PREFIX + layout.header(8) + layout.directory(entries, 8) if entries else b""
-
-
-def from_block(data: Any) -> tuple[list[Entry], str]:
-    """The tags of an EXIF block's first directory, and its byte order. No tags if it is not one."""
-    return _parsed(data)[:2]
-
-
-def has_thumbnail(data: Any) -> bool:
-    return bool(_parsed(data)[2])
-
-
-def _parsed(data: Any) -> tuple[list[Entry], str, int]:
-    if data and isinstance(data, bytes):
-        with contextlib.suppress(ValueError, FileError):
-            parser = Parser(io.BytesIO(data.removeprefix(EXIF_PREFIX)))
-            entries, following = parser.directory(parser.first)
-            return entries, parser.layout.order, following
-    return [], "<", 0
-
-
-def lasting_tags(data: bytes) -> bytes:
-    entries, order = from_block(data)
-    lasting = [
-        it
-        for it in entries
-        if it.code in _LASTING_TAGS
-        and not (it.code == Tag.ImageDescription and it.data.startswith(_LAYOUT_DESCRIPTIONS))
-    ]
-    return block(lasting, order)
 
 
 def find(entries: Iterable[Entry], code: int, default: Any = ()) -> Any:

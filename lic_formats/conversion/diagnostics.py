@@ -1,6 +1,7 @@
-"""What there is to say about one file, be it found by us or mentioned by a library."""
+"""The losses and notes of one file, whether we find them or a library warns of them."""
 
 import contextlib
+import enum
 import logging
 import threading
 import warnings
@@ -13,74 +14,92 @@ from PIL import Image
 from lic_formats.errors import DamageWarning
 
 
+class Severity(enum.IntEnum):
+    """Ranks losses, for a choice among results that all have some."""
+
+    INVISIBLE = 1  # the colour of fully transparent pixels
+    VISIBLE = 2
+    UNREADABLE = 3
+
+
 @dataclass
-class Remarks:
+class Diagnostics:
     """`losses` change samples or what they mean, and need the user's consent. `notes` do not."""
 
-    losses: list[str] = field(default_factory=list)
+    losses: dict[str, Severity] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def lose(self, text: str) -> None:
-        if text not in self.losses:
-            self.losses.append(text)
+    @property
+    def severity(self) -> int:
+        return max(self.losses.values(), default=0)
+
+    def lose(self, text: str, severity: Severity = Severity.VISIBLE) -> None:
+        self.losses[text] = severity
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def add_library_warning(self, text: str) -> None:
+        """The one place that reads a message: Pillow has no other sign that it dropped frames."""
+        if "malformed MPO" in text:
+            self.lose(f"frames may be missing ({text})")
+        else:
+            self.note(text)
 
     def lose_trailer(self, trailer: bytes) -> None:
         """Name what follows a file's end, unless it is padding."""
         if trailer.strip(b"\0\xff\x1a \t\r\n"):
             self.lose(f"the {len(trailer):,} bytes that follow the image are not read")
 
-    def __add__(self, other: "Remarks") -> "Remarks":
-        losses, notes = self.losses + other.losses, self.notes + other.notes
-        return Remarks([*dict.fromkeys(losses)], [*dict.fromkeys(notes)])
+    def __add__(self, other: "Diagnostics") -> "Diagnostics":
+        return Diagnostics(self.losses | other.losses, [*dict.fromkeys(self.notes + other.notes)])
 
 
-class _Listener(logging.Handler):
+class _WarningCapture(logging.Handler):
     """Hands each warning to the thread that caused it.
 
     Readers tell of a dropped frame by a warning or a log record alone. Both are set up for a whole
-    process, so the first thread to listen takes them over, and the last gives them back.
+    process, so the first thread to capture takes them over, and the last gives them back.
     """
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self._heard: dict[int, list[str]] = {}
-        self._changing = threading.Lock()
+        self._captured: dict[int, list[str]] = {}
+        self._lock = threading.Lock()
         self._undo = contextlib.ExitStack()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._heard.get(threading.get_ident(), []).append(f"{record.name}: {record.getMessage()}")
+        if (captured := self._captured.get(threading.get_ident())) is not None:
+            captured.append(f"{record.name}: {record.getMessage()}")
 
     @contextlib.contextmanager
-    def listening(self) -> Iterator[list[str]]:
-        thread, heard = threading.get_ident(), list[str]()
-        with self._changing:
-            if not self._heard:
-                self._take_over()
-            outer, self._heard[thread] = self._heard.get(thread), heard
+    def capture_warnings(self) -> Iterator[list[str]]:
+        thread, captured = threading.get_ident(), list[str]()
+        with self._lock:
+            if not self._captured:
+                self._install()
+            outer, self._captured[thread] = self._captured.get(thread), captured
         try:
-            yield heard
+            yield captured
         finally:
-            with self._changing:
+            with self._lock:
                 if outer is None:
-                    del self._heard[thread]
+                    del self._captured[thread]
                 else:
-                    self._heard[thread] = outer
-                if not self._heard:
+                    self._captured[thread] = outer
+                if not self._captured:
                     self._undo.close()
 
-    def _take_over(self) -> None:
+    def _install(self) -> None:
         show_otherwise = warnings.showwarning
 
         def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
-            heard = self._heard.get(threading.get_ident())
-            if heard is None or not issubclass(category, UserWarning):
+            captured = self._captured.get(threading.get_ident())
+            if captured is None or not issubclass(category, UserWarning):
                 show_otherwise(message, category, *where)
             elif category is not DamageWarning:  # The reader names lost tiles itself, and all.
-                heard.append(" ".join(str(message).split()))
+                captured.append(" ".join(str(message).split()))
 
         self._undo.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", UserWarning)
@@ -94,4 +113,4 @@ class _Listener(logging.Handler):
 
 
 #: A context in which this thread's warnings go to a list, and not to the terminal.
-listening = _Listener().listening
+capture_warnings = _WarningCapture().capture_warnings

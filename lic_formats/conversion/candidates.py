@@ -1,7 +1,7 @@
-"""Offers pages to a format that is not ours, as faithfully as it allows.
+"""The forms in which pages are tried on a format that is not ours, the most faithful first.
 
-No table says what a format can hold. The pages are offered in one form after another, and the
-caller reads each file back until one has lost nothing.
+No table says what a format can hold. The caller writes one candidate after another, and reads each
+back until one has lost nothing.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,14 +13,14 @@ import numpy as np
 from lic_formats.conversion import pages as kinds
 from lic_formats.conversion.families.interface import Pages
 from lic_formats.conversion.pages import SAMPLE_METADATA, Page, full_scale, slices, with_channels
-from lic_formats.conversion.records import detached
+from lic_formats.conversion.provenance import detached
 
 #: The 8-bit modes for what the entry "photometric" says, by the number of channels that they take.
 _COLOUR_MODES = {kinds.CMYK: ("CMYK", 4), kinds.YCBCR: ("YCbCr", 3), kinds.LAB: ("LAB", 3)}
 
 
 @dataclass(frozen=True)
-class _Form:
+class _Candidate:
     pages: Pages
     change: Callable[[Page], Page]
 
@@ -28,22 +28,22 @@ class _Form:
         return map(self.change, slices(self.pages))
 
 
-def forms(pages: Pages) -> Iterator[Pages]:
+def candidates(pages: Pages) -> Iterator[Pages]:
     """The pages as they are, in ever plainer forms of the same colours, and at last narrowed."""
     yield pages
     counts, is_plain, is_16_bit = set[int](), True, True
     for page in map(Page.expanded, slices(pages)):
         counts.add(page.pixels.shape[-1])
         is_plain = is_plain and not page.colour_space
-        is_16_bit = is_16_bit and _is_16_bit_at_heart(page)
+        is_16_bit = is_16_bit and _fits_uint16(page)
     colour, alpha = max(counts) > 2, is_plain and bool(counts & {2, 4})
     if is_plain and max(counts) <= 4:
         for wanted in dict.fromkeys([(colour, alpha), (True, alpha)]):
-            yield _Form(pages, partial(_widened, *wanted))
+            yield _Candidate(pages, partial(_widened, *wanted))
     if is_16_bit:
-        yield _Form(pages, lambda it: it.with_pixels(it.pixels.astype(np.uint16)))
+        yield _Candidate(pages, lambda it: it.with_pixels(it.pixels.astype(np.uint16)))
     for mode in dict.fromkeys([("RGB" if colour else "L") + "A" * alpha, "RGB", "L", "P", "1"]):
-        yield _Form(pages, partial(_in_mode, mode))
+        yield _Candidate(pages, partial(_in_mode, mode))
 
 
 def _widened(colour: bool, alpha: bool, page: Page) -> Page:
@@ -51,7 +51,7 @@ def _widened(colour: bool, alpha: bool, page: Page) -> Page:
     return page.with_pixels(with_channels(page.pixels, colour, alpha))
 
 
-def _is_16_bit_at_heart(page: Page) -> bool:
+def _fits_uint16(page: Page) -> bool:
     dtype = page.frame.dtype
     if dtype.kind not in "iu" or dtype.name in ("uint8", "uint16"):
         return False
@@ -70,7 +70,7 @@ def _in_mode(mode: str, page: Page) -> Page:
 
 def _narrowed(page: Page) -> Page:
     """At most four channels of 8 bits. Unsigned samples keep their scale; others are stretched."""
-    metadata, channels = page.meaning, page.pixels.shape[-1]
+    metadata, channels = page.semantics, page.pixels.shape[-1]
     mode, count = page.frame.mode if page.pixels.dtype == np.uint8 else None, channels
     if metadata.get("photometric") in _COLOUR_MODES:
         mode, count = _COLOUR_MODES[metadata["photometric"]]
@@ -83,7 +83,7 @@ def _narrowed(page: Page) -> Page:
         values = np.nan_to_num(pixels.real.astype(np.float64), posinf=0, neginf=0)
         low, high = float(values.min()), float(values.max())
         if pixels.dtype.kind == "u":
-            low, high = 0, page.stated_top or full_scale(pixels.dtype)
+            low, high = 0, page.max_value or full_scale(pixels.dtype)
         pixels = np.rint((values - low) / ((high - low) or 1) * 255).clip(0, 255).astype(np.uint8)
     if metadata.get("photometric") == kinds.WHITE_IS_ZERO:
         pixels = ~pixels

@@ -1,0 +1,24 @@
+"""What a job reports."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["converted", "skipped", "failed", "ignored"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of a file. `reason` is given if it failed or was ignored.
+
+    `losses` change samples or what they mean. `notes` name all else that the result lacks.
+    """
+
+    source: str
+    destination: str | None
+    status: Status
+    reason: str | None = None
+    losses: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    source_bytes: int = 0
+    destination_bytes: int = 0
+    disk_full: bool = False
