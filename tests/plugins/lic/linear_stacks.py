@@ -44,11 +44,11 @@ def check_golden(name):
 def main():
     for name in STACKS:
         check_golden(name)
-    chance, refused = random.Random(0), 0
+    generator, refused = random.Random(0), 0
     stacks = [generated(name) for name in STACKS if name != "large"]
     payloads = [payload_of(stack) for stack in stacks]
     for _ in range(FUZZ_CASES):
-        stack, payload = chance.choice(stacks), mutated(chance.choice(payloads), chance)
+        stack, payload = generator.choice(stacks), mutated(generator.choice(payloads), generator)
         try:
             assert linear.decode_stack(payload, stack.shape, stack.dtype).shape == stack.shape
         except PayloadError:

@@ -1,6 +1,6 @@
-"""Samples from a tile's rows to its diagonals and back, eight diagonals at a time.
+"""Transposition of samples between a slice's rows and its diagonals, in blocks of 8 by 8.
 
-A stage has a line for each of these diagonals and each channel, with a sample for each row.
+A stage, or staging buffer, has a line for each of 8 diagonals and each channel, indexed by row.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -22,12 +22,12 @@ from lic_lic.models.linear.neighbours import SKEW
 
 STAGED = 8
 #: How many samples ahead a row is fetched into the cache.
-_AHEAD = 64
+_PREFETCH_DISTANCE = 64
 
-_Square: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
+_Block: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
-class Samples(NamedTuple):
+class FlatStack(NamedTuple):
     """A stack's samples, in one of two flat arrays. The other is empty."""
 
     narrow: Array
@@ -38,7 +38,7 @@ class Samples(NamedTuple):
     channels: int
 
     @classmethod
-    def of(cls, stack: Array) -> "Samples":
+    def of(cls, stack: Array) -> "FlatStack":
         flat = np.require(stack, requirements=("C", "W")).reshape(-1)
         if stack.itemsize == 1:
             return cls(flat, np.empty(0, np.uint16), *stack.shape)
@@ -46,42 +46,42 @@ class Samples(NamedTuple):
 
 
 @helper
-def rows_of(samples: Samples, diagonal: Int) -> tuple[Int, Int]:
+def row_range(samples: FlatStack, diagonal: Int) -> tuple[Int, Int]:
     """The first row that a diagonal crosses, and the one after the last."""
     first = max(0, (diagonal - samples.width) // SKEW + 1)
     return first, min(samples.height, diagonal // SKEW + 1)
 
 
 @routine
-def exchange(samples: Samples, index: Int, diagonal: Int, stage: Array, unstaging: Int) -> None:
+def transfer(samples: FlatStack, index: Int, diagonal: Int, stage: Array, unstaging: Int) -> None:
     """Fill a stage with the diagonals of a slice from `diagonal` on, or empty it into them."""
     channels, line = samples.channels, stage.shape[1]
     origin = (index * samples.height * samples.width + diagonal) * channels
     step = (samples.width - SKEW) * channels
-    row, whole_end = rows_of(samples, diagonal)
-    whole_first, end = rows_of(samples, diagonal + STAGED - 1)
+    row, whole_end = row_range(samples, diagonal)
+    whole_first, end = row_range(samples, diagonal + STAGED - 1)
     while row < end:
         if whole_first <= row < whole_end and whole_end - whole_first >= STAGED:
             row = min(row, whole_end - STAGED)
             for ahead in range(row, row + STAGED):
                 if samples.wide.size:
-                    prefetch(samples.wide, origin + ahead * step + _AHEAD)
+                    prefetch(samples.wide, origin + ahead * step + _PREFETCH_DISTANCE)
                 else:
-                    prefetch(samples.narrow, origin + ahead * step + _AHEAD)
+                    prefetch(samples.narrow, origin + ahead * step + _PREFETCH_DISTANCE)
             for column in range(0, STAGED * channels, STAGED):
                 at, staged = origin + row * step + column, column * line + row
                 if unstaging:
-                    square = _transposed(_read(stage, staged, line))
+                    block = _transposed(_read(stage, staged, line))
                     if samples.wide.size:
-                        _write(samples.wide, at, step, square)
+                        _write(samples.wide, at, step, block)
                     else:
-                        _write(samples.narrow, at, step, square)
+                        _write(samples.narrow, at, step, block)
                 else:
                     if samples.wide.size:
-                        square = _read(samples.wide, at, step)
+                        block = _read(samples.wide, at, step)
                     else:
-                        square = _read(samples.narrow, at, step)
-                    _write(stage, staged, line, _transposed(square))
+                        block = _read(samples.narrow, at, step)
+                    _write(stage, staged, line, _transposed(block))
             row += STAGED
         else:
             left = diagonal - SKEW * row
@@ -105,7 +105,7 @@ def _move(flat: Array, at: Int, stage: Array, staged: Int, unstaging: bool) -> N
 
 
 @helper
-def _read(array: Array, at: Int, step: Int) -> _Square:
+def _read(array: Array, at: Int, step: Int) -> _Block:
     return (
         convert(load(array, at, STAGED), np.uint16),
         convert(load(array, at + step, STAGED), np.uint16),
@@ -119,19 +119,19 @@ def _read(array: Array, at: Int, step: Int) -> _Square:
 
 
 @helper
-def _write(array: Array, at: Int, step: Int, square: _Square) -> None:
+def _write(array: Array, at: Int, step: Int, block: _Block) -> None:
     for row in range(STAGED):
-        store(array, at + row * step, convert(square[row], array.dtype.type))
+        store(array, at + row * step, convert(block[row], array.dtype.type))
 
 
 @helper
-def _transposed(square: _Square) -> _Square:
-    return _riffled(_riffled(_riffled(square)))
+def _transposed(block: _Block) -> _Block:
+    return _perfect_shuffle(_perfect_shuffle(_perfect_shuffle(block)))
 
 
 @helper
-def _riffled(rows: _Square) -> _Square:
-    """Deal the lanes of the upper four rows between those of the lower four."""
+def _perfect_shuffle(rows: _Block) -> _Block:
+    """Interleave the lanes of the upper four rows with those of the lower four."""
     first, second = interleave(rows[0], rows[4]), interleave(rows[1], rows[5])
     third, fourth = interleave(rows[2], rows[6]), interleave(rows[3], rows[7])
     return (

@@ -1,9 +1,11 @@
-"""The graphics model of the effort `light`: copies and single colours, under adaptive odds.
+"""The 2-D LZ77 model, for graphics: matches and single pixels, as adaptive arithmetic symbols.
 
-A tile is told in `steps`, in raster order. What sets them apart from those of a plain LZ77 is that
-each column remembers where the last copy over it came from and where it ended, so a letter or a
-sprite is found once, and its other rows cost a symbol each. `search` chooses the steps, and
-`coding` writes or reads them. The payload is the arithmetic coder's bytes, and nothing else.
+As in lossless WebP, matches count pixels and have two-dimensional distances, and recent colours
+are cached. As in LZMA, a distance can be repeated; as in LZP, a hash of the context predicts a
+colour. Ours is that each column remembers the distance and the end of the last match over it, so a
+letter or a sprite is found once, and its other rows cost a symbol each.
+
+`match_finder` chooses the `tokens`, and `coding` codes them as docs/formats/lic-light.md says.
 
 >>> tile = np.arange(600, dtype=np.uint16).reshape(10, 20, 3) % 9
 >>> bool((decode(encode(tile), tile.shape, tile.dtype) == tile).all())
@@ -14,13 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from lic_formats.errors import PayloadError
+from lic_formats.plugin import PayloadError
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.jit import Array
-from lic_lic.models.lz2d.canvas import Canvas
 from lic_lic.models.lz2d.coding import new_models, scan
-from lic_lic.models.lz2d.search import new_index
-from lic_lic.models.lz2d.steps import new_memory
+from lic_lic.models.lz2d.match_finder import new_chains
+from lic_lic.models.lz2d.tokens import new_history
+from lic_lic.models.lz2d.window import Window
 
 __all__ = ["decode", "encode"]
 
@@ -29,16 +31,16 @@ _SPARE_BYTES = 64
 
 
 def encode(tile: Array) -> bytes:
-    canvas = Canvas.blank(tile.shape, tile.itemsize)
-    canvas.samples()[:] = tile.ravel()
+    window = Window.blank(tile.shape, tile.itemsize)
+    window.samples()[:] = tile.ravel()
     coder = arithmetic.encoder(tile.nbytes + _SPARE_BYTES)
-    scan(coder, new_models(), canvas, new_memory(canvas), new_index(tile[..., 0].size))
+    scan(coder, new_models(), window, new_history(window), new_chains(tile[..., 0].size))
     return arithmetic.finish(coder)
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    canvas, coder = Canvas.blank(shape, np.dtype(dtype).itemsize), arithmetic.decoder(payload)
-    if not scan(coder, new_models(), canvas, new_memory(canvas), new_index(0)):
-        raise PayloadError("the payload has a step that is unknown, or that leaves the tile")
+    window, coder = Window.blank(shape, np.dtype(dtype).itemsize), arithmetic.decoder(payload)
+    if not scan(coder, new_models(), window, new_history(window), new_chains(0)):
+        raise PayloadError("the payload has a token that is unknown, or that leaves the tile")
     arithmetic.check_end(coder)
-    return canvas.samples().astype(dtype, copy=False).reshape(shape)
+    return window.samples().astype(dtype, copy=False).reshape(shape)

@@ -1,4 +1,4 @@
-"""The scan of a tile, step by step, in either direction."""
+"""The tokens' symbols and contexts, written once for both directions."""
 
 import numpy as np
 
@@ -6,51 +6,46 @@ from lic_formats.toolkit.arithmetic import Coder, exhausted, is_decoding
 from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
 from lic_formats.toolkit.predictors import fold, unfold
 from lic_formats.toolkit.symbols import bit_length, code_symbol, symbol_models
-from lic_lic.models.lz2d.canvas import Canvas, colour_at, copy, fill, in_pixels
-from lic_lic.models.lz2d.search import Index, choose_step
-from lic_lic.models.lz2d.spelling import (
-    COLOUR_CONTEXTS,
-    SYMBOL_BITS,
-    code_colour,
-    code_count,
-)
-from lic_lic.models.lz2d.steps import (
-    AFTER_BOTH,
-    AFTER_WEST,
-    COLUMN,
-    GIVEN,
+from lic_lic.models.lz2d.literals import LITERAL_CONTEXTS, SYMBOL_BITS, code_integer, code_literal
+from lic_lic.models.lz2d.match_finder import HashChains, choose_token
+from lic_lic.models.lz2d.tokens import (
+    EXPLICIT,
     KINDS,
-    LISTED,
-    NEW,
+    LITERAL,
+    ORDER_1,
+    ORDER_2,
+    PALETTE,
     PALETTE_BITS,
+    REPEAT_COLUMN,
     WEST,
-    Around,
-    Memory,
-    Step,
-    item,
-    look_around,
-    note_columns,
+    Cursor,
+    History,
+    Token,
+    cursor_at,
+    fill_columns,
 )
+from lic_lic.models.lz2d.window import Window, colour_at, copy, fill, in_pixels
+from lic_lic.primitives.vectors import item
 from lic_lic.primitives.words import low_bits, store_word
 
-# A step's symbol is its kind, plus KINDS times how its length is told: it is one pixel, it ends
-# where the last copy over its first column did, or a number follows.
-_ONE, _ALIGNED, _COUNTED = range(3)
+# A token's symbol is its kind, plus KINDS times its length mode: it is one pixel, it ends
+# where the last match over its first column did, or a number follows.
+_ONE, _ALIGNED, _CODED = range(3)
 
 _SYMBOLS = 1 << SYMBOL_BITS
 _PATTERNS, _LENGTH_LEVELS, _WEST_HASHES = 32, 8, 128
 # Where each group of contexts starts.
-_STEP = COLOUR_CONTEXTS
-_LENGTH = _STEP + KINDS * _PATTERNS
-_ROWS = _LENGTH + (GIVEN + 1) * _LENGTH_LEVELS
+_TOKEN = LITERAL_CONTEXTS
+_LENGTH = _TOKEN + KINDS * _PATTERNS
+_ROWS = _LENGTH + (EXPLICIT + 1) * _LENGTH_LEVELS
 _COLUMNS = _ROWS + 1
-_PAGE = _COLUMNS + 2
-_LINE = _PAGE + 1
-_PAGE_BY_WEST = _LINE + _SYMBOLS
-_LINE_BY_WEST = _PAGE_BY_WEST + _WEST_HASHES
-_CONTEXTS = _LINE_BY_WEST + 2 * _WEST_HASHES
-#: From this many steps to each colour on, as in dithering, what follows each can be learnt.
-_STEPS_PER_COLOUR = 128
+_HIGH = _COLUMNS + 2
+_LOW = _HIGH + 1
+_HIGH_BY_WEST = _LOW + _SYMBOLS
+_LOW_BY_WEST = _HIGH_BY_WEST + _WEST_HASHES
+_CONTEXTS = _LOW_BY_WEST + 2 * _WEST_HASHES
+#: From this many tokens to each literal on, as in dithering, what follows a colour can be learnt.
+_TOKENS_PER_LITERAL = 128
 
 
 def new_models() -> Array:
@@ -58,110 +53,107 @@ def new_models() -> Array:
 
 
 @kernel
-def scan(coder: Coder, models: Array, canvas: Canvas, memory: Memory, index: Index) -> bool:
-    """Write the canvas, or read into it. Returns False at a step that is not possible."""
-    at, latest = np.int64(canvas.start), np.int64(canvas.row)
-    column = number = colours = last_kind = np.int64(0)
-    while at < canvas.stop and not exhausted(coder):
+def scan(coder: Coder, models: Array, window: Window, history: History, chains: HashChains) -> bool:
+    """Write the window, or read into it. Returns False at an invalid token."""
+    at, last_distance = np.int64(window.start), np.int64(window.row)
+    column = number = literals = last_kind = np.int64(0)
+    while at < window.stop and not exhausted(coder):
         number += 1
-        around = look_around(canvas, memory, at, column, latest, number, colours)
+        cursor = cursor_at(window, history, at, column, last_distance, number, literals)
         if is_decoding(coder):
-            step = Step(np.int64(0), np.int64(0), np.int64(0))
+            token = Token(np.int64(0), np.int64(0), np.int64(0))
         else:
-            step = choose_step(canvas, memory, index, around)
-        aligned = item(memory.ends, column) - column
-        telling: Int = (
-            _ONE if step.length == 1 else _ALIGNED if step.length == aligned else _COUNTED
-        )
-        context = _STEP + last_kind * _PATTERNS + _pattern(canvas, memory, around)
-        symbol = np.uint8(code_symbol(coder, models, context, step.kind + KINDS * telling))
-        telling, kind = np.int64(symbol // np.uint8(KINDS)), np.int64(symbol % np.uint8(KINDS))
+            token = choose_token(window, history, chains, cursor)
+        aligned = item(history.ends, column) - column
+        mode: Int = _ONE if token.length == 1 else _ALIGNED if token.length == aligned else _CODED
+        context = _TOKEN + last_kind * _PATTERNS + _pattern(window, history, cursor)
+        symbol = np.uint8(code_symbol(coder, models, context, token.kind + KINDS * mode))
+        mode, kind = np.int64(symbol // np.uint8(KINDS)), np.int64(symbol % np.uint8(KINDS))
 
-        length = aligned if telling == _ALIGNED else np.int64(1)
-        if kind <= GIVEN and telling <= _COUNTED:
-            if telling == _COUNTED:
+        length = aligned if mode == _ALIGNED else np.int64(1)
+        if kind <= EXPLICIT and mode <= _CODED:
+            if mode == _CODED:
                 level = min(bit_length(max(aligned, 0)), _LENGTH_LEVELS - 1)
                 context = _LENGTH + kind * _LENGTH_LEVELS + level
-                length = 2 + code_count(coder, models, context, step.length - 2)
-            if kind == GIVEN:
-                distance = _code_distance(coder, models, canvas, column, step.source)
+                length = 2 + code_integer(coder, models, context, token.length - 2)
+            if kind == EXPLICIT:
+                distance = _code_distance(coder, models, window, column, token.operand)
             else:
-                distance = around.distances[kind]
-            if not _copy(coder, canvas, memory, around, Step(kind, length, distance)):
+                distance = cursor.distances[kind]
+            if not _match(coder, window, history, cursor, Token(kind, length, distance)):
                 return False
-            latest = distance if kind >= COLUMN else latest
-        elif telling == _ONE:
-            _single(coder, models, canvas, memory, around, Step(kind, length, step.source))
-            colours += kind == NEW
+            last_distance = distance if kind >= REPEAT_COLUMN else last_distance
+        elif mode == _ONE:
+            _code_pixel(coder, models, window, history, cursor, Token(kind, length, token.operand))
+            literals += kind == LITERAL
         else:
             return False
-        at, column, last_kind = at + length * canvas.pixel, column + length, kind
-        if column >= canvas.width:
-            column = np.int64(np.uint32(column) % np.uint32(canvas.width))
+        at, column, last_kind = at + length * window.pixel, column + length, kind
+        if column >= window.width:
+            column = np.int64(np.uint32(column) % np.uint32(window.width))
     return True
 
 
 @helper
-def _pattern(canvas: Canvas, memory: Memory, around: Around) -> Int:
-    """Which neighbours are equal, and whether the follower of west and north is of any use."""
-    west, north, corner = around.west, around.north, around.north_west
-    east = colour_at(canvas, around.at - max(canvas.row - canvas.pixel, canvas.pixel))
-    follower = item(memory.followers, around.both)
-    useless = (follower == north) | (follower == west) | (follower == 0)
-    equal = (west == north) + 2 * (north == corner) + 4 * (north == east) + 8 * (west == corner)
-    return equal + 16 * useless
+def _pattern(window: Window, history: History, cursor: Cursor) -> Int:
+    """Which neighbours are equal, and whether the order-2 prediction is of any use."""
+    west, north, north_west = cursor.west, cursor.north, cursor.north_west
+    north_east = colour_at(window, cursor.at - max(window.row - window.pixel, window.pixel))
+    predicted = item(history.predictions, cursor.order_2)
+    useless = (predicted == north) | (predicted == west) | (predicted == 0)
+    equal = (west == north) + 2 * (north == north_west) + 4 * (north == north_east)
+    return equal + 8 * (west == north_west) + 16 * useless
 
 
 @routine
-def _code_distance(coder: Coder, models: Array, canvas: Canvas, column: Int, distance: Int) -> Int:
+def _code_distance(coder: Coder, models: Array, window: Window, column: Int, distance: Int) -> Int:
     """Code it as rows up and columns to the left."""
-    pixels = in_pixels(canvas, distance)
-    rows = code_count(coder, models, _ROWS, (pixels - column + canvas.width - 1) // canvas.width)
-    left = code_count(coder, models, _COLUMNS + (rows == 0), fold(pixels - rows * canvas.width))
-    return (rows * canvas.width + unfold(left)) * canvas.pixel
+    pixels = in_pixels(window, distance)
+    rows = code_integer(coder, models, _ROWS, (pixels - column + window.width - 1) // window.width)
+    left = code_integer(coder, models, _COLUMNS + (rows == 0), fold(pixels - rows * window.width))
+    return (rows * window.width + unfold(left)) * window.pixel
 
 
 @helper
-def _copy(coder: Coder, canvas: Canvas, memory: Memory, around: Around, step: Step) -> bool:
-    at, column, end = around.at, around.column, around.at + step.length * canvas.pixel
-    if not (at < end <= canvas.stop and 0 < step.source <= at):
+def _match(coder: Coder, window: Window, history: History, cursor: Cursor, token: Token) -> bool:
+    at, column, end = cursor.at, cursor.column, cursor.at + token.length * window.pixel
+    if not (at < end <= window.stop and 0 < token.operand <= at):
         return False
-    if is_decoding(coder) and step.kind == WEST:
-        fill(canvas, at, end, around.west)
+    if is_decoding(coder) and token.kind == WEST:
+        fill(window, at, end, cursor.west)
     elif is_decoding(coder):
-        copy(canvas, at, end, step.source)
-    if step.kind >= COLUMN:
-        note_columns(memory.distances, column, column + step.length, step.source)
-    note_columns(memory.ends, column, column + step.length, column + step.length)
+        copy(window, at, end, token.operand)
+    if token.kind >= REPEAT_COLUMN:
+        fill_columns(history.distances, column, column + token.length, token.operand)
+    fill_columns(history.ends, column, column + token.length, column + token.length)
     return True
 
 
 @helper
-def _code_place(coder: Coder, models: Array, around: Around, place: Int) -> Int:
-    """Code a place in the palette, as a page and a line."""
-    page, one_page = np.int64(0), around.colours <= _SYMBOLS
-    by_west = one_page or around.number > _STEPS_PER_COLOUR * around.colours
-    if not one_page:
-        context = _PAGE_BY_WEST + (around.one & _WEST_HASHES - 1) if by_west else _PAGE
-        page = code_symbol(coder, models, context, place >> SYMBOL_BITS)
-    context = (
-        _LINE_BY_WEST + (around.one + page & 2 * _WEST_HASHES - 1) if by_west else _LINE + page
-    )
-    return page << SYMBOL_BITS | code_symbol(coder, models, context, low_bits(place, SYMBOL_BITS))
+def _code_palette_index(coder: Coder, models: Array, cursor: Cursor, index: Int) -> Int:
+    """Code it as two symbols: its high and its low five bits."""
+    high, west, is_small = np.int64(0), cursor.order_1, cursor.literals <= _SYMBOLS
+    by_west = is_small or cursor.number > _TOKENS_PER_LITERAL * cursor.literals
+    if not is_small:
+        context = _HIGH_BY_WEST + (west & _WEST_HASHES - 1) if by_west else _HIGH
+        high = code_symbol(coder, models, context, index >> SYMBOL_BITS)
+    context = _LOW_BY_WEST + (west + high & 2 * _WEST_HASHES - 1) if by_west else _LOW + high
+    return high << SYMBOL_BITS | code_symbol(coder, models, context, low_bits(index, SYMBOL_BITS))
 
 
 @helper
-def _single(
-    coder: Coder, models: Array, canvas: Canvas, memory: Memory, around: Around, step: Step
+def _code_pixel(
+    coder: Coder, models: Array, window: Window, history: History, cursor: Cursor, token: Token
 ) -> None:
     """Code the colour of a single pixel."""
-    if step.kind <= AFTER_WEST:
-        colour = item(memory.followers, around.both if step.kind == AFTER_BOTH else around.one)
-    elif step.kind == LISTED:
-        colour = item(memory.palette, _code_place(coder, models, around, step.source))
+    order_2, order_1 = np.uint64(cursor.order_2), np.uint64(cursor.order_1)
+    if token.kind <= ORDER_1:
+        colour = history.predictions[order_2 if token.kind == ORDER_2 else order_1]
+    elif token.kind == PALETTE:
+        colour = item(history.palette, _code_palette_index(coder, models, cursor, token.operand))
     else:
-        colour = code_colour(coder, models, canvas, around, step.source)
-        memory.palette[np.uint64(low_bits(around.colours, PALETTE_BITS))] = colour
-    memory.followers[np.uint64(around.both)] = memory.followers[np.uint64(around.one)] = colour
+        colour = code_literal(coder, models, window, cursor, token.operand)
+        history.palette[np.uint64(low_bits(cursor.literals, PALETTE_BITS))] = colour
+    history.predictions[order_2] = history.predictions[order_1] = colour
     if is_decoding(coder):
-        store_word(canvas.data, around.at, colour)
+        store_word(window.data, cursor.at, colour)

@@ -1,4 +1,4 @@
-"""A tile as little-endian bytes, in which stretches of pixels are compared and copied."""
+"""The LZ77 window: a whole tile as little-endian bytes, in which pixels are compared and copied."""
 
 from typing import NamedTuple
 
@@ -6,16 +6,16 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
 from lic_formats.toolkit.lanes import bit_mask, first_one, load, store
+from lic_lic.primitives.hashing import multiplicative_hash
 from lic_lic.primitives.words import WORD_BYTES, load_word, store_word
 
 VECTOR = 32
 #: How many pixels of a run are written one by one.
 _FILLED = 8
-_SCRAMBLER = 0x2545F4914F6CDD1D
 
 
-class Canvas(NamedTuple):
-    """The pixels follow a row and a pixel of zeros. Places and distances count bytes."""
+class Window(NamedTuple):
+    """The pixels follow a row and a pixel of zeros. Positions and distances count bytes."""
 
     data: Array
     start: int
@@ -28,7 +28,7 @@ class Canvas(NamedTuple):
     colour_mask: int
 
     @classmethod
-    def blank(cls, shape: tuple[int, ...], itemsize: int) -> "Canvas":
+    def blank(cls, shape: tuple[int, ...], itemsize: int) -> "Window":
         height, width, channels = shape
         pixel = channels * itemsize
         start = (width + 1) * pixel
@@ -43,32 +43,32 @@ class Canvas(NamedTuple):
 
 
 @helper
-def colour_at(canvas: Canvas, at: Int) -> Int:
-    return load_word(canvas.data, at) & canvas.colour_mask
+def colour_at(window: Window, at: Int) -> Int:
+    return load_word(window.data, at) & window.colour_mask
 
 
 @helper
-def in_pixels(canvas: Canvas, count: Int) -> Int:
+def in_pixels(window: Window, count: Int) -> Int:
     """How many whole pixels some bytes are."""
-    return np.int64(np.uint32(count) // np.uint32(canvas.pixel))
+    return np.int64(np.uint32(count) // np.uint32(window.pixel))
 
 
 @helper
 def hashed(word: Int, bits: Int) -> Int:
-    return np.int64(np.uint64(word) * np.uint64(_SCRAMBLER) >> np.uint64(64 - bits))
+    return np.int64(multiplicative_hash(word, bits))
 
 
 @helper
-def differences(canvas: Canvas, at: Int, distance: Int) -> Int:
+def mismatches(window: Window, at: Int, distance: Int) -> Int:
     """A bit for each of the next VECTOR bytes: whether it differs from that at a distance."""
-    return bit_mask(load(canvas.data, at, VECTOR) != load(canvas.data, at - distance, VECTOR))
+    return bit_mask(load(window.data, at, VECTOR) != load(window.data, at - distance, VECTOR))
 
 
 @helper
-def matching_bytes(canvas: Canvas, at: Int, distance: Int, most: Int) -> Int:
+def matching_bytes(window: Window, at: Int, distance: Int, most: Int) -> Int:
     count = np.int64(0)
     while count < most:
-        different = differences(canvas, at + count, distance)
+        different = mismatches(window, at + count, distance)
         if different:
             count += first_one(different)
             break
@@ -77,9 +77,9 @@ def matching_bytes(canvas: Canvas, at: Int, distance: Int, most: Int) -> Int:
 
 
 @helper
-def copy(canvas: Canvas, at: Int, end: Int, distance: Int) -> None:
+def copy(window: Window, at: Int, end: Int, distance: Int) -> None:
     """Repeat what lies at a distance. Up to a vector's bytes after `end` are overwritten."""
-    data = canvas.data
+    data = window.data
     # A short period doubles as it is laid down, until no load has to wait for a store.
     while distance < 8 * VECTOR and at + distance < end:
         for offset in range(0, distance, VECTOR):
@@ -92,9 +92,9 @@ def copy(canvas: Canvas, at: Int, end: Int, distance: Int) -> None:
 
 
 @helper
-def fill(canvas: Canvas, at: Int, end: Int, colour: Int) -> None:
+def fill(window: Window, at: Int, end: Int, colour: Int) -> None:
     """Like `copy` from the west, whose colour is given. Up to 64 more bytes are overwritten."""
     for _ in range(_FILLED):
-        store_word(canvas.data, at, colour)
-        at += canvas.pixel
-    copy(canvas, at, end, _FILLED * canvas.pixel)
+        store_word(window.data, at, colour)
+        at += window.pixel
+    copy(window, at, end, _FILLED * window.pixel)
