@@ -1,23 +1,22 @@
-"""The model for photographs at effort ``best``: everything is learnt while the tile is coded.
+"""The WLS model, for photographs at effort ``best``. It learns everything as it codes the tile.
 
-Pixels go in raster order, and their samples green first. `pixels` takes each through these stages:
+It descends from TMW and Glicbawls: backward-adaptive weighted least squares (WLS) prediction, and
+t-distributions for the error. Ours are the mixture density network, trained online, that sets the
+distribution, and the features by which it also learns sparse sets of colours.
 
-1. `regression`: three least-squares predictors, from wide to local, each guess the sample.
-2. `surroundings` describes the guesses and the errors nearby, which `history` keeps, to
-3. `network`, a small neural network for each channel.
-4. `distribution` turns its outputs into a smooth curve over the likely values,
-5. which `clues` and `palette` sharpen with what is known of exact values and colours.
-6. The sample is arithmetic coded, and every stage learns from it.
+`scan` takes the samples in raster order, green first, through these stages:
 
-A stack is coded as one tall tile, in which `references` adds the slices before to the neighbours.
+1. `regression`: three WLS predictors, from wide to local, each predict the sample.
+2. `inputs` turns the predictions, and the nearby errors that `history` keeps, into the inputs of
+3. `network`, a small perceptron for each channel.
+4. `distribution` turns its outputs into a mixture density over the likely values,
+5. which `features` and `palette` reweight with what is known of exact values and colours.
+6. The sample is arithmetic coded, and every stage is updated.
 
-No trained weight is sent or built in. The decoder repeats the encoder's arithmetic bit for bit,
-which `floats` makes possible, so every constant in this package is part of the format.
+A stack is coded as one tall tile, in which `references` adds earlier slices to the neighbours.
 
-| Field | Content |
-|---|---|
-| 2 numbers per channel | In coding order: its lowest value, and how far above that its highest is |
-| the rest | One arithmetic code of the tile, in upright strips of at most 4096 columns |
+The decoder repeats the encoder's arithmetic bit for bit, which `floats` makes possible, so every
+constant in this package is part of the format. docs/formats/lic-wls.md has the payload.
 
 >>> tile = np.arange(768, dtype=np.uint16).reshape(16, 16, 3)
 >>> np.array_equal(decode(encode(tile), tile.shape, tile.dtype), tile)
@@ -32,15 +31,15 @@ import numpy as np
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array
-from lic_lic.models.wls.clues import new_memory
 from lic_lic.models.wls.distribution import WINDOW
-from lic_lic.models.wls.history import WIDEST, new_history
+from lic_lic.models.wls.features import new_tables
+from lic_lic.models.wls.history import STRIP_WIDTH, new_history
+from lic_lic.models.wls.inputs import new_input_state
 from lic_lic.models.wls.network import new_networks
 from lic_lic.models.wls.palette import COLOUR_CHANNELS, new_palette
-from lic_lic.models.wls.pixels import code_strip
-from lic_lic.models.wls.references import new_carried
+from lic_lic.models.wls.references import new_references
 from lic_lic.models.wls.regression import new_regressions
-from lic_lic.models.wls.surroundings import new_surroundings
+from lic_lic.models.wls.scan import code_strip
 from lic_lic.primitives.records import aligned_zeros
 
 __all__ = ["decode", "decode_stack", "encode", "encode_stack"]
@@ -93,27 +92,20 @@ def _code_strips(
     """Code each strip, and yield its columns and its samples in coding order."""
     height, width, channels = tile.shape
     highest, deep = max(highest for _, highest in ranges), slice_height > 0
-    networks, memory = new_networks(channels), new_memory(tile.size, highest, deep)
-    palette = new_palette(height * width if channels >= COLOUR_CHANNELS else 0, highest)
-    surroundings, window = new_surroundings(channels, deep), aligned_zeros(1, WINDOW)
-    for left in range(0, width, WIDEST):
-        columns = slice(left, left + WIDEST)
+    shared = (  # by all strips
+        new_input_state(channels, deep),
+        new_networks(channels),
+        aligned_zeros(1, WINDOW),
+        new_tables(tile.size, highest, deep),
+        new_palette(height * width if channels >= COLOUR_CHANNELS else 0, highest),
+    )
+    for left in range(0, width, STRIP_WIDTH):
+        columns = slice(left, left + STRIP_WIDTH)
         strip = np.ascontiguousarray(tile[:, columns, _channel_order(channels)], np.uint16)
         history = new_history(strip.shape[1], ranges, slice_height)
         regressions, sums = new_regressions(strip.shape[1], channels, deep)
-        code_strip(
-            coder,
-            strip,
-            history,
-            regressions,
-            sums,
-            surroundings,
-            networks,
-            window,
-            memory,
-            palette,
-            new_carried(slice_height, strip.shape[1], channels),
-        )
+        references = new_references(slice_height, strip.shape[1], channels)
+        code_strip(coder, strip, history, references, regressions, sums, *shared)
         if arithmetic.exhausted(coder):
             return
         yield columns, strip

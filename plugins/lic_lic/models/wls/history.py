@@ -1,6 +1,6 @@
-"""The last few rows: their samples, and how well each was predicted.
+"""The row buffer: the last few rows' samples, and how well each was predicted.
 
-A pixel has a *place* in the flat arrays, and its samples follow it. The rows slide up as coding
+A pixel has a position in the flat arrays, and its samples follow it. The rows slide up as coding
 goes down, so a neighbour is always at the same offset from it.
 """
 
@@ -10,18 +10,18 @@ from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import load, store
 from lic_lic.primitives.records import Record, aligned_zeros, floats, record
 
-WIDEST = 4096
+STRIP_WIDTH = 4096
 #: How far the neighbours reach.
 MARGIN = 4
-#: The distance between the places of two pixels, and of two rows.
+#: The distance between the positions of two pixels, and of two rows.
 PIXEL = 4
-ROW = (WIDEST + 4 * MARGIN) * PIXEL
-#: The place of the current row's first pixel.
+ROW = (STRIP_WIDTH + 4 * MARGIN) * PIXEL
+#: The position of the current row's first pixel.
 START = MARGIN * ROW + MARGIN * PIXEL
 WEST, NORTH, NORTH_EAST = -PIXEL, -ROW, PIXEL - ROW
-#: A sample's *trace* is a few figures on how it was coded.
-TRACE = 4
-PIXEL_TRACES = PIXEL * TRACE
+#: How many statistics of a sample's coding are kept. See `record_stats`.
+STATS = 4
+PIXEL_STATS = PIXEL * STATS
 
 _BY_DISTANCE = sorted(
     (up * up + right * right, up, right)
@@ -31,18 +31,18 @@ _BY_DISTANCE = sorted(
 #: The offsets of the 40 pixels already coded around a pixel, nearest first.
 NEIGHBOURS = np.array([right * PIXEL - up * ROW for _, up, right in _BY_DISTANCE], np.int64)
 #: One over the square of each one's distance.
-NEARNESS = np.array([1 / square for square, _, _ in _BY_DISTANCE], np.float32)
+PROXIMITY = np.array([1 / square for square, _, _ in _BY_DISTANCE], np.float32)
 
-#: Below the current row there is room for this many lines of `references`.
+#: Below the current row there is room for this many lines of reference slices.
 LINES = 13
 
-_PLACES = (MARGIN + 1) * ROW
-_PLACES_WITH_LINES = _PLACES + LINES * ROW
+_POSITIONS = (MARGIN + 1) * ROW
+_WITH_LINES = _POSITIONS + LINES * ROW
 _HISTORY = record(
-    values=floats(_PLACES_WITH_LINES),
-    errors=floats(_PLACES_WITH_LINES),
-    traces=floats(_PLACES * TRACE),
-    smoothed_traces=floats(_PLACES * TRACE),
+    values=floats(_WITH_LINES),
+    errors=floats(_WITH_LINES),
+    stats=floats(_POSITIONS * STATS),
+    smoothed_stats=floats(_POSITIONS * STATS),
     lowest=(np.int64, PIXEL),
     highest=(np.int64, PIXEL),
     channels=np.int64,
@@ -58,7 +58,7 @@ def new_history(width: int, ranges: list[tuple[int, int]], slice_height: int = 0
     history["slice_height"] = slice_height
     for channel, (lowest, highest) in enumerate(ranges):
         history["lowest"][0, channel], history["highest"][0, channel] = lowest, highest
-        rows = history["values"][0, :_PLACES].reshape(MARGIN + 1, -1, PIXEL)
+        rows = history["values"][0, :_POSITIONS].reshape(MARGIN + 1, -1, PIXEL)
         rows[:, : 2 * MARGIN + 1, channel] = (lowest + highest) // 2
     return history
 
@@ -70,16 +70,16 @@ def _copy_pixels(history: Record, source: Int, target: Int, count: Int) -> None:
         old, new = source + offset, target + offset
         store(history.values, new, load(history.values, old, PIXEL))
         store(history.errors, new, load(history.errors, old, PIXEL))
-        store(history.traces, new * TRACE, load(history.traces, old * TRACE, PIXEL_TRACES))
-        smoothed = load(history.smoothed_traces, old * TRACE, PIXEL_TRACES)
-        store(history.smoothed_traces, new * TRACE, smoothed)
+        store(history.stats, new * STATS, load(history.stats, old * STATS, PIXEL_STATS))
+        smoothed = load(history.smoothed_stats, old * STATS, PIXEL_STATS)
+        store(history.smoothed_stats, new * STATS, smoothed)
 
 
 @helper
-def invent_rows_above(history: Record, place: Int) -> None:
+def pad_rows_above(history: Record, position: Int) -> None:
     """In the first row, let the pixel just coded stand for those above and ahead of it."""
-    for above in range(place - MARGIN * ROW, place, ROW):
-        _copy_pixels(history, place, above, np.int64(1))
+    for above in range(position - MARGIN * ROW, position, ROW):
+        _copy_pixels(history, position, above, np.int64(1))
         _copy_pixels(history, above, above + PIXEL, MARGIN + 1)
 
 

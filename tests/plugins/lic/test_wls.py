@@ -1,4 +1,4 @@
-"""The adaptive model as a whole: tile to payload and back."""
+"""The WLS model as a whole: tile to payload and back."""
 
 import functools
 import hashlib
@@ -9,15 +9,15 @@ import pytest
 
 from lic_formats.errors import PayloadError
 from lic_formats.images.generated import sample_image
-from lic_lic.models import wls as adaptive
-from lic_lic.models.wls.history import WIDEST
+from lic_lic.models import wls
+from lic_lic.models.wls.history import STRIP_WIDTH
 from tests import corpus
 from tests.plugins.lic.tiles import payload_of, scrambled
 
-round_trip = functools.partial(payload_of, adaptive)
+round_trip = functools.partial(payload_of, wls)
 
 
-@pytest.mark.parametrize("width", [WIDEST, WIDEST + 1, 2 * WIDEST + 5])
+@pytest.mark.parametrize("width", [STRIP_WIDTH, STRIP_WIDTH + 1, 2 * STRIP_WIDTH + 5])
 def test_wide_tiles_come_back(width):
     round_trip(sample_image("photo", (2, width, 3)))
 
@@ -36,7 +36,7 @@ FROZEN = {
 
 @pytest.mark.parametrize(("kind", "channels", "dtype"), FROZEN)
 def test_the_bitstream_is_frozen(kind, channels, dtype):
-    payload = adaptive.encode(sample_image(kind, (48, 72, channels), dtype))
+    payload = wls.encode(sample_image(kind, (48, 72, channels), dtype))
     assert (len(payload), hashlib.sha256(payload).hexdigest()[:12]) == FROZEN[kind, channels, dtype]
 
 
@@ -64,7 +64,7 @@ def test_a_channel_that_follows_another_is_nearly_free():
 def test_a_sparse_set_of_colours_is_learnt():
     colours = (100 + scrambled((64, 3), 16)).astype(np.uint8)
     tile = colours[scrambled((96, 96), 64, seed=1)]
-    assert 6 < corpus.bpp(len(round_trip(tile)), tile) < 6.6  # against 12 for smooth curves
+    assert 6 < corpus.bpp(len(round_trip(tile)), tile) < 6.6  # against 12 for a smooth density
 
 
 CROPS = {
@@ -91,7 +91,7 @@ def peak_memory(shape, dtype):
     tracemalloc.start()
     try:
         with pytest.raises(PayloadError, match="ends before"):
-            adaptive.decode(header * shape[2] + b"\x55", shape, dtype)
+            wls.decode(header * shape[2] + b"\x55", shape, dtype)
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -115,4 +115,4 @@ def test_memory_follows_the_tile():
 )
 def test_a_bad_payload_names_its_fault(payload, cause):
     with pytest.raises(PayloadError, match=cause):
-        adaptive.decode(payload, (40, 40, 1), np.uint8)
+        wls.decode(payload, (40, 40, 1), np.uint8)

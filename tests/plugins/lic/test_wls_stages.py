@@ -1,4 +1,6 @@
-"""The adaptive model's stages, each against worked values or numpy."""
+"""The WLS model's stages, each against worked values or numpy."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,8 +8,8 @@ import pytest
 from lic_formats.toolkit.jit import kernel
 from lic_formats.toolkit.lanes import load, store
 from lic_lic.models.wls import distribution, history, network, palette, regression
-from lic_lic.models.wls.distribution import PALETTE_CLUE, WINDOW
-from lic_lic.models.wls.floats import exp2, flushed, inverse_root, log2, tamed
+from lic_lic.models.wls.distribution import IN_PALETTE, WINDOW
+from lic_lic.models.wls.floats import bounded, exp2, flushed, log2, rsqrt
 from lic_lic.models.wls.history import NEIGHBOURS, NORTH, PIXEL, START, WEST
 from lic_lic.primitives.records import aligned_zeros
 
@@ -18,9 +20,9 @@ def apply_floats(values, results):
         some = load(values, start, 16)
         store(results[0], start, log2(some))
         store(results[1], start, exp2(log2(some)))
-        store(results[2], start, inverse_root(some))
+        store(results[2], start, rsqrt(some))
         store(results[3], start, flushed(some))
-        store(results[4], start, tamed(0 - some, 3.0))
+        store(results[4], start, bounded(0 - some, 3.0))
 
 
 def test_float_functions_keep_their_bounds():
@@ -45,15 +47,15 @@ def test_neighbours_are_the_coded_pixels_nearest_first():
 def weigh(windows, outputs, highest, coded):
     window = windows[0]
     distribution.place_window(window, outputs, np.int64(0), highest)
-    window.clues[PALETTE_CLUE, 3] = 1
-    distribution.weigh_bins(window, outputs)
+    window.features[IN_PALETTE, 3] = 1
+    distribution.find_probabilities(window, outputs)
     window.coded = coded
-    distribution.find_slopes(window)
+    distribution.find_gradients(window)
 
 
-def weighed(prediction, unit, highest, outputs=None, coded=0):
+def weighed(prediction, scale, highest, outputs=None, coded=0):
     windows = aligned_zeros(1, WINDOW)
-    windows["prediction"], windows["unit"], windows["taps"] = prediction, unit, 0.5
+    windows["prediction"], windows["scale"], windows["taps"] = prediction, scale, 0.5
     weigh(
         windows, np.zeros(network.WIDTH, np.float32) if outputs is None else outputs, highest, coded
     )
@@ -61,7 +63,7 @@ def weighed(prediction, unit, highest, outputs=None, coded=0):
 
 
 @pytest.mark.parametrize(
-    ("prediction", "unit", "highest", "expected"),
+    ("prediction", "scale", "highest", "expected"),
     [
         (100, 0.2, 255, (93, 16, 0)),
         (1, 0.2, 255, (0, 16, 0)),
@@ -71,25 +73,25 @@ def weighed(prediction, unit, highest, outputs=None, coded=0):
         (30_000, 1000, 65535, (21_936, 128, 7)),
     ],
 )
-def test_the_window_covers_the_likely_values(prediction, unit, highest, expected):
-    window = weighed(prediction, unit, highest)
+def test_the_window_covers_the_likely_values(prediction, scale, highest, expected):
+    window = weighed(prediction, scale, highest)
     assert (window["first"], window["bins"], window["shift"]) == expected
-    parts = window["parts"][: window["bins"]]
-    assert parts.min() >= 1
-    assert 2**24 - 512 < parts.sum() <= 2**24
-    assert parts.argmax() == prediction - window["first"] >> window["shift"]
+    frequencies = window["frequencies"][: window["bins"]]
+    assert frequencies.min() >= 1
+    assert 2**24 - 512 < frequencies.sum() <= 2**24
+    assert frequencies.argmax() == prediction - window["first"] >> window["shift"]
 
 
-def test_slopes_are_those_of_the_code_length():
+def test_gradients_match_finite_differences():
     def bits_saved(outputs):
-        return np.log2(weighed(100.5, 1, 255, outputs)["parts"][12])
+        return np.log2(weighed(100.5, 1, 255, outputs)["frequencies"][12])
 
     outputs = np.zeros(network.WIDTH, np.float32)
     nudges = np.eye(network.WIDTH, dtype=np.float32) * 0.1
     measured = [(bits_saved(nudge) - bits_saved(-nudge)) / 0.2 for nudge in nudges]
-    slopes = weighed(100.5, 1, 255, outputs, coded=12)["slopes"]
-    assert np.count_nonzero(slopes) > 12
-    np.testing.assert_allclose(slopes, measured, rtol=0.1, atol=0.02)
+    gradients = weighed(100.5, 1, 255, outputs, coded=12)["gradients"]
+    assert np.count_nonzero(gradients) > 12
+    np.testing.assert_allclose(gradients, measured, rtol=0.1, atol=0.02)
 
 
 @kernel
@@ -97,13 +99,13 @@ def train(networks, inputs, targets, errors):
     learner = networks[0]
     for sample in range(len(inputs)):
         for index in range(network.INPUTS):
-            learner.signals[learner.filled, index] = inputs[sample, index]
-        network.evaluate(learner)
+            learner.activations[learner.filled, index] = inputs[sample, index]
+        network.forward(learner)
         errors[sample, 0] = targets[sample] - learner.outputs[0]
-        network.learn(learner, errors[sample])
+        network.backward(learner, errors[sample])
 
 
-def test_the_network_learns_what_no_line_can():
+def test_the_network_learns_a_nonlinear_function():
     inputs = np.zeros((8000, network.INPUTS), np.float32)
     inputs[:, :2], inputs[:, 2] = np.random.default_rng(0).uniform(-1, 1, (8000, 2)), 1
     targets = inputs[:, 0] * inputs[:, 1]
@@ -114,16 +116,18 @@ def test_the_network_learns_what_no_line_can():
 
 
 @kernel
-def predict(tile, histories, fit, sums, guesses):
+def predict(tile, histories, fit, sums, predictions):
     rows = histories[0]
     for y in range(tile.shape[0]):
         for x in range(tile.shape[1]):
-            place, local = START + x * PIXEL, fit[-1]
-            regression.guess_pixel(local, sums, rows, place)
+            position, local = START + x * PIXEL, fit[-1]
+            regression.predict_pixel(local, sums, rows, position)
             for channel in range(2):
-                guesses[y, x, channel] = local.guesses[channel]
-                value = rows.values[place + channel] = tile[y, x, channel]
-                regression.take_sample(local, channel, value, rows.values[place + WEST + channel])
+                predictions[y, x, channel] = local.predictions[channel]
+                value = rows.values[position + channel] = tile[y, x, channel]
+                regression.observe_sample(
+                    local, channel, value, rows.values[position + WEST + channel]
+                )
             regression.end_pixel(local, sums, np.float32(1))
         history.slide_rows(rows)
 
@@ -133,30 +137,38 @@ def test_regression_finds_a_diagonal_and_a_tie_between_channels():
     diagonals = np.random.default_rng(0).integers(0, 1000, 90)[x + y]
     for first, settled in (diagonals, 0), (np.random.default_rng(1).integers(0, 1000, x.shape), 1):
         tile = np.dstack([first, 3000 - 2 * first]).astype(np.float32)
-        guesses = np.zeros_like(tile)
+        predictions = np.zeros_like(tile)
         rows = history.new_history(60, [(0, 1000), (1000, 3000)])
-        predict(tile, rows, *regression.new_regressions(60, 2), guesses)
-        assert np.median(abs(guesses - tile)[20:, 15:35, settled]) < 5
+        predict(tile, rows, *regression.new_regressions(60, 2), predictions)
+        assert np.median(abs(predictions - tile)[20:, 15:35, settled]) < 5
+
+
+def test_the_format_page_has_the_predictors_constants():
+    page = Path(__file__).parents[3] / "docs/formats/lic-wls.md"
+    rows = [line.split("|")[2:-1] for line in page.read_text("utf-8").splitlines()]
+    found = [tuple(map(float, row[1:])) for row in rows if len(row) == 8 and "." in row[4]]
+    for colour in regression.COLOUR, regression.DEEP_COLOUR:
+        assert found == [spec[:7] for spec in (*regression.GREY, *colour, *regression.DEEP_GREY)]
 
 
 @kernel
-def consult(colours, windows, seen, hues, scales, channel):
-    palette.mark_colour(colours, seen)
-    palette.choose_rows(colours, seen, channel, hues, scales, np.int64(0))
-    palette.add_palette_clue(colours, windows[0])
+def consult(colours, windows, seen, chromas, scales, channel):
+    palette.add_colour(colours, seen)
+    palette.choose_rows(colours, seen, channel, chromas, scales, np.int64(0))
+    palette.add_palette_feature(colours, windows[0])
 
 
 @pytest.mark.parametrize("channel", range(3))
-def test_the_palette_points_at_a_colour_of_about_the_right_hues(channel):
-    def clue(hues):
+def test_the_palette_points_at_a_colour_of_about_the_right_chromas(channel):
+    def feature(chromas):
         windows = aligned_zeros(1, WINDOW)
         windows["first"], windows["bins"] = 90, 32
-        hues, scales = np.array(hues, np.float32), np.ones(3, np.float32)
-        consult(palette.new_palette(4096, 255), windows, seen, hues, scales, channel)
-        return windows["clues"][0, PALETTE_CLUE, :32]
+        chromas, scales = np.array(chromas, np.float32), np.ones(3, np.float32)
+        consult(palette.new_palette(4096, 255), windows, seen, chromas, scales, channel)
+        return windows["features"][0, IN_PALETTE, :32]
 
     seen = np.array([100, 110, 95], np.float32)
-    exact, near, far = clue([0, 10, -5]), clue([0, 11, -4]), clue([0, 10, 20])
+    exact, near, far = feature([0, 10, -5]), feature([0, 11, -4]), feature([0, 10, 20])
     assert np.flatnonzero(exact > exact.min()).tolist() == [seen[channel] - 90]
     if channel < 2:
         assert exact.max() > near.max() > far.max() == exact.min()
