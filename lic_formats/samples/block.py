@@ -15,10 +15,10 @@ from lic_formats.samples.planes import decode_planes, encode_planes
 from lic_formats.samples.words import word_type
 from lic_formats.toolkit.fields import FieldReader
 
-_WIDE, _TURNED = 1, 2
-_MOST_CHANNELS = 4
+_WIDE, _TRANSPOSED = 1, 2
+_MAX_CHANNELS = 4
 #: Slices that are no wider than this, and more than they are wide, are rows of pixels with bands.
-_MOST_BANDS = 32
+_MAX_BANDS = 32
 
 
 def encode_block(block: NDArray[Any], codec: GuardedCodec) -> bytes:
@@ -26,18 +26,18 @@ def encode_block(block: NDArray[Any], codec: GuardedCodec) -> bytes:
     words = block.view(word_type(block.dtype))
     is_wide = block.dtype.kind in "fc" or 8 * block.itemsize > codec.native.bits[-1]
     # A deep codec finds out for itself how plain integers should lie.
-    is_turned = (is_wide or not codec.native.deep) and _has_bands_for_width(words.shape)
-    order, sliced = _layout(words.shape, is_turned)
-    slices = words.transpose(order).reshape(sliced)
-    start = bytes([_WIDE * is_wide | _TURNED * is_turned])
+    transposed = (is_wide or not codec.native.deep) and _has_bands_for_width(words.shape)
+    order, slices_shape = _layout(words.shape, transposed)
+    slices = words.transpose(order).reshape(slices_shape)
+    head = bytes([_WIDE * is_wide | _TRANSPOSED * transposed])
     if is_wide:
         from lic_formats.samples import wide  # Its kernels take time to load.
 
-        return start + wide.encode(slices, block.dtype.kind, codec)
+        return head + wide.encode(slices, block.dtype.kind, codec)
     if block.dtype.kind == "i":
-        least = block.min(keepdims=True).view(words.dtype)
-        start, slices = start + least.tobytes(), slices - least
-    return start + encode_planes(slices, codec)
+        minimum = block.min(keepdims=True).view(words.dtype)
+        head, slices = head + minimum.tobytes(), slices - minimum
+    return head + encode_planes(slices, codec)
 
 
 def decode_block(
@@ -45,20 +45,20 @@ def decode_block(
 ) -> NDArray[Any]:
     """Undo `encode_block`."""
     fields, word = FieldReader(payload), word_type(dtype)
-    flags = fields.number(_WIDE | _TURNED, "the block's kind")
+    flags = fields.number(_WIDE | _TRANSPOSED, "the block's kind")
     shape = (*shape[:3], shape[3] * dtype.itemsize // word.itemsize)
-    order, sliced = _layout(shape, bool(flags & _TURNED))
+    order, slices_shape = _layout(shape, bool(flags & _TRANSPOSED))
     if flags & _WIDE:
         from lic_formats.samples import wide
 
-        slices = wide.decode(fields, sliced, word, dtype.kind, codec)
+        slices = wide.decode(fields, slices_shape, word, dtype.kind, codec)
     elif dtype.kind in "fc" or 8 * word.itemsize > codec.native.bits[-1]:
         raise PayloadError(f"the payload has samples of {dtype} as plain integers")
     elif dtype.kind == "i":
-        least = np.frombuffer(fields.take(word.itemsize), word)
-        slices = decode_planes(fields, sliced, word, codec) + least
+        minimum = np.frombuffer(fields.take(word.itemsize), word)
+        slices = decode_planes(fields, slices_shape, word, codec) + minimum
     else:
-        slices = decode_planes(fields, sliced, word, codec)
+        slices = decode_planes(fields, slices_shape, word, codec)
     if fields.remaining:
         raise PayloadError("the payload goes on after its last sample")
     words = slices.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
@@ -68,19 +68,19 @@ def decode_block(
 def _has_bands_for_width(shape: tuple[int, ...]) -> bool:
     """As in an array of (height, width, bands), which is a stack of slices of (width, bands)."""
     depth, height, width, _ = shape
-    return width <= _MOST_BANDS and 2 * width <= min(depth, height)
+    return width <= _MAX_BANDS and 2 * width <= min(depth, height)
 
 
-def _layout(shape: tuple[int, ...], is_turned: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _layout(shape: tuple[int, ...], transposed: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The order in which a block's axes are coded, and the shape of the slices that they make.
 
-    >>> _layout((2, 30, 40, 6), is_turned=False)
+    >>> _layout((2, 30, 40, 6), transposed=False)
     ((0, 3, 1, 2), (12, 30, 40, 1))
-    >>> _layout((30, 40, 6, 1), is_turned=True)
+    >>> _layout((30, 40, 6, 1), transposed=True)
     ((2, 0, 1, 3), (6, 30, 40, 1))
     """
-    outer, rows, columns = (2, 0, 1) if is_turned else (0, 1, 2)
+    outer, rows, columns = (2, 0, 1) if transposed else (0, 1, 2)
     depth, height, width, channels = shape[outer], shape[rows], shape[columns], shape[3]
-    if channels > _MOST_CHANNELS:
+    if channels > _MAX_CHANNELS:
         return (outer, 3, rows, columns), (depth * channels, height, width, 1)
     return (outer, rows, columns, 3), (depth, height, width, channels)

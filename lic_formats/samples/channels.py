@@ -9,25 +9,25 @@ from numpy.typing import NDArray
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.toolkit.fields import FieldReader, sized
 
-# Whether the colour transform pays is judged on about this many rows.
+# Whether the reversible colour transform (RCT) pays is judged on about this many rows.
 _SAMPLED_ROWS = 24
 
 
 def encode_channels(planes: NDArray[Any], codec: GuardedCodec) -> bytes:
     if planes.shape[-1] in codec.native.channels:
         return codec.encode(planes)
-    start = b""
+    head = b""
     if _is_colour_for_grey_codec(planes.shape[-1], codec):
         transform = _transform_pays(planes)
-        planes = colour_differences(planes) if transform else planes
-        start = bytes([transform])
+        planes = forward_rct(planes) if transform else planes
+        head = bytes([transform])
     payloads = []
     for first, count, coded_count in _groups(planes.shape[-1], codec):
         group = planes[..., first : first + count]
         if coded_count > count:
             group = np.pad(group, [(0, 0)] * (group.ndim - 1) + [(0, coded_count - count)], "edge")
         payloads.append(codec.encode(group))
-    return b"".join([start, *map(sized, payloads[:-1]), payloads[-1]])
+    return b"".join([head, *map(sized, payloads[:-1]), payloads[-1]])
 
 
 def decode_channels(
@@ -44,14 +44,14 @@ def decode_channels(
         group = codec.decode(part, (*shape[:-1], coded_count), dtype)
         planes[..., first : first + count] = group[..., :count]
     if transform:
-        _restore_colours(planes)
+        _inverse_rct(planes)
     return planes
 
 
-def colour_differences(planes: NDArray[Any]) -> NDArray[Any]:
+def forward_rct(planes: NDArray[Any]) -> NDArray[Any]:
     """Red less green, green, and blue less the mean of both; modular, and centred on mid-grey.
 
-    >>> colour_differences(np.array([[[100, 90, 70]]], np.uint8)).tolist()
+    >>> forward_rct(np.array([[[100, 90, 70]]], np.uint8)).tolist()
     [[[138, 90, 103]]]
     """
     half = 1 << 8 * planes.itemsize - 1
@@ -62,7 +62,7 @@ def colour_differences(planes: NDArray[Any]) -> NDArray[Any]:
     return result
 
 
-def _restore_colours(planes: NDArray[Any]) -> None:
+def _inverse_rct(planes: NDArray[Any]) -> None:
     half = 1 << 8 * planes.itemsize - 1
     red, green = planes[..., 0], planes[..., 1]
     red += green + half
@@ -77,13 +77,13 @@ def _mean(first: NDArray[Any], second: NDArray[Any]) -> Any:
 def _transform_pays(planes: NDArray[Any]) -> bool:
     """It does not where the channels are unrelated, or are differences already, as in YCbCr."""
 
-    def roughness(rows: NDArray[Any]) -> int:
-        steps = np.diff(rows.reshape(-1, rows.shape[2]).astype(np.int32), axis=0)
-        return int(np.frexp(np.abs(steps).astype(np.float32))[1].sum())  # the sum of bit lengths
+    def gradient_bits(rows: NDArray[Any]) -> int:
+        gradients = np.diff(rows.reshape(-1, rows.shape[2]).astype(np.int32), axis=0)
+        return int(np.frexp(np.abs(gradients).astype(np.float32))[1].sum())  # of bit lengths
 
     rows = planes.reshape(-1, *planes.shape[-2:])
     rows = rows[:: max(len(rows) // _SAMPLED_ROWS, 1)]
-    return roughness(colour_differences(rows)) <= roughness(rows)
+    return gradient_bits(forward_rct(rows)) <= gradient_bits(rows)
 
 
 def _is_colour_for_grey_codec(channels: int, codec: GuardedCodec) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lic_formats.samples.channels import decode_channels, encode_channels
 from lic_formats.samples.guard import GuardedCodec
-from lic_formats.samples.words import Span, narrowed, ordered, unordered, widened, word_type
+from lic_formats.samples.words import BitRange, ordered, restored, stripped, unordered, word_type
 from lic_formats.toolkit.fields import FieldReader, number, sized
 
 
@@ -32,9 +32,9 @@ def encode_tile(tile: NDArray[Any], codec: GuardedCodec) -> bytes:
         planes = ordered(words, tile.dtype.kind, word_bits).astype(digit_type, copy=False)
         return encode_channels(planes, codec)
 
-    span, values = narrowed(words, tile.dtype.kind)
-    parts = [number(field) for field in span]
-    for lowest, width in span.digits(8 * digit_type.itemsize):
+    used, values = stripped(words, tile.dtype.kind)
+    parts = [number(field) for field in used]
+    for lowest, width in used.digits(8 * digit_type.itemsize):
         digits = (values >> lowest & (1 << width) - 1).astype(digit_type)
         parts.append(sized(encode_channels(digits, codec)))
     return b"".join(parts)
@@ -54,16 +54,16 @@ def decode_tile(
         words = unordered(planes.astype(word, copy=False), dtype.kind, word_bits)
     else:
         fields = FieldReader(payload)
-        span = Span(
+        used = BitRange(
             fields.number(word_bits - 1, "the shift"),
             fields.number((1 << word_bits) - 1, "the minimum"),
             fields.number(word_bits, "the number of bits"),
         )
         values = np.zeros(shape, word)
-        for lowest, _ in span.digits(8 * digit_type.itemsize):
+        for lowest, _ in used.digits(8 * digit_type.itemsize):
             digits = decode_channels(fields.sized(), shape, digit_type, codec)
             values |= digits.astype(word) << lowest
-        words = widened(span, values, dtype.kind)
+        words = restored(used, values, dtype.kind)
     return np.ascontiguousarray(words, word).view(dtype)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-class Span(NamedTuple):
+class BitRange(NamedTuple):
     """The part of their words that a tile's samples use."""
 
     #: How many low bits are zero in every sample.
@@ -21,7 +21,7 @@ class Span(NamedTuple):
     def digits(self, digit_bits: int) -> Iterator[tuple[int, int]]:
         """The lowest bit and the width of each digit. The first is full, and so the smoothest.
 
-        >>> list(Span(0, 0, 12).digits(8))
+        >>> list(BitRange(0, 0, 12).digits(8))
         [(4, 8), (0, 4)]
         """
         for top in range(self.bits, 0, -digit_bits):
@@ -60,19 +60,19 @@ def unused_low_bits(words: NDArray[Any]) -> int:
     return max((used & -used).bit_length() - 1, 0)
 
 
-def narrowed(words: NDArray[Any], kind: str) -> tuple[Span, NDArray[Any]]:
-    """Take from bit patterns what all of them share.
+def stripped(words: NDArray[Any], kind: str) -> tuple[BitRange, NDArray[Any]]:
+    """Frame-of-reference coding: take out the common trailing zeros, and the minimum.
 
-    >>> narrowed(np.array([-8, 4, 40], "i4").view("u4"), "i")
-    (Span(shift=2, minimum=536870910, bits=4), array([ 0,  3, 12], dtype=uint32))
+    >>> stripped(np.array([-8, 4, 40], "i4").view("u4"), "i")
+    (BitRange(shift=2, minimum=536870910, bits=4), array([ 0,  3, 12], dtype=uint32))
     """
     shift = unused_low_bits(words)
     values = ordered(words >> shift, kind, 8 * words.itemsize - shift)
     minimum = int(values.min())
     values -= minimum
-    return Span(shift, minimum, int(values.max()).bit_length()), values
+    return BitRange(shift, minimum, int(values.max()).bit_length()), values
 
 
-def widened(span: Span, values: NDArray[Any], kind: str) -> Any:
-    """Undo `narrowed`."""
-    return unordered(values + span.minimum, kind, 8 * values.itemsize - span.shift) << span.shift
+def restored(used: BitRange, values: NDArray[Any], kind: str) -> Any:
+    """Undo `stripped`."""
+    return unordered(values + used.minimum, kind, 8 * values.itemsize - used.shift) << used.shift

@@ -9,14 +9,14 @@ from lic_formats.container.layout.frame import DTYPES
 from lic_formats.samples import planes
 from lic_formats.samples.block import decode_block, encode_block
 from tests.formats import FUZZ_CASES
-from tests.samples.blocks import blocks, drawn, fuzz, noise, smooth, with_holes
+from tests.samples.blocks import blocks, fuzz, generated, noise, smooth, with_nodata
 from tests.samples.plain import CODECS, EVERYTHING, guarded, recording
 from tests.support import assert_identical
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 SHAPE = (3, 60, 70, 1)
-COUNTS = drawn("photo", SHAPE)
+COUNTS = generated("photo", SHAPE)
 
 
 def round_trip(block, codec=CODECS["deep"]):
@@ -56,8 +56,8 @@ def test_odd_bit_patterns_among_the_samples_come_back(name, share):
     words = block.view(f"u{block.real.itemsize}")
     top = int(np.iinfo(words.dtype).max)
     odd = np.array([0, 1, top // 2 + 1, top // 2, top // 2 - 5, top, top - 9], words.dtype)
-    chosen = drawn("noise", words.shape, seed=4) < share
-    words[chosen] = odd[drawn("noise", words.shape, seed=5)[chosen] % len(odd)]
+    chosen = generated("noise", words.shape, seed=4) < share
+    words[chosen] = odd[generated("noise", words.shape, seed=5)[chosen] % len(odd)]
     round_trip(block)
 
 
@@ -94,7 +94,7 @@ def test_decimals_are_found_though_no_two_are_neighbours():
 
 
 def test_bands_on_the_last_axis_become_slices_each_with_its_own_scale():
-    bands = drawn("photo", (1, 60, 70, 6))[0]
+    bands = generated("photo", (1, 60, 70, 6))[0]
     expected = np.moveaxis(bands - bands.min(axis=(0, 1)), 2, 0)[..., None]
     scaled = bands * np.linspace(0.31, 1.73, 6) + np.arange(6)
     for block in scaled[None], scaled[..., None]:
@@ -102,14 +102,14 @@ def test_bands_on_the_last_axis_become_slices_each_with_its_own_scale():
         assert_identical(tile, expected)
 
 
-def test_more_bands_than_are_turned_keep_their_own_scales():
-    bands = drawn("photo", (1, 50, 50, 40))[0, ..., None]
+def test_bands_too_many_to_transpose_keep_their_own_scales():
+    bands = generated("photo", (1, 50, 50, 40))[0, ..., None]
     [tile] = handed_over(bands * np.linspace(0.31, 1.73, 40)[:, None])
     assert_identical(tile, bands - bands.min(axis=(0, 1)))
 
 
 def test_a_flat_codec_gets_bands_and_not_rows():
-    bands = drawn("photo", (1, 20, 30, 5))[0]
+    bands = generated("photo", (1, 20, 30, 5))[0]
     assert np.array_equal(np.dstack(handed_over(bands[..., None], deep=False)), bands)
 
 
@@ -127,16 +127,16 @@ def test_a_mask_reaches_the_codec_as_zeros_and_ones(dtype):
 
 @pytest.mark.parametrize("fill", [np.nan, -9999, 1e20, np.inf])
 def test_a_fill_value_becomes_a_mask(fill):
-    block = with_holes(COUNTS.astype("f4"), fill)
+    block = with_nodata(COUNTS.astype("f4"), fill)
     mask, tile = handed_over(block)
-    true = block == COUNTS
-    assert np.array_equal(mask, ~true)
-    assert np.array_equal(tile[true], COUNTS[true] - COUNTS[true].min())
+    valid = block == COUNTS
+    assert np.array_equal(mask, ~valid)
+    assert np.array_equal(tile[valid], COUNTS[valid] - COUNTS[valid].min())
     assert not tile[:, 2:9, 3:14].any()
 
 
 def test_a_background_label_is_no_fill_value():
-    labels = drawn("noise", (3, 6, 7, 1)).repeat(9, axis=1).repeat(9, axis=2).astype("u4")
+    labels = generated("noise", (3, 6, 7, 1)).repeat(9, axis=1).repeat(9, axis=2).astype("u4")
     assert len(handed_over(np.where(labels < 99, 0, labels + 10**8))) == 1
 
 
@@ -193,8 +193,8 @@ def test_a_slice_that_the_codec_gives_up_on_is_stored_alone():
 
 
 def test_channels_that_become_depth_never_exceed_a_tile(monkeypatch):
-    monkeypatch.setattr(planes, "_MOST_PIXELS", 1000)
-    tiles = handed_over(drawn("photo", (1, 20, 20, 5)))
+    monkeypatch.setattr(planes, "_MAX_PIXELS", 1000)
+    tiles = handed_over(generated("photo", (1, 20, 20, 5)))
     assert [tile.shape for tile in tiles] == [(2, 20, 20, 1), (2, 20, 20, 1), (20, 20)]
 
 

@@ -2,16 +2,16 @@ from unittest import mock
 
 import pytest
 
-from lic_formats.samples.wide import bins, codes, groups, holes, lattice, table
+from lic_formats.samples.wide import bins, codes, dictionary, groups, masking, scale_offset
 from tests.samples import frozen
 
-_STEPS = {
-    "holes": (holes, "restore"),
+_STAGES = {
+    "masking": (masking, "restore"),
     "groups": (groups, "part"),
-    "table": (table, "undo"),
-    "lattice": (lattice, "undo"),
-    "corrections": (lattice, "decode_numbers"),
-    "shared": (lattice, "_used"),
+    "dictionary": (dictionary, "undo"),
+    "scale_offset": (scale_offset, "undo"),
+    "corrections": (scale_offset, "decode_numbers"),
+    "shared": (scale_offset, "_used"),
     "bins": (bins, "join"),
     "differences": (codes, "_half"),
     "digits": (codes, "_reflected"),
@@ -31,26 +31,26 @@ def test_no_golden_payload_is_left_out():
     ("name", "expected"),
     {
         "steps": "",
-        "ids": "table",
-        "curve": "table",
-        "decimals": "lattice bins",
-        "scaled": "lattice corrections shared",
-        "scaled_with_holes": "holes lattice corrections shared",
-        "scaled_finely": "lattice corrections",
-        "gain_by_slice": "groups lattice corrections shared",
-        "gain_by_channel": "groups lattice",
-        "gain_by_column": "groups lattice",
+        "ids": "dictionary",
+        "curve": "dictionary",
+        "decimals": "scale_offset bins",
+        "scaled": "scale_offset corrections shared",
+        "scaled_with_holes": "masking scale_offset corrections shared",
+        "scaled_finely": "scale_offset corrections",
+        "gain_by_slice": "groups scale_offset corrections shared",
+        "gain_by_channel": "groups scale_offset",
+        "gain_by_column": "groups scale_offset",
         "around_zero": "bins",
-        "two_fills": "holes bins",
-        "wide_counts": "holes bins",
+        "two_fills": "masking bins",
+        "wide_counts": "masking bins",
         "smooth_single": "bins differences",
         "smooth_double": "bins differences",
         "grey_as_colour": "bins digits",
     }.items(),
 )
-def test_every_step_is_really_in_a_payload(name, expected, monkeypatch):
-    spies = {step: mock.Mock(wraps=getattr(*place)) for step, place in _STEPS.items()}
-    for step, spy in spies.items():
-        monkeypatch.setattr(*_STEPS[step], spy)
+def test_every_stage_is_really_in_a_payload(name, expected, monkeypatch):
+    spies = {stage: mock.Mock(wraps=getattr(*function)) for stage, function in _STAGES.items()}
+    for stage, spy in spies.items():
+        monkeypatch.setattr(*_STAGES[stage], spy)
     frozen.check(f"{name}.deep")
-    assert [step for step, spy in spies.items() if spy.called] == expected.split()
+    assert [stage for stage, spy in spies.items() if spy.called] == expected.split()

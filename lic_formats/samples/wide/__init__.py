@@ -1,8 +1,8 @@
-"""Floats and wide integers as small whole numbers, the *codes*, that a codec predicts well.
+"""Floats and wide integers as small unsigned integers, the *codes*, that a codec predicts well.
 
-Fill values are taken out as `holes`. A `mapping` then turns samples into codes, for the whole block
-or for each of its `groups`, and `codes` hands them to the codec. Every choice is made on a `probe`
-of a few thousand samples. A poor one costs bytes, but never a bit of a sample.
+`masking` takes out the nodata samples. A `mapping` then turns samples into codes, for the whole
+block or for each of its `groups`, and `codes` hands them to the codec. Every choice is made on a
+`probe` of a few thousand samples. A poor one costs bytes, but never a bit of a sample.
 """
 
 from typing import Any
@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.samples.planes import decode_planes, encode_planes
-from lic_formats.samples.wide import groups, holes, mapping, probe
+from lic_formats.samples.wide import groups, mapping, masking, probe
 from lic_formats.samples.wide.codes import decode_codes, encode_codes
-from lic_formats.samples.wide.keys import Notation
+from lic_formats.samples.wide.keys import Coded, SampleFormat
 from lic_formats.toolkit.fields import FieldReader, number
 
 __all__ = ["decode", "encode"]
@@ -22,25 +22,25 @@ __all__ = ["decode", "encode"]
 
 def encode(words: NDArray[Any], kind: str, codec: GuardedCodec) -> bytes:
     """Code the bit patterns of (depth, height, width, channels) samples of a numpy `kind`."""
-    notation = Notation.of(kind, words.dtype)
-    words = np.require(words, notation.word, ["C", "A", "W"])  # As the kernels are compiled.
+    fmt = SampleFormat.of(kind, words.dtype)
+    words = np.require(words, fmt.word, ["C", "A", "W"])  # As the kernels are compiled.
     patches = probe.patches(words)
-    fills = holes.fill_values(patches, notation)
-    mask = holes.mask(words, fills) if fills else None
-    grouping = groups.choose(words, mask, notation)
+    fills = masking.fill_values(patches, fmt)
+    mask = masking.mask(words, fills) if fills else None
+    grouping = groups.choose(words, mask, fmt)
     if grouping is groups.Grouping.WHOLE:
-        codes, mappings = _mapped(words, mask, notation, None if fills else patches)
+        codes, mappings = _mapped(words, mask, fmt, None if fills else patches)
     else:
         codes, mappings = np.empty_like(words), b""
         for index in grouping.indices(words.shape):
             own = np.ascontiguousarray(words[index])
-            codes[index], described = _mapped(own, groups.part(mask, index), notation)
-            mappings += described
+            codes[index], side_info = _mapped(own, groups.part(mask, index), fmt)
+            mappings += side_info
     return b"".join(
         [
             *map(number, [len(fills), *fills]),
             b"" if mask is None else encode_planes(mask, codec),
-            encode_codes(codes, mask, notation, codec),
+            encode_codes(codes, mask, fmt, codec),
             number(grouping),
             mappings,
         ]
@@ -50,31 +50,31 @@ def encode(words: NDArray[Any], kind: str, codec: GuardedCodec) -> bytes:
 def _mapped(
     words: NDArray[Any],
     mask: NDArray[np.uint8] | None,
-    notation: Notation,
+    fmt: SampleFormat,
     patches: NDArray[Any] | None = None,
-) -> tuple[NDArray[Any], bytes]:
+) -> Coded:
     if mask is not None:
-        words = holes.covered(words, mask, notation)
+        words = masking.inpainted(words, mask, fmt)
     patches = probe.patches(words, mask) if patches is None else patches
-    return mapping.apply(words, mask, patches, notation)
+    return mapping.apply(words, mask, patches, fmt)
 
 
 def decode(
     fields: FieldReader, shape: tuple[int, ...], word: np.dtype[Any], kind: str, codec: GuardedCodec
 ) -> Any:
     """Undo `encode`."""
-    notation = Notation.of(kind, word)
-    count = fields.number(holes.MOST_FILLS, "the number of fill values")
-    fills = [fields.number((1 << notation.bits) - 1, "a fill value") for _ in range(count)]
+    fmt = SampleFormat.of(kind, word)
+    count = fields.number(masking.MAX_FILLS, "the number of fill values")
+    fills = [fields.number((1 << fmt.bits) - 1, "a fill value") for _ in range(count)]
     mask = decode_planes(fields, shape, np.dtype(np.uint8), codec) if fills else None
-    codes = decode_codes(fields, shape, mask, notation, codec)
+    codes = decode_codes(fields, shape, mask, fmt, codec)
     grouping = groups.Grouping(fields.number(max(groups.Grouping), "the grouping"))
     if grouping is groups.Grouping.WHOLE:
-        words = mapping.undo(fields, codes, mask, notation)
+        words = mapping.undo(fields, codes, mask, fmt)
     else:
-        words = np.empty(shape, notation.word)
+        words = np.empty(shape, fmt.word)
         for index in grouping.indices(shape):
-            words[index] = mapping.undo(fields, codes[index], groups.part(mask, index), notation)
+            words[index] = mapping.undo(fields, codes[index], groups.part(mask, index), fmt)
     if mask is not None:
-        holes.restore(words, mask, fills)
+        masking.restore(words, mask, fills)
     return words.astype(word, copy=False)

@@ -14,8 +14,8 @@ from lic_formats.errors import PayloadError
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.samples.planes import decode_planes, encode_planes
 from lic_formats.samples.wide import binning, bins, probe
-from lic_formats.samples.wide.keys import Notation, narrowest
-from lic_formats.samples.words import Span
+from lic_formats.samples.wide.keys import SampleFormat, narrowest
+from lic_formats.samples.words import BitRange
 from lic_formats.toolkit.fields import FieldReader, number
 
 #: In place of the number of bits, which is at most 64.
@@ -23,34 +23,34 @@ _BINNED = 65
 
 
 def encode_codes(
-    codes: NDArray[Any], holes: NDArray[Any] | None, notation: Notation, codec: GuardedCodec
+    codes: NDArray[Any], nodata: NDArray[Any] | None, fmt: SampleFormat, codec: GuardedCodec
 ) -> bytes:
-    if codes.itemsize <= 2 or codes.max() < binning.CODES or probe.has_echoes(codes, holes):
+    if codes.itemsize <= 2 or codes.max() < binning.CODES or probe.has_repeats(codes, nodata):
         return _encode_digits(codes, codec)
-    keys = codes.astype(notation.word, copy=False)
-    chosen, orders = binning.for_integers(keys, holes), [0, 0, 0]
+    keys = codes.astype(fmt.word, copy=False)
+    chosen, orders = binning.for_integers(keys, nodata), [0, 0, 0]
     if not isinstance(chosen, bins.Bins):
-        orders, keys, holes = list(chosen), _differences(keys, chosen), None
+        orders, keys, nodata = list(chosen), _differences(keys, chosen), None
         chosen = binning.for_differences(keys)
-    numbers, described = bins.split(keys, holes, chosen)
-    return bytes([_BINNED, *orders]) + _encode_digits(numbers, codec) + described
+    numbers, side_info = bins.split(keys, nodata, chosen)
+    return bytes([_BINNED, *orders]) + _encode_digits(numbers, codec) + side_info
 
 
 def decode_codes(
     fields: FieldReader,
     shape: tuple[int, ...],
-    holes: NDArray[Any] | None,
-    notation: Notation,
+    nodata: NDArray[Any] | None,
+    fmt: SampleFormat,
     codec: GuardedCodec,
 ) -> NDArray[Any]:
     bits = fields.number(_BINNED, "the codes' width")
     if bits < _BINNED:
-        if bits > 8 * notation.word.itemsize:
+        if bits > 8 * fmt.word.itemsize:
             raise PayloadError(f"codes of {bits} bits are too wide for the samples")
         return _decode_digits(fields, bits, shape, codec)
     orders = [fields.number(probe.HIGHEST_ORDER, "the order of differences") for _ in range(3)]
     numbers = _decode_digits(fields, fields.number(16, "the bins' width"), shape, codec)
-    keys = bins.join(fields, numbers, None if any(orders) else holes, notation.word)
+    keys = bins.join(fields, numbers, None if any(orders) else nodata, fmt.word)
     if any(orders):
         keys ^= _half(keys)
     for axis, order in enumerate(orders):
@@ -60,7 +60,7 @@ def decode_codes(
 
 
 def _differences(codes: NDArray[Any], orders: tuple[int, ...]) -> Any:
-    """They wrap around, and no difference at all lies in the middle of the range."""
+    """They wrap around, and a difference of zero lies in the middle of the range."""
     for axis, order in enumerate(orders):
         for _ in range(order):
             codes = np.diff(codes, axis=axis, prepend=codes.dtype.type(0))
@@ -73,7 +73,7 @@ def _half(words: NDArray[Any]) -> int:
 
 def _digits(bits: int, codec: GuardedCodec) -> Iterator[tuple[int, int, np.dtype[Any]]]:
     """The lowest bit, the greatest value and the type of each digit, from the top."""
-    for lowest, width in Span(0, 0, bits).digits(codec.native.bits[-1]):
+    for lowest, width in BitRange(0, 0, bits).digits(codec.native.bits[-1]):
         yield lowest, (1 << width) - 1, np.min_scalar_type((1 << width) - 1)
 
 
@@ -103,7 +103,7 @@ def _decode_digits(
 
 
 def _reflected(digit: NDArray[Any], before: NDArray[Any], greatest: int) -> Any:
-    """Its own inverse.
+    """As in a reflected Gray code. It is its own inverse.
 
     >>> _reflected(np.uint8([2, 3, 0, 1]), np.uint8([0, 0, 1, 1]), greatest=3).tolist()
     [2, 3, 3, 2]

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.samples.wide import lattice, probe
-from lic_formats.samples.wide.keys import Notation
+from lic_formats.samples.wide import probe, scale_offset
+from lic_formats.samples.wide.keys import SampleFormat
 
 Index = tuple[slice, ...]
 
 #: A smaller group does not earn its description, nor the time to find it.
-_FEWEST_SAMPLES = 2048
+_MIN_SAMPLES = 2048
 #: Values must recur this often within a group before their absence from the next means anything.
-_FEWEST_MATCHES = 12
+_MIN_MATCHES = 12
 
 
 class Grouping(enum.IntEnum):
@@ -39,24 +39,24 @@ def part(mask: NDArray[Any] | None, index: Index) -> NDArray[Any] | None:
     return None if mask is None else np.ascontiguousarray(mask[index])
 
 
-def choose(words: NDArray[Any], mask: NDArray[Any] | None, notation: Notation) -> Grouping:
-    """Part a block of floats if one group keeps to a set of values, and the next to another."""
+def choose(words: NDArray[Any], mask: NDArray[Any] | None, fmt: SampleFormat) -> Grouping:
+    """Split a block of floats if one group keeps to a set of values, and the next to another."""
     for grouping in Grouping.CHANNELS, Grouping.SLICES, Grouping.COLUMNS:
         count = words.shape[grouping.axis]
-        if notation.kind == "f" and count > 1 and words.size >= count * _FEWEST_SAMPLES:
+        if fmt.kind == "f" and count > 1 and words.size >= count * _MIN_SAMPLES:
             pair = grouping.index(count // 2 - 1), grouping.index(count // 2)
             one, other = (
                 probe.patches(np.ascontiguousarray(words[index]), part(mask, index))
                 for index in pair
             )
-            if _keep_apart(one, other, notation):
+            if _are_disjoint(one, other, fmt):
                 return grouping
     return Grouping.WHOLE
 
 
-def _keep_apart(one: NDArray[Any], other: NDArray[Any], notation: Notation) -> bool:
+def _are_disjoint(one: NDArray[Any], other: NDArray[Any], fmt: SampleFormat) -> bool:
     some = np.unique(one[::2])
     within, across = (len(np.intersect1d(some, patches[1::2])) for patches in (one, other))
-    if within < _FEWEST_MATCHES or 4 * across > within:
+    if within < _MIN_MATCHES or 4 * across > within:
         return False
-    return 2 * within > len(some) or lattice.find(one, notation) is not None
+    return 2 * within > len(some) or scale_offset.find(one, fmt) is not None

@@ -1,4 +1,4 @@
-"""Keys: bit patterns without their unused low bits, which sort as the samples' values do."""
+"""Sort keys: bit patterns without their unused low bits, which sort as the samples' values do."""
 
 from typing import Any, NamedTuple
 
@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 from lic_formats.samples.words import ordered, unordered, unused_low_bits
 from lic_formats.toolkit.fields import FieldReader
 
+#: Codes, and the side information that a decoder needs beside them.
+Coded = tuple[NDArray[Any], bytes]
+
 _FRACTION_BITS = {16: 10, 32: 23, 64: 52}
 
 
-class Notation(NamedTuple):
+class SampleFormat(NamedTuple):
     """How words stand for numbers. Words and keys are held in 32 or 64 bits.
 
-    >>> halves = Notation("f", 32).fitted(np.float32([-1.5, 2]).view("u4"))
+    >>> halves = SampleFormat("f", 32).fitted(np.float32([-1.5, 2]).view("u4"))
     >>> halves.shift, halves.fraction_bits, halves.keys(np.float32([-1.5, 2]).view("u4")).tolist()
     (22, 1, [256, 768])
     """
@@ -26,7 +29,7 @@ class Notation(NamedTuple):
     shift: int = 0
 
     @classmethod
-    def of(cls, kind: str, word: np.dtype[Any]) -> "Notation":
+    def of(cls, kind: str, word: np.dtype[Any]) -> "SampleFormat":
         return cls({"c": "f", "b": "u"}.get(kind, kind), 8 * word.itemsize)
 
     @property
@@ -42,11 +45,11 @@ class Notation(NamedTuple):
         """How many bits of a float's key lie below its exponent."""
         return _FRACTION_BITS[self.bits] - self.shift
 
-    def fitted(self, words: NDArray[Any]) -> "Notation":
+    def fitted(self, words: NDArray[Any]) -> "SampleFormat":
         """With as many bits left out as these words allow."""
         return self._replace(shift=min(unused_low_bits(words), self._widest_shift))
 
-    def read_shift(self, fields: FieldReader) -> "Notation":
+    def read_shift(self, fields: FieldReader) -> "SampleFormat":
         return self._replace(shift=fields.number(self._widest_shift, "the shift"))
 
     def keys(self, words: NDArray[Any]) -> Any:

@@ -7,72 +7,69 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.samples.wide import binning, bins, lattice, probe, table
-from lic_formats.samples.wide.keys import Notation, narrowest
+from lic_formats.samples.wide import binning, bins, dictionary, probe, scale_offset
+from lic_formats.samples.wide.keys import Coded, SampleFormat, narrowest
 from lic_formats.toolkit.fields import FieldReader, number
 
 
 class Mapping(enum.IntEnum):
-    STEPS = 0
-    TABLE = 1
-    LATTICE = 2
+    FRAME_OF_REFERENCE = 0
+    DICTIONARY = 1
+    SCALE_OFFSET = 2
     BINS = 3
 
 
 def apply(
-    words: NDArray[Any], holes: NDArray[Any] | None, patches: NDArray[Any], notation: Notation
-) -> tuple[NDArray[Any], bytes]:
-    """The codes, and what a decoder needs beside them."""
-    mapping, (codes, described) = _first_that_serves(words, holes, patches, notation)
-    return codes, number(mapping) + described
+    words: NDArray[Any], nodata: NDArray[Any] | None, patches: NDArray[Any], fmt: SampleFormat
+) -> Coded:
+    mapping, (codes, side_info) = _choose(words, nodata, patches, fmt)
+    return codes, number(mapping) + side_info
 
 
 def undo(
-    fields: FieldReader, codes: NDArray[Any], holes: NDArray[Any] | None, notation: Notation
+    fields: FieldReader, codes: NDArray[Any], nodata: NDArray[Any] | None, fmt: SampleFormat
 ) -> Any:
     match fields.number(max(Mapping), "the mapping"):
-        case Mapping.STEPS:
-            highest = (1 << notation.bits) - 1
-            least, step = (
-                fields.number(highest, "the least key"),
-                fields.number(highest, "the step"),
-            )
-            keys = np.multiply(codes, notation.word.type(step), dtype=notation.word)
+        case Mapping.FRAME_OF_REFERENCE:
+            highest = (1 << fmt.bits) - 1
+            least = fields.number(highest, "the least key")
+            step = fields.number(highest, "the step")
+            keys = np.multiply(codes, fmt.word.type(step), dtype=fmt.word)
             keys += least
-            return notation.words(keys)
-        case Mapping.TABLE:
-            return table.undo(fields, codes, notation)
-        case Mapping.LATTICE:
-            return lattice.undo(fields, codes, holes, notation)
+            return fmt.words(keys)
+        case Mapping.DICTIONARY:
+            return dictionary.undo(fields, codes, fmt)
+        case Mapping.SCALE_OFFSET:
+            return scale_offset.undo(fields, codes, nodata, fmt)
         case _:
-            notation = notation.read_shift(fields)
-            return notation.words(bins.join(fields, codes, holes, notation.word))
+            fmt = fmt.read_shift(fields)
+            return fmt.words(bins.join(fields, codes, nodata, fmt.word))
 
 
-def _first_that_serves(
-    words: NDArray[Any], holes: NDArray[Any] | None, patches: NDArray[Any], notation: Notation
-) -> tuple[Mapping, tuple[NDArray[Any], bytes]]:
-    found = table.census(words, patches, notation)
-    grid = lattice.find(patches, notation)
-    if found and grid and (result := lattice.apply_to_census(grid, found, holes, notation)):
-        return Mapping.LATTICE, result
-    # A long table is the last resort: a lattice, or a codec that meets repeats, does without.
-    if found and found.is_long() and (grid or probe.has_echoes(words, holes)):
+def _choose(
+    words: NDArray[Any], nodata: NDArray[Any] | None, patches: NDArray[Any], fmt: SampleFormat
+) -> tuple[Mapping, Coded]:
+    found = dictionary.find_distinct(words, patches, fmt)
+    scaling = scale_offset.find(patches, fmt)
+    if found and scaling and (coded := scale_offset.apply_distinct(scaling, found, nodata, fmt)):
+        return Mapping.SCALE_OFFSET, coded
+    # A long dictionary is the last resort: a scaling, or a codec that meets repeats, does without.
+    if found and found.is_long() and (scaling or probe.has_repeats(words, nodata)):
         found = None
-    if found and table.pays(found, patches, notation):
-        return Mapping.TABLE, table.apply(found, notation)
-    if grid and (result := lattice.apply(grid, words, holes, notation)):
-        return Mapping.LATTICE, result
-    if notation.kind != "f" or (found and len(found.words) == 1):
-        return Mapping.STEPS, _in_steps(notation.keys(words), notation.keys(patches))
-    notation = notation.fitted(words)
-    keys = notation.keys(words)
-    codes, described = bins.split(keys, holes, binning.for_floats(keys, holes, notation))
-    return Mapping.BINS, (codes, number(notation.shift) + described)
+    if found and dictionary.pays(found, patches, fmt):
+        return Mapping.DICTIONARY, dictionary.apply(found, fmt)
+    if scaling and (coded := scale_offset.apply(scaling, words, nodata, fmt)):
+        return Mapping.SCALE_OFFSET, coded
+    if fmt.kind != "f" or (found and len(found.words) == 1):
+        return Mapping.FRAME_OF_REFERENCE, _frame_of_reference(fmt.keys(words), fmt.keys(patches))
+    fmt = fmt.fitted(words)
+    keys = fmt.keys(words)
+    codes, side_info = bins.split(keys, nodata, binning.for_floats(keys, nodata, fmt))
+    return Mapping.BINS, (codes, number(fmt.shift) + side_info)
 
 
-def _in_steps(keys: NDArray[Any], patches: NDArray[Any]) -> tuple[NDArray[Any], bytes]:
-    """Count from the least key, in the longest steps that meet every key."""
+def _frame_of_reference(keys: NDArray[Any], patches: NDArray[Any]) -> Coded:
+    """Subtract the least key, and divide by the greatest common divisor."""
     least, last = int(keys.min()), int(keys.max())
     codes = keys - least
     step = math.gcd(int(np.gcd.reduce(patches - least, axis=None)), last - least) or 1

@@ -1,7 +1,7 @@
 """Lists of signed numbers of up to 64 bits, for the tables that go with a mapping.
 
-Each is its magnitude's bit length, by an adaptive model, and then as many plain bits: those of the
-magnitude below its first, and the sign.
+Each is its magnitude's bit length, by an adaptive model, and then as many raw bits: the sign, and
+the magnitude without its leading 1. That is an Elias gamma code with a learnt prefix.
 """
 
 from typing import Any
@@ -26,11 +26,11 @@ _LENGTHS = 65
 #: The context is the length before: 0, 1, or more.
 _CONTEXTS = 3
 _BITS_AT_ONCE = 16
-_MOST_BYTES_EACH = 12
+_MAX_BYTES_EACH = 12
 
 
 def encode_numbers(numbers: NDArray[Any]) -> bytes:
-    coder = encoder(_MOST_BYTES_EACH * (numbers.size + 1))
+    coder = encoder(_MAX_BYTES_EACH * (numbers.size + 1))
     _code_numbers(coder, symbol_models(_CONTEXTS, _LENGTHS), numbers.astype(np.int64).ravel())
     return sized(finish(coder))
 
@@ -56,10 +56,10 @@ def _code_numbers(coder: Coder, models: Array, numbers: Array) -> None:
         length = code_symbol(coder, models, min(length, _CONTEXTS - 1), known)
         if length == 0:
             continue
-        plain, coded = magnitude << one | np.uint64(is_negative), np.uint64(0)
+        raw, coded = magnitude << one | np.uint64(is_negative), np.uint64(0)
         for done in range(0, length, _BITS_AT_ONCE):
             count = min(length - done, _BITS_AT_ONCE)
-            part = np.int64(plain >> np.uint64(done)) & (1 << count) - 1
+            part = np.int64(raw >> np.uint64(done)) & (1 << count) - 1
             coded |= np.uint64(code_bits(coder, part, count)) << np.uint64(done)
         magnitude = one << np.uint64(length - 1) | coded >> one
         numbers[at] = np.int64(np.uint64(0) - magnitude if coded & one else magnitude)

@@ -10,11 +10,11 @@ _PATCHES = 128
 _SIDE = 6
 #: The golden ratio in 32 bits. Its multiples spread evenly and follow no grid.
 _GOLDEN = 0x9E3779B9
-#: Where some samples are holes, the fullest of this many times as many patches are taken.
-_SPARE = 4
+#: Where some samples are nodata, the fullest of this many times as many patches are taken.
+_OVERSAMPLING = 4
 #: If less of the patches differs from a background, patches are sought where something does.
 _NEARLY_EMPTY = 1 / 16
-_ECHO_SHARE = 1 / 8
+_REPEAT_SHARE = 1 / 8
 #: How often differences may be taken along one axis.
 HIGHEST_ORDER = 3
 
@@ -26,20 +26,21 @@ class Roughness(NamedTuple):
     errors: NDArray[np.float64]
 
 
-def patches(block: NDArray[Any], holes: NDArray[Any] | None = None) -> Any:
+def patches(block: NDArray[Any], nodata: NDArray[Any] | None = None) -> Any:
     """An array of (patches, rows, columns), each of one channel of a block."""
-    return block.take(_places(block, holes))
+    return block.take(_indices(block, nodata))
 
 
-def boxes(block: NDArray[Any], holes: NDArray[Any] | None = None) -> Any:
-    """Patches as (patches, slices, rows, columns), with the same places in an adjacent slice."""
-    places, size = _places(block, holes), block[0].size
+def boxes(block: NDArray[Any], nodata: NDArray[Any] | None = None) -> Any:
+    """Patches as (patches, slices, rows, columns), with the same positions in an adjacent slice."""
+    indices, size = _indices(block, nodata), block[0].size
     if len(block) == 1:
-        return block.take(places[:, None])
-    return block.take(np.stack([np.where(places < size, places + size, places - size), places], 1))
+        return block.take(indices[:, None])
+    adjacent = np.where(indices < size, indices + size, indices - size)
+    return block.take(np.stack([adjacent, indices], 1))
 
 
-def _places(block: NDArray[Any], holes: NDArray[Any] | None) -> Any:
+def _indices(block: NDArray[Any], nodata: NDArray[Any] | None) -> Any:
     depth, height, width, channels = block.shape
     rows = min(height, max(_SIDE, _SIDE**2 // width))
     columns = min(width, _SIDE**2 // rows)
@@ -51,39 +52,40 @@ def _places(block: NDArray[Any], holes: NDArray[Any] | None) -> Any:
         corners = np.ravel_multi_index((z, row * rows, column * columns, channel), block.shape)
         return np.add.outer(corners, within)
 
-    chosen = of_cells(_spread(math.prod(cells), _PATCHES * (1 if holes is None else _SPARE)))
-    if holes is not None:
-        missing = np.count_nonzero(holes.take(chosen), axis=(1, 2))
-        chosen = chosen[missing <= np.sort(missing)[len(missing) // _SPARE]]
-        chosen = chosen[_spread(len(chosen), _PATCHES)]
+    count = _PATCHES * (1 if nodata is None else _OVERSAMPLING)
+    chosen = of_cells(_stratified(math.prod(cells), count))
+    if nodata is not None:
+        missing = np.count_nonzero(nodata.take(chosen), axis=(1, 2))
+        chosen = chosen[missing <= np.sort(missing)[len(missing) // _OVERSAMPLING]]
+        chosen = chosen[_stratified(len(chosen), _PATCHES)]
 
     found = block.take(chosen)
     background = np.sort(found[:, 0, 0])[len(found) // 2]
     if np.count_nonzero(found != background) >= _NEARLY_EMPTY * found.size:
         return chosen
     others = np.flatnonzero(block != background)
-    z, y, x, channel = np.unravel_index(others[_spread(len(others), _PATCHES)], block.shape)
+    z, y, x, channel = np.unravel_index(others[_stratified(len(others), _PATCHES)], block.shape)
     busy = np.ravel_multi_index((z, y // rows, x // columns, channel), cells, mode="clip")
-    return np.concatenate([chosen[::_SPARE], of_cells(np.unique(busy))])
+    return np.concatenate([chosen[::_OVERSAMPLING], of_cells(np.unique(busy))])
 
 
-def has_echoes(block: NDArray[Any], holes: NDArray[Any] | None) -> bool:
+def has_repeats(block: NDArray[Any], nodata: NDArray[Any] | None) -> bool:
     """Whether samples often equal the one before along some axis, and not by chance.
 
     Then their low bits are no noise, however rough they look. A background does not count.
     """
-    places = _spread(block.size, _PATCHES * _SIDE)
-    places = places if holes is None else places[holes.take(places) == 0]
-    if not places.size:
+    indices = _stratified(block.size, _PATCHES * _SIDE)
+    indices = indices if nodata is None else indices[nodata.take(indices) == 0]
+    if not indices.size:
         return False
-    samples, stride = block.take(places), 1
+    samples, stride = block.take(indices), 1
     values, counts = np.unique(samples, return_counts=True)
     counted = samples != values[counts.argmax()]
-    places, samples = places[counted], samples[counted]
+    indices, samples = indices[counted], samples[counted]
     for length in block.shape[::-1]:
-        steps = samples - block.take(places - stride, mode="wrap")
-        echoes = np.count_nonzero(steps == 0) - np.count_nonzero((steps == 1) | (~steps == 0))
-        if length > 1 and echoes > _ECHO_SHARE * len(places) + 1:
+        steps = samples - block.take(indices - stride, mode="wrap")
+        repeats = np.count_nonzero(steps == 0) - np.count_nonzero((steps == 1) | (~steps == 0))
+        if length > 1 and repeats > _REPEAT_SHARE * len(indices) + 1:
             return True
         stride *= length
     return False
@@ -121,7 +123,7 @@ def log2(numbers: NDArray[np.float64]) -> Any:
     return (numbers.view(np.int64) - (1023 << 52)) / 2**52
 
 
-def _spread(total: int, wanted: int) -> Any:
+def _stratified(total: int, wanted: int) -> Any:
     """One number below `total` from each of `wanted` equal ranges, or all of them."""
     count = max(min(total, wanted), 1)
     order = np.arange(min(total, wanted))
