@@ -30,7 +30,8 @@ hookimpl = pluggy.HookimplMarker("lic_formats")
 OptionValue: TypeAlias = bool | int | float | str
 Decoder: TypeAlias = "Callable[[bytes, tuple[int, ...], Any], NDArray[Any]]"
 
-#: Keywords that the core's own functions take, so that no format may have an option of the name.
+#: The core's keywords in its first release, which no option may be named as. The list cannot grow
+#: without breaking plugins, so a later keyword gives way to a format's option of its name.
 _RESERVED = frozenset(
     {
         *("format", "image", "path", "threads", "verify", "tile_size", "multichannel"),

@@ -9,7 +9,7 @@ import pytest
 from tests.cli.folders import picture
 from tests.support import ROOT, run, run_python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):

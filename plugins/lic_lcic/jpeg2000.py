@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, Jpeg2KImagePlugin, features
 
-from lic_formats.errors import PluginError, UnsupportedFileError
+from lic_formats import PluginError, UnsupportedFileError
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.jit import Array
 
