@@ -72,7 +72,7 @@ def mixture_terms(heavy_weight: Lanes | Float) -> tuple[Lanes | Float, Lanes | F
 
 @helper
 def _edge(distance: Lanes, heavy_weight: Lanes, inside: Lanes, end: Float) -> tuple[Lanes, ...]:
-    """At one edge of a value: the CDF from -1 to 1, and its derivatives by z and by the heavy weight."""
+    """At one edge of a value: the CDF from -1 to 1, and its derivatives by z and heavy weight."""
     inv_norm = 1 / square_root(1 + distance * distance)
     squashed = select(inside, distance * inv_norm, end)
     heavy = _smoothstep(squashed)
