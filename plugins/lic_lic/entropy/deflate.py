@@ -1,7 +1,7 @@
 """Writes raw Deflate (RFC 1951), several times as fast as zlib's fastest level.
 
-It is for streams in which Huffman codes gain most: a match is looked up once, and taken only if it
-is long enough to pay. Any inflater reads the result.
+It is for streams in which Huffman codes gain most: parsing is greedy, with one probe of a hash
+table, and takes only matches that pay. Any inflater reads the result.
 
 >>> import zlib
 >>> parts = [np.arange(900).astype(np.uint8), np.zeros(5, np.uint8)]
@@ -17,26 +17,26 @@ import numpy as np
 from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
 from lic_formats.toolkit.lanes import first_one
 from lic_lic.entropy import huffman
+from lic_lic.primitives.hashing import multiplicative_hash
+from lic_lic.primitives.vectors import BITS_OF_ONE, MANTISSA_BITS
 from lic_lic.primitives.words import WORD_BYTES, load_word, low_bits, store_word
 
-_WINDOW, _LONGEST_MATCH = 32_768, 258
+_WINDOW, _MAX_MATCH = 32_768, 258
 _SHORT_MATCH, _LONG_MATCH = 3, 7
-_DEAR_BITS = 5.3
+_HIGH_ENTROPY = 5.3  # bits per byte
 _PROBES = 1024
-_FRACTION_BITS = 23
-_INDEX_BITS = 14
-#: Of the places that a match covers, the last so many can be found again.
-_INDEXED_IN_MATCH = 6
-_SCRAMBLER = 0x2545F4914F6CDD1D
-#: A block ends with its part, unless that is shorter than the one, or after the other of tokens.
-_SHORTEST_BLOCK, _MOST_TOKENS = 256, 1 << 14
+_HASH_BITS = 14
+#: Of the positions that a match covers, the last so many enter the hash table.
+_HASHED_IN_MATCH = 6
+#: A block ends when it is full, or with its part if it has enough tokens by then.
+_MIN_TOKENS, _MAX_TOKENS = 256, 1 << 14
 
-# One table holds three alphabets: of bytes and lengths, of distances, and of a header's symbols.
+# One table holds three alphabets: literals and lengths, distances, and the header's code lengths.
 _END_OF_BLOCK, _FIRST_LENGTH, _DISTANCES, _HEADER, _SYMBOLS = 256, 257, 286, 316, 335
 _SOME_ZEROS, _MANY_ZEROS = _HEADER + 17, _HEADER + 18
 _HEADER_ORDER = np.array([16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15])
-_LONGEST_CODE, _LONGEST_HEADER_CODE = 15, 7
-_LONGEST_HEADER = 300  # bytes
+_MAX_CODE, _MAX_HEADER_CODE = 15, 7
+_MAX_HEADER = 300  # bytes
 _DYNAMIC_BLOCK = 2
 # A token is a symbol, and from these bits on the count and the value of its extra bits.
 _EXTRA_COUNT, _EXTRA = 9, 13
@@ -47,75 +47,76 @@ class _Block(NamedTuple):
     header_tokens: Array
     counts: Array  # [symbol]
     codes: Array  # [symbol], as `huffman` gives them
-    room: Array
+    scratch: Array
 
 
 def deflated(parts: Sequence[Array]) -> bytes:
     """Join the parts. Each gets codes of its own."""
-    data = np.concatenate([*parts, np.zeros(_LONGEST_MATCH + WORD_BYTES, np.uint8)])
+    data = np.concatenate([*parts, np.zeros(_MAX_MATCH + WORD_BYTES, np.uint8)])
     ends = np.cumsum([part.size for part in parts], dtype=np.int64)
-    tokens = np.empty(_MOST_TOKENS + 2, np.int32)
+    tokens = np.empty(_MAX_TOKENS + 2, np.int32)
     header_tokens, counts, codes = np.empty((3, _SYMBOLS), np.int32)
-    block = _Block(tokens, header_tokens, counts, codes, huffman.new_room(_DISTANCES))
-    blocks = len(parts) + data.size // _MOST_TOKENS
-    packed = np.empty(2 * data.size + blocks * _LONGEST_HEADER, np.uint8)
-    index = np.zeros(1 << _INDEX_BITS, np.uint32)
-    size = _deflate(data, ends, index, block, packed)
+    block = _Block(tokens, header_tokens, counts, codes, huffman.new_scratch(_DISTANCES))
+    blocks = len(parts) + data.size // _MAX_TOKENS
+    packed = np.empty(2 * data.size + blocks * _MAX_HEADER, np.uint8)
+    hash_table = np.zeros(1 << _HASH_BITS, np.uint32)
+    size = _deflate(data, ends, hash_table, block, packed)
     return packed[:size].tobytes()
 
 
 @kernel
-def _deflate(data: Array, ends: Array, index: Array, block: _Block, packed: Array) -> Int:
+def _deflate(data: Array, ends: Array, hash_table: Array, block: _Block, packed: Array) -> Int:
     at = count = position = np.int64(0)
     packed[0] = 0
     block.counts[:] = 0
     for part in range(ends.size):
-        shortest = _shortest_match(data[at : ends[part]], block.codes)
+        min_match = _min_match(data[at : ends[part]], block.codes)
         while at < ends[part]:
-            at, count = _match(data, at, ends[part], shortest, index, block, count)
-            if count >= _SHORTEST_BLOCK and at < ends[-1]:
+            at, count = _parse(data, at, ends[part], min_match, hash_table, block, count)
+            if count >= _MIN_TOKENS and at < ends[-1]:
                 position, count = _write_block(block, count, False, packed, position), np.int64(0)
     return _write_block(block, count, True, packed, position) + 7 >> 3
 
 
 @helper
-def _shortest_match(part: Array, counts: Array) -> Int:
-    """Short matches pay only where single bytes are dear."""
+def _min_match(part: Array, counts: Array) -> Int:
+    """Short matches pay only where literals are expensive."""
     counts[:] = 0
     probes = part[:: part.size // _PROBES | 1]
     for byte in probes:
         counts[byte] += 1
     bits = 0
     for count in counts:
-        bits += count * (_rough_log2(probes.size) - _rough_log2(count))
-    return _SHORT_MATCH if bits >= _DEAR_BITS * 2**_FRACTION_BITS * probes.size else _LONG_MATCH
+        bits += count * (_fixed_log2(probes.size) - _fixed_log2(count))
+    return _SHORT_MATCH if bits >= _HIGH_ENTROPY * 2**MANTISSA_BITS * probes.size else _LONG_MATCH
 
 
 @helper
-def _rough_log2(value: Int) -> Int:
-    """A float32's bits are nearly its logarithm, with so many _FRACTION_BITS."""
-    return np.int64(np.float32(value).view(np.int32)) - (127 << _FRACTION_BITS)
+def _fixed_log2(value: Int) -> Int:
+    """Nearly the logarithm, in fixed point with MANTISSA_BITS after the point."""
+    return np.int64(np.float32(value).view(np.int32)) - BITS_OF_ONE
 
 
 @helper
-def _match(
-    data: Array, at: Int, end: Int, shortest: Int, index: Array, block: _Block, count: Int
+def _parse(
+    data: Array, at: Int, end: Int, min_match: Int, hash_table: Array, block: _Block, count: Int
 ) -> tuple[Int, Int]:
     """Add tokens until the part ends or the block is full. Return `at` and `count` by then."""
-    tokens, counts, unused = block.tokens, block.counts, 64 - 8 * shortest
-    while at < end and count < _MOST_TOKENS:
+    tokens, counts, unused = block.tokens, block.counts, 64 - 8 * min_match
+    while at < end and count < _MAX_TOKENS:
         word = load_word(data, at)
-        key = _key(word << unused)
-        distance = at - np.int64(index[key])
-        index[key] = at
+        key = multiplicative_hash(word << unused, _HASH_BITS)
+        distance = at - np.int64(hash_table[key])
+        hash_table[key] = at
         is_equal = (load_word(data, at - distance) ^ word) << unused == 0
-        if is_equal and 0 < distance <= _WINDOW and at + shortest <= end:
+        if is_equal and 0 < distance <= _WINDOW and at + min_match <= end:
             length = min(_match_length(data, at, distance), end - at)
             _add(tokens, count, counts, _length_token(length))
             _add(tokens, count + 1, counts, _token(_DISTANCES, distance - 1, 1))
             at, count = at + length, count + 2
-            for inside in range(at - min(length - 1, _INDEXED_IN_MATCH), at):
-                index[_key(load_word(data, inside) << unused)] = inside
+            for inside in range(at - min(length - 1, _HASHED_IN_MATCH), at):
+                key = multiplicative_hash(load_word(data, inside) << unused, _HASH_BITS)
+                hash_table[key] = inside
         else:
             _add(tokens, count, counts, word & 255)
             at, count = at + 1, count + 1
@@ -123,28 +124,23 @@ def _match(
 
 
 @helper
-def _key(word: Int) -> Int:
-    return np.uint64(word) * np.uint64(_SCRAMBLER) >> np.uint64(64 - _INDEX_BITS)
-
-
-@helper
 def _match_length(data: Array, at: Int, distance: Int) -> Int:
-    for length in range(0, _LONGEST_MATCH, WORD_BYTES):
+    for length in range(0, _MAX_MATCH, WORD_BYTES):
         differing = load_word(data, at + length) ^ load_word(data, at + length - distance)
         if differing:
-            return min(length + (first_one(differing) >> 3), _LONGEST_MATCH)
-    return _LONGEST_MATCH
+            return min(length + (first_one(differing) >> 3), _MAX_MATCH)
+    return _MAX_MATCH
 
 
 @helper
 def _length_token(length: Int) -> Int:
-    return _DISTANCES - 1 if length == _LONGEST_MATCH else _token(_FIRST_LENGTH, length - 3, 2)
+    return _DISTANCES - 1 if length == _MAX_MATCH else _token(_FIRST_LENGTH, length - 3, 2)
 
 
 @helper
 def _token(first_symbol: Int, value: Int, leading_bits: Int) -> Int:
     """A symbol gives a value's octave and its `leading_bits` after the first (section 3.2.5)."""
-    extra = max((_rough_log2(value | 1) >> _FRACTION_BITS) - leading_bits, 0)
+    extra = max((_fixed_log2(value | 1) >> MANTISSA_BITS) - leading_bits, 0)
     symbol = first_symbol + (extra << leading_bits) + (value >> extra)
     return symbol | extra << _EXTRA_COUNT | low_bits(value, extra) << _EXTRA
 
@@ -158,12 +154,12 @@ def _add(tokens: Array, place: Int, counts: Array, token: Int) -> None:
 @routine
 def _write_block(block: _Block, count: Int, is_last: bool, packed: Array, position: Int) -> Int:
     """Write the tokens with codes that suit them (section 3.2.7), and clear their counts."""
-    tokens, header_tokens, counts, codes, room = block
+    tokens, header_tokens, counts, codes, scratch = block
     _add(tokens, count, counts, np.int64(_END_OF_BLOCK))
     for first, end in (0, _DISTANCES), (_DISTANCES, _HEADER):
-        huffman.assign(counts[first:end], np.int64(_LONGEST_CODE), codes[first:end], room)
+        huffman.assign(counts[first:end], np.int64(_MAX_CODE), codes[first:end], scratch)
     header_count = _list_code_lengths(codes[:_HEADER], header_tokens, counts)
-    huffman.assign(counts[_HEADER:], np.int64(_LONGEST_HEADER_CODE), codes[_HEADER:], room)
+    huffman.assign(counts[_HEADER:], np.int64(_MAX_HEADER_CODE), codes[_HEADER:], scratch)
     counts[:] = 0
 
     sizes = _DISTANCES - 257 | _HEADER - _DISTANCES - 1 << 5 | _HEADER_ORDER.size - 4 << 10
@@ -195,14 +191,14 @@ def _list_code_lengths(codes: Array, tokens: Array, counts: Array) -> Int:
 @routine
 def _write_tokens(tokens: Array, codes: Array, packed: Array, position: Int) -> Int:
     at, filled = position >> 3, position & 7
-    waiting = np.int64(packed[at])
+    bit_buffer = np.int64(packed[at])
     for token in tokens:
         code = codes[np.uint64(low_bits(token, _EXTRA_COUNT))]
         length = huffman.length_of(code)
-        waiting |= (huffman.bits_of(code) | token >> _EXTRA << length) << filled
+        bit_buffer |= (huffman.bits_of(code) | token >> _EXTRA << length) << filled
         filled += length + low_bits(token >> _EXTRA_COUNT, _EXTRA - _EXTRA_COUNT)
-        store_word(packed, at, waiting)
-        at, waiting, filled = at + (filled >> 3), waiting >> (filled & 56), filled & 7
+        store_word(packed, at, bit_buffer)
+        at, bit_buffer, filled = at + (filled >> 3), bit_buffer >> (filled & 56), filled & 7
     return 8 * at + filled
 
 

@@ -1,7 +1,7 @@
 """Canonical Huffman codes of a limited length, as Deflate has them (RFC 1951, section 3.2.2).
 
 >>> codes = np.empty(5, np.int32)
->>> assign(np.array([5, 0, 1, 1, 2]), 15, codes, new_room(5))
+>>> assign(np.array([5, 0, 1, 1, 2]), 15, codes, new_scratch(5))
 >>> [f"{bits_of(it):b}".zfill(length_of(it))[::-1] for it in codes if it]
 ['0', '110', '111', '10']
 """
@@ -15,7 +15,7 @@ _SYMBOL_BITS = 9
 _SORTING_GAPS = (57, 23, 10, 4, 1)
 
 
-def new_room(symbols: int) -> Array:
+def new_scratch(symbols: int) -> Array:
     return np.empty((3, 2 * symbols + (1 << _LENGTH_BITS)), np.int64)
 
 
@@ -31,9 +31,9 @@ def bits_of(code: Int) -> Int:
 
 
 @routine
-def assign(counts: Array, longest: Int, codes: Array, room: Array) -> None:
+def assign(counts: Array, max_length: Int, codes: Array, scratch: Array) -> None:
     """Give each symbol that occurs a code, and others 0. At least two get one."""
-    leaves, weights, depths = room[0], room[1], room[2]
+    leaves, weights, depths = scratch[0], scratch[1], scratch[2]
     used = 0
     for symbol in range(counts.size):
         if counts[symbol] or counts.size - symbol <= 2 - used:
@@ -44,18 +44,18 @@ def assign(counts: Array, longest: Int, codes: Array, room: Array) -> None:
     while True:  # Raising the rarest weights flattens the tree.
         for leaf in range(used):
             weights[leaf] = max(leaves[leaf] >> _SYMBOL_BITS, floor)
-        if _grow_tree(weights, used, depths) <= longest:
+        if _build_tree(weights, used, depths) <= max_length:
             break
         floor *= 2
     codes[:] = 0
     for leaf in range(used):
         codes[leaves[leaf] & (1 << _SYMBOL_BITS) - 1] = depths[leaf]
-    _number(codes, longest, weights)
+    _canonical_codes(codes, max_length, weights)
 
 
 @helper
 def _sort(values: Array) -> None:
-    """Shell's method."""
+    """Shellsort."""
     for gap in _SORTING_GAPS:
         for start in range(gap, values.size):
             value, at = values[start], start
@@ -66,7 +66,7 @@ def _sort(values: Array) -> None:
 
 
 @helper
-def _grow_tree(weights: Array, leaves: Int, depths: Array) -> Int:
+def _build_tree(weights: Array, leaves: Int, depths: Array) -> Int:
     """From the leaves' rising weights, find their depths. Return the greatest."""
     leaf, joined, root = 0, leaves, 2 * leaves - 2
     for node in range(leaves, root + 1):
@@ -86,18 +86,18 @@ def _grow_tree(weights: Array, leaves: Int, depths: Array) -> Int:
 
 
 @helper
-def _number(codes: Array, longest: Int, following: Array) -> None:
+def _canonical_codes(codes: Array, max_length: Int, next_code: Array) -> None:
     """Turn lengths into codes, which count up by length and then by symbol."""
-    for length in range(longest + 1):
-        following[length] = 0
+    for length in range(max_length + 1):
+        next_code[length] = 0
     for symbol in range(codes.size):
-        following[codes[symbol]] += 1
+        next_code[codes[symbol]] += 1
     first = 0
-    for length in range(1, longest + 1):
-        following[length], first = first, 2 * (first + following[length])
+    for length in range(1, max_length + 1):
+        next_code[length], first = first, 2 * (first + next_code[length])
     for symbol in range(codes.size):
-        length, backwards = codes[symbol], 0
+        length, reversed_bits = codes[symbol], 0
         for place in range(length):
-            backwards = 2 * backwards + (following[length] >> place & 1)
-        following[length] += 1
-        codes[symbol] = backwards << _LENGTH_BITS | length
+            reversed_bits = 2 * reversed_bits + (next_code[length] >> place & 1)
+        next_code[length] += 1
+        codes[symbol] = reversed_bits << _LENGTH_BITS | length

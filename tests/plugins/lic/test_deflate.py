@@ -27,13 +27,13 @@ def test_it_is_about_as_short_as_zlibs_fastest_level(name):
 
 
 @kernel
-def assign(counts, longest, codes, room):
-    huffman.assign(counts, longest, codes, room)
+def assign(counts, max_length, codes, scratch):
+    huffman.assign(counts, max_length, codes, scratch)
 
 
-def codes_for(counts, longest):
+def codes_for(counts, max_length):
     codes = np.empty(len(counts), np.int32)
-    assign(np.array(counts, np.int32), longest, codes, huffman.new_room(len(counts)))
+    assign(np.array(counts, np.int32), max_length, codes, huffman.new_scratch(len(counts)))
     return [f"{huffman.bits_of(it):b}".zfill(huffman.length_of(it))[::-1] for it in codes]
 
 
@@ -42,8 +42,8 @@ def test_the_codes_are_those_of_the_example_in_rfc_1951():
     assert codes_for([2, 2, 2, 2, 2, 4, 1, 1], 15) == expected
 
 
-@pytest.mark.parametrize("longest", [7, 15])
-def test_a_limited_code_is_still_complete(longest):
-    lengths = list(map(len, codes_for([2**it for it in range(19)], longest)))
-    assert max(lengths) <= longest
+@pytest.mark.parametrize("max_length", [7, 15])
+def test_a_limited_code_is_still_complete(max_length):
+    lengths = list(map(len, codes_for([2**it for it in range(19)], max_length)))
+    assert max(lengths) <= max_length
     assert sum(2.0**-it for it in lengths) == 1
