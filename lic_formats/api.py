@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lic_formats import registry
 from lic_formats.container.layout.frame import Palette
+from lic_formats.container.reading.container_file import ContainerFile
 from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike, Source, opened
@@ -114,13 +115,13 @@ def imread(
 def info(path: Source, *, frame: int = 0) -> Info:
     """Describe a file, given as a path, a stream or bytes. No pixel is decoded."""
     with opened(path) as stream:
-        reader = Reader(stream)
-    reader.check_length()
-    chosen = reader.frames[reader.frame_number(frame)]
+        file = ContainerFile(stream)
+    file.check_length()
+    chosen = file.frames[file.frame_number(frame)]
     return Info(
-        format=reader.format,
-        version=reader.contents.codec_version,
-        frames=len(reader.frames),
+        format=file.format,
+        version=file.contents.codec_version,
+        frames=len(file.frames),
         shape=chosen.shape,
         dtype=chosen.dtype,
         mode=chosen.pillow_mode,

@@ -6,8 +6,9 @@ import io
 import os
 import re
 import stat
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import IO, Self, TypeAlias
+from typing import IO, Any, Self, TypeAlias
 
 from lic_formats.errors import UsageError
 
@@ -16,6 +17,7 @@ Source: TypeAlias = PathLike | bytes | bytearray | memoryview | IO[bytes]
 
 # So many letters of a name, of up to four bytes each, leave room for a suffix in 255 bytes.
 _STEM = 56
+_LONGEST_READ = 1 << 30
 
 
 @contextlib.contextmanager
@@ -64,6 +66,44 @@ def read_up_to(stream: IO[bytes], count: int) -> bytes:
         pieces.append(piece)
         count -= len(piece)
     return b"".join(pieces)
+
+
+class ByteSource:
+    """Random access, from any thread, to what follows a seekable stream's position.
+
+    `length` and `read` are all that parsing and decoding ask of a file. It pickles if the stream
+    does.
+    """
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self._start = stream.tell()
+        stream.seek(0, os.SEEK_END)
+        self.length = stream.tell() - self._start
+        self._lock = threading.Lock()
+
+    def read(self, offset: int, count: int) -> bytes:
+        """As many of these bytes as the file has."""
+        start, count = self._start + min(offset, self.length), min(count, self.length - offset)
+        if type(self._stream) is io.FileIO and hasattr(os, "pread") and 0 < count < _LONGEST_READ:
+            # A forked child shares the file's position, which no lock of ours can guard.
+            data = os.pread(self._stream.fileno(), count, start)
+            is_short = 0 < len(data) < count
+            return data + self.read(offset + len(data), count - len(data)) if is_short else data
+        with self._lock:
+            self._stream.seek(start)
+            return read_up_to(self._stream, count)
+
+    def detach(self, length: int) -> None:
+        """Take the first `length` bytes into memory. The stream is not used again."""
+        data = self.read(0, length)
+        self._stream, self._start, self.length = io.BytesIO(data), 0, len(data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_lock": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
 
 
 def write_all(stream: IO[bytes], parts: Iterable[bytes]) -> None:
@@ -162,6 +202,40 @@ class PartialFile:
             with contextlib.suppress(OSError):
                 os.unlink(self.name)
             self.name = None
+
+
+class Output:
+    """Where bytes go: to a path by way of `file`, to a stream, or else into `parts`."""
+
+    def __init__(self, destination: PathLike | IO[bytes] | None) -> None:
+        self.path: str | None = None
+        self._stream: IO[bytes] | None = None
+        if isinstance(destination, str | os.PathLike):
+            self.path = os.fspath(destination)
+        else:
+            self._stream = destination
+        #: Made by the first write.
+        self.file: PartialFile | None = None
+        self.parts: list[bytes] = []
+        self._name_for: Callable[[str], str] = partial_name
+        self._flushes = False
+
+    def survive_a_kill(self) -> None:
+        """Flush a stream at each write from now on. Give a file a name that nobody deletes."""
+        self._name_for, self._flushes = recording_name, hasattr(self._stream, "flush")
+        if self.file:
+            self.file.rename(recording_name)
+
+    def write(self, parts: Iterable[bytes]) -> None:
+        if self.path is not None:
+            self.file = self.file or PartialFile.beside(self.path, self._name_for)
+            self.file.write(parts)
+        elif self._stream is None:
+            self.parts += parts
+        else:
+            write_all(self._stream, parts)
+            if self._flushes:
+                self._stream.flush()
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 from PIL import Image, ImageSequence
 
 from lic_formats.container.layout import envelope
+from lic_formats.files import ByteSource
 from lic_formats.toolkit.fields import sized
 
 ROOT = Path(__file__).parent.parent
@@ -41,7 +42,7 @@ def run(*command, cwd=None, before=None, timeout=600, **environment):
 
 def taken_apart(data):
     """A file's format name, header and tiles."""
-    opened = envelope.unseal(lambda count: data[:count], len(data), repair=False)
+    opened = envelope.read_envelope(ByteSource(io.BytesIO(data)), repair=False)
     return opened.format, opened.header, data[opened.length :]
 
 

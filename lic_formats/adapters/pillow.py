@@ -11,7 +11,8 @@ from PIL import Image, ImageFile
 from lic_formats import registry
 from lic_formats.container.layout.envelope import starts_as
 from lic_formats.container.layout.frame import Frame
-from lic_formats.container.reading.reader import Reader, within_memory
+from lic_formats.container.reading.container_file import within_memory
+from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import LimitError, PluginWarning, UsageError
 from lic_formats.images.exif import exif_of
 from lic_formats.images.pillow import mode_for, palette_of, pillow_palette, unpacked
@@ -42,12 +43,11 @@ class LicImageFile(ImageFile.ImageFile):
         self._select(0)
 
     def _select(self, position: int) -> None:
-        number = bisect.bisect_right(self._starts, position) - 1
-        frame = self._frames[number]
+        frame = self._frames[bisect.bisect_right(self._starts, position) - 1]
         _check_pixel_limit(frame, warn=position > 0)  # Image.open warns about the first itself.
         self._mode = mode_for(frame)
         self._size = frame.width, frame.height
-        self._position, self._frame_number = position, number
+        self._position = position
         self.palette = pillow_palette(frame.palette) if frame.palette else None
         self.info = copy.deepcopy(frame.metadata) if frame.metadata else {}
         self.tiff_tags = frame.tags
@@ -62,11 +62,11 @@ class LicImageFile(ImageFile.ImageFile):
 
     def load(self) -> Any:
         if self._im is None:
-            reader, number = self._detached_reader(), self._frame_number
-            places = reader.places(number, self._position - self._starts[number])
-            tiles = reader.tiles(places, salvage=ImageFile.LOAD_TRUNCATED_IMAGES)
+            tiles = self._detached_reader().tiles(
+                self._position, salvage=ImageFile.LOAD_TRUNCATED_IMAGES
+            )
             with within_memory():
-                self.im = unpacked(self._mode, self._size, ((at.box, it) for at, it in tiles))
+                self.im = unpacked(self._mode, self._size, tiles)
             self.readonly = 0
             if not self.is_animated:
                 self._reader = None

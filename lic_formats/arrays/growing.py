@@ -44,6 +44,7 @@ class GrowingArray:
         self, path: PathLike | IO[bytes], format: str | None, keywords: dict[str, Any]
     ) -> None:
         # A program that only reads does without these.
+        from lic_formats.container.writing.tile_shapes import WriteOptions
         from lic_formats.container.writing.writer import Writer
         from lic_formats.images import overrides, saving
 
@@ -51,7 +52,7 @@ class GrowingArray:
             raise UsageError(f"create_array takes no {keyword}; call append for each slice")
         self._writer = Writer(*saving.resolved(path, format, "create_array"))
         options, shared = saving.split_keywords(self._writer, keywords)
-        self._choices = self._writer.choices(options, **shared)
+        self._options = WriteOptions.checked(self._writer.installed, options, **shared)
         self._overrides = overrides.Overrides(keywords)
         self._multichannel = keywords.get("multichannel")
         self._first: Frame | None = None
@@ -90,7 +91,7 @@ class GrowingArray:
                 picture = picture._replace(frame=self._overrides.applied(picture.frame, 0))
             else:
                 _check_alike(picture.frame, self._first)
-            self._or_abort(lambda: self._writer.add_item(picture, self._choices))
+            self._or_abort(lambda: self._writer.add_item(picture, self._options))
             self._first = self._first or picture.frame
             self._count += 1
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lic_formats.arrays.indexing import select
-from lic_formats.container.reading.reader import Reader, within_memory
+from lic_formats.container.reading.container_file import within_memory
+from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import FileError, UsageError
 from lic_formats.files import Source, opened, seekable
 from lic_formats.settings import check_decoded_size, decoded_limit, thread_count

@@ -32,20 +32,20 @@ def verify(paths: tuple[str, ...], threads: int | None, as_json: bool) -> int:
     ]
     if not files and not unreadable:
         raise UsageError(f"there is no file of our formats in {', '.join(paths)}")
-    refusals = (_verdict(it.filename, explain(it, it.filename), []) for it in unreadable)
-    verdicts = []
+    refusals = (_result(it.filename, explain(it, it.filename), []) for it in unreadable)
+    results = []
     with progress(len(unreadable) + len(files)) as show:
-        for verdict in chain(refusals, (_check(path, threads) for path in files)):
-            verdicts.append(verdict)
-            show(len(verdicts), verdict["path"])
-            for problem in verdict["error"], *(it["error"] for it in verdict["damaged_tiles"]):
+        for result in chain(refusals, (_check(path, threads) for path in files)):
+            results.append(result)
+            show(len(results), result["path"])
+            for problem in result["error"], *(it["error"] for it in result["damaged_tiles"]):
                 if problem and not as_json:
-                    say(f"{verdict['path']}: {problem}")
-    failed = sum(not it["ok"] for it in verdicts)
+                    say(f"{result['path']}: {problem}")
+    failed = sum(not it["ok"] for it in results)
     if as_json:
-        say_json(verdicts)
+        say_json(results)
     else:
-        say(f"{len(verdicts) - failed:,} ok, {failed:,} failed")
+        say(f"{len(results) - failed:,} ok, {failed:,} failed")
     return int(failed > 0)
 
 
@@ -75,10 +75,10 @@ def _check(path: str, threads: int | None) -> dict[str, Any]:
             if not tiles:
                 reader.check_records()
     except (LicError, OSError) as error:
-        return _verdict(path, explain(error, path), tiles)
+        return _result(path, explain(error, path), tiles)
     flipped = "a bit of the header is flipped; `lic convert --salvage` repairs it"
-    return _verdict(path, flipped if reader.repaired else None, tiles)
+    return _result(path, flipped if reader.repaired else None, tiles)
 
 
-def _verdict(path: str, error: str | None, tiles: list[dict[str, Any]]) -> dict[str, Any]:
+def _result(path: str, error: str | None, tiles: list[dict[str, Any]]) -> dict[str, Any]:
     return {"path": path, "ok": not (error or tiles), "error": error, "damaged_tiles": tiles}

@@ -25,8 +25,8 @@ def unstretched(samples: NDArray[Any], maxval: int) -> NDArray[np.uint8]:
     """
     if maxval == 255:
         return samples
-    table: NDArray[np.uint8] = np.rint(np.arange(256) / 255 * maxval).astype(np.uint8)
-    return table[samples]
+    table = np.rint(np.arange(256) / 255 * maxval).astype(np.uint8)
+    return np.asarray(table[samples])
 
 
 def packed(rows: NDArray[Any], bits: int) -> NDArray[np.uint8]:

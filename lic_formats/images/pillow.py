@@ -29,9 +29,8 @@ _TAKES_CMYK_PALETTES = PILLOW_VERSION >= (12, 2)
 
 def pillow_picture(image: Image.Image) -> Picture:
     """The image's current frame, with its palette and metadata."""
-    from lic_formats.container.writing.writer import (
-        Picture,  # A program that only reads does without it.
-    )
+    # A program that only reads does without it.
+    from lic_formats.container.writing.writer import Picture
 
     image.load()  # Some formats complete `info`, or turn the image, only now.
     mode, (width, height) = image.mode, image.size

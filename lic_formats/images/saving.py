@@ -92,7 +92,7 @@ def split_keywords(
     """
     options, shared = {}, {}
     for key, value in keywords.items():
-        if key not in KEYWORDS or any(it.name == key for it in writer.format.options):
+        if key not in KEYWORDS or any(it.name == key for it in writer.installed.format.options):
             options[key] = value
         elif key in _WRITER_KEYWORDS:
             shared[key] = value

@@ -13,7 +13,7 @@ from hypothesis.extra.numpy import basic_indices
 
 import lic_formats
 from lic_formats import DamagedFileError, DamageWarning, LimitError, UsageError, encode, open_array
-from lic_formats.container.reading import decoding
+from lic_formats.container.reading import planner
 from tests.container.stacks import contents, counting_tiles, recorded, stack
 from tests.golden import FILES
 from tests.support import Pipe, assert_identical, flipped
@@ -92,7 +92,7 @@ def test_a_result_is_the_callers_own():
 
 
 def test_the_cache_holds_one_group_beyond_its_bound(data, monkeypatch):
-    monkeypatch.setattr(decoding, "_CACHE_BYTES", 1)
+    monkeypatch.setattr(planner, "_CACHE_BYTES", 1)
     array = open_array(data, threads=1)
     with counting_tiles() as decoded:
         for number in 0, 1, 2, 4, 5, 0:

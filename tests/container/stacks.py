@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 
 import lic_formats
-from lic_formats.container import coding
+from lic_formats.container.reading import decoder
 from lic_formats.container.reading.reader import Reader
 from lic_formats.testing import sample_image
 
@@ -40,11 +40,11 @@ def salvaged(data, **options):
 @contextlib.contextmanager
 def counting_tiles():
     """Gives a list that gets the shape of each tile that is decoded."""
-    shapes, decoded = [], coding.decoded
+    shapes, decoded = [], decoder.decode_payload
 
     def counted(payload, entry, shape, *others):
         shapes.append(shape)
         return decoded(payload, entry, shape, *others)
 
-    with mock.patch.object(coding, "decoded", counted):
+    with mock.patch.object(decoder, "decode_payload", counted):
         yield shapes

@@ -15,7 +15,7 @@ import lic_formats
 from lic_formats import DamagedFileError, LimitError, UnsupportedFileError, decode, encode
 from lic_formats.container.layout import catalogue, records
 from lic_formats.container.reading.reader import Reader
-from lic_formats.container.reading.source import Source
+from lic_formats.files import ByteSource
 from lic_formats.testing.fuzzing import mutated
 from lic_formats.toolkit.fields import FieldReader, number, sized
 from tests.container.stacks import contents, counting_tiles, recorded, salvaged, stack
@@ -290,7 +290,7 @@ def test_mutated_records_give_an_image_or_our_error(outcomes):
     try_all, found = outcomes
 
     def parts(data):
-        chain = list(records.chain(Source(io.BytesIO(data)), contents(data).records[0]))
+        chain = list(records.walk(ByteSource(io.BytesIO(data)), contents(data).records[0]))
         ends = [it.start for it in chain[1:]] + [chain[-1].end]
         return [
             (bytes([it.kind]), it.body, data[it.end : end])

@@ -13,7 +13,7 @@ import lic_formats
 from lic_formats import LimitError, UsageError, decode, encode, registry
 from lic_formats.container.layout.frame import Frame
 from lic_formats.container.reading.reader import Reader
-from lic_formats.container.writing import assembly, depths
+from lic_formats.container.writing import muxer, tile_shapes
 from lic_formats.container.writing.writer import Writer
 from lic_formats.images import saving
 from lic_formats.plugin import Codec, Format, Option
@@ -67,17 +67,17 @@ def test_frames_share_tiles_and_keep_their_own_modes_palettes_and_metadata():
 )
 def test_the_default_depth(shape, dtype, depth, tile):
     frame = Frame(*shape[1:], np.dtype(dtype), shape[:1])
-    choices = Writer(registry.by_name("lic")).choices({})
-    plan = depths.plan(frame, frame.stack, choices, recording=False)
-    assert plan.depth == depth
-    assert depths.grid(frame, depth, choices, is_halved=plan.is_halved)[1:] == tile
-    flat = Writer(registry.by_name("ptec")).choices({})
-    assert depths.plan(frame, frame.stack, flat, recording=False).depth == 1
+    options = tile_shapes.WriteOptions.checked(registry.by_name("lic"), {})
+    grouping = tile_shapes.grouping(frame, frame.stack, options)
+    assert grouping.depth == depth
+    assert tile_shapes.grid(frame, depth, options, is_halved=grouping.is_halved)[1:] == tile
+    flat = tile_shapes.WriteOptions.checked(registry.by_name("ptec"), {})
+    assert tile_shapes.grouping(frame, frame.stack, flat).depth == 1
 
 
 def test_an_animation_goes_deeper_while_little_changes(monkeypatch):
-    monkeypatch.setattr(depths, "_DEEPEST", 16)
-    monkeypatch.setattr(depths, "_QUIET_CHANGES", 5000)
+    monkeypatch.setattr(tile_shapes, "_DEEPEST", 16)
+    monkeypatch.setattr(tile_shapes, "_STATIC_CHANGES", 5000)
     busy = stack(40)
     quiet = np.repeat(busy[:1], 40, axis=0)
     quiet[:, 0, 0] = range(40)
@@ -151,8 +151,8 @@ def test_version_1_is_written_where_it_serves(image, options, version):
 
 def test_one_large_picture_waits_on_the_disk_and_stays_version_1(tmp_path, monkeypatch):
     expected = encode(PHOTO, "ptec", tile_size=16)
-    monkeypatch.setattr(assembly, "_USUALLY_HELD", 1000)
-    monkeypatch.setattr(assembly, "_MOST_HELD", 2000)
+    monkeypatch.setattr(muxer, "_USUALLY_HELD", 1000)
+    monkeypatch.setattr(muxer, "_MOST_HELD", 2000)
     lic_formats.imwrite(tmp_path / "one.ptec", PHOTO, tile_size=16)
     assert (tmp_path / "one.ptec").read_bytes() == expected
     lic_formats.imwrite(tmp_path / "two.ptec", [PHOTO, ~PHOTO], tile_size=16)

@@ -10,8 +10,8 @@ from lic_formats import DamagedFileError, DamageWarning, decode, encode, registr
 from lic_formats.cli.verify import verify
 from lic_formats.container.layout import records
 from lic_formats.container.reading.reader import Reader
-from lic_formats.container.reading.source import Source
 from lic_formats.container.writing.writer import Writer
+from lic_formats.files import ByteSource
 from lic_formats.images.saving import add_image
 from tests.container.stacks import contents, recorded, salvaged, stack
 from tests.support import assert_identical, flipped
@@ -30,7 +30,7 @@ def streamed_frames(frames, recording):
         if recording:
             writer.record()
         else:
-            writer._assembly.start_streaming(recording=False)
+            writer._muxer.start_streaming()
         for number, plane in enumerate(frames):
             add_image(writer, plane, {"comment": f"frame {number // 2}", "dpi": 300})
     return stream.getvalue()
@@ -55,8 +55,8 @@ def everything(data, salvage):
 
 def extents(data):
     """For each tile: its part of the stack, and the bytes of its record and of its payload."""
-    found, source = contents(data), Source(io.BytesIO(data))
-    own = [it for it in records.chain(source, found.records[0]) if it.kind == records.TILE]
+    found, source = contents(data), ByteSource(io.BytesIO(data))
+    own = [it for it in records.walk(source, found.records[0]) if it.kind == records.TILE]
     for group, tiles in zip(found.groups, found.tiles, strict=True):
         for number, (offset, entry) in enumerate(tiles):
             record, part = own.pop(0), group.grid.box(number).within(group.grid.area)

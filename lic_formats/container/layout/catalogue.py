@@ -9,19 +9,18 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from lic_formats.container.layout import descriptions
-from lic_formats.container.layout.descriptions import damaged, require
-from lic_formats.container.layout.frame import Frame
-from lic_formats.container.layout.group import (
+from lic_formats.container.layout import common_fields
+from lic_formats.container.layout.common_fields import damaged, require
+from lic_formats.container.layout.contents import (
     CHECKSUMS,
     MAX_GROUP_SLICES,
-    Coded,
     Contents,
+    EncodedTile,
     Group,
-    Stored,
+    StoredTile,
     TileEntry,
 )
-from lic_formats.container.layout.header import read_entry
+from lic_formats.container.layout.frame import Frame
 from lic_formats.container.layout.metadata import RAW_DEFLATE, StringTable, StringWriter, inflated
 from lic_formats.errors import DamagedFileError
 from lic_formats.toolkit.fields import FieldReader, number
@@ -59,7 +58,7 @@ def unpacked(fields: FieldReader, free_bytes: int = _FREE_BYTES) -> FieldReader:
 
 
 def describe(frame: Frame, strings: StringWriter) -> bytes:
-    return descriptions.write_samples(frame) + descriptions.write_frame_chunks(frame, strings)
+    return common_fields.write_samples(frame) + common_fields.write_frame_chunks(frame, strings)
 
 
 class FrameList:
@@ -84,7 +83,9 @@ class FrameList:
 
 def read_frames(fields: FieldReader, strings: StringTable, may_grow: bool = False) -> list[Frame]:
     distinct = [
-        descriptions.read_frame_chunks(fields, descriptions.read_samples(fields, may_grow), strings)
+        common_fields.read_frame_chunks(
+            fields, common_fields.read_samples(fields, may_grow), strings
+        )
         for _ in range(fields.number(fields.remaining, "the number of frames"))
     ]
     require(bool(distinct), "it has no frame")
@@ -102,7 +103,7 @@ def write_group(group: Group) -> bytes:
     for plane in group.planes:
         parts.append(number(seen - plane))
         seen += plane == seen
-    return b"".join(parts) + descriptions.write_grid(group.grid)
+    return b"".join(parts) + common_fields.write_grid(group.grid)
 
 
 def read_group(fields: FieldReader, first: int, like: Frame) -> Group:
@@ -116,7 +117,7 @@ def read_group(fields: FieldReader, first: int, like: Frame) -> Group:
             planes.append(seen - back)
             seen += not back
         require(seen == depth, "a group's slices are not its planes")
-    grid = descriptions.read_grid(fields, like, depth)
+    grid = common_fields.read_grid(fields, like, depth)
     return Group(first, slices, like, grid, depth, tuple(planes))
 
 
@@ -158,15 +159,15 @@ class Catalogue:
         self._groups = bytearray()
         self._payloads: dict[tuple[Any, ...], int] = {}
 
-    def add(self, coded: Coded) -> int | None:
+    def add(self, encoded: EncodedTile) -> int | None:
         """List the next tile. Returns the number of an earlier payload that serves for it."""
-        if coded.tile == 0:
-            self._groups += write_group(coded.group)
-        digest = hashlib.sha256(coded.payload).digest()
-        key = digest, coded.entry, *coded.group.tile_kind(coded.tile)
+        if encoded.tile == 0:
+            self._groups += write_group(encoded.group)
+        digest = hashlib.sha256(encoded.payload).digest()
+        key = digest, encoded.entry, *encoded.group.tile_kind(encoded.tile)
         shared = self._payloads.get(key)
         self._payloads.setdefault(key, len(self._payloads))
-        self._groups += write_entry(coded.entry, shared)
+        self._groups += write_entry(encoded.entry, shared)
         return shared
 
     def add_gap(self, length: int) -> None:
@@ -175,25 +176,25 @@ class Catalogue:
 
     def to_bytes(self) -> bytes:
         outline = packed(self.frames.to_bytes() + self._groups)
-        return self._codec + descriptions.write_file_chunks(self.strings) + outline
+        return self._codec + common_fields.write_file_chunks(self.strings) + outline
 
 
 def read_catalogue(fields: FieldReader, format_name: str, offset: int, has_gaps: bool) -> Contents:
     """The first payload, or the gap before it, starts at `offset`."""
-    codec_version, native = descriptions.read_codec(fields, may_be_deep=True)
-    strings = descriptions.read_file_chunks(fields)
+    codec_version, native = common_fields.read_codec(fields, may_be_deep=True)
+    strings = common_fields.read_file_chunks(fields)
     fields = unpacked(fields)
     frames = read_frames(fields, strings)
     groups: list[Group] = []
-    tiles: list[list[Stored | None]] = []
-    payloads: list[tuple[Stored, Group, int]] = []
+    tiles: list[list[StoredTile | None]] = []
+    payloads: list[tuple[StoredTile, Group, int]] = []
     for first, end, like in runs(frames):
         while first < end:
             group = read_group(fields, first, like)
             require(group.end <= end, "a group reaches beyond the slices of its layout")
             if group.grid.tiles > fields.remaining:
                 raise damaged(f"it claims {group.grid.tiles:,} tiles, more than it has room for")
-            row: list[Stored | None] = []
+            row: list[StoredTile | None] = []
             for tile in range(group.grid.tiles):
                 value, is_shared = divmod(fields.number(), 2)
                 if is_shared:
@@ -202,8 +203,8 @@ def read_catalogue(fields: FieldReader, format_name: str, offset: int, has_gaps:
                     is_alike = owner.tile_kind(its_tile) == group.tile_kind(tile)
                     require(is_alike, "tiles of different shapes share a payload")
                 else:
-                    entry = read_entry(value, fields)
-                    stored = Stored(offset + (fields.number() if has_gaps else 0), entry)
+                    entry = common_fields.read_entry(value, fields)
+                    stored = StoredTile(offset + (fields.number() if has_gaps else 0), entry)
                     offset = stored.offset + entry.length
                     payloads.append((stored, group, tile))
                 row.append(stored)

@@ -9,11 +9,12 @@ release" are never confused.
 import functools
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from lic_formats.container.layout.signature import SIGNATURE, is_ours
 from lic_formats.errors import DamagedFileError, ForeignFileError, UnsupportedFileError
+from lic_formats.files import ByteSource
 from lic_formats.toolkit.fields import FieldReader, sized
 
 NEWEST_VERSION = 2
@@ -35,7 +36,7 @@ class Envelope(NamedTuple):
     version: int
 
 
-def seal(format_name: str, header: bytes, version: int) -> bytes:
+def write_envelope(format_name: str, header: bytes, version: int) -> bytes:
     content = SIGNATURE + bytes([version]) + sized(format_name.encode()) + sized(header)
     return content + zlib.crc32(content).to_bytes(_CRC_BYTES, "little")
 
@@ -46,24 +47,24 @@ def starts_as(format_name: str, start: bytes) -> bool:
     return is_ours(start) and name[: len(found)] == found[: len(name)]
 
 
-def unseal(read: Callable[[int], bytes], file_length: int, repair: bool) -> Envelope:
-    """Check a file's start, of which `read` gives any length. `repair` undoes one flipped bit."""
-    prefix = read(min(_LONGEST_PREFIX, file_length))
+def read_envelope(source: ByteSource, repair: bool) -> Envelope:
+    """Check a file's start. `repair` undoes one flipped bit."""
+    prefix = source.read(0, _LONGEST_PREFIX)
     if not is_ours(prefix):
         found = f"it starts with {prefix[:8]!r}" if prefix else "it is empty"
         raise ForeignFileError(f"this is not a lic-formats file: {found}")
     try:
-        return _opened(read(_sealed_length(prefix, file_length)), repaired=False)
+        return _parsed(source.read(0, _envelope_length(prefix, source.length)), repaired=False)
     except DamagedFileError:
-        for candidate in _repairs(read, prefix, file_length) if repair else ():
+        for candidate in _repairs(source, prefix) if repair else ():
             try:
-                return _opened(candidate, repaired=True)
+                return _parsed(candidate, repaired=True)
             except DamagedFileError:
                 continue
         raise
 
 
-def _sealed_length(prefix: bytes, file_length: int) -> int:
+def _envelope_length(prefix: bytes, file_length: int) -> int:
     fields = FieldReader(prefix[_NAME_AT:], "header of this cut or damaged file", DamagedFileError)
     fields.sized()
     length = fields.number() + len(prefix) - fields.remaining + _CRC_BYTES
@@ -75,17 +76,17 @@ def _sealed_length(prefix: bytes, file_length: int) -> int:
     return length
 
 
-def _opened(sealed: bytes, repaired: bool) -> Envelope:
-    if _syndrome(sealed) or not sealed.startswith(SIGNATURE):
+def _parsed(data: bytes, repaired: bool) -> Envelope:
+    if _syndrome(data) or not data.startswith(SIGNATURE):
         raise DamagedFileError("the header is damaged: it fails its checksum")
-    fields = FieldReader(sealed[_NAME_AT:-_CRC_BYTES], "header", DamagedFileError)
-    name, version = fields.sized(), sealed[len(SIGNATURE)]
+    fields = FieldReader(data[_NAME_AT:-_CRC_BYTES], "header", DamagedFileError)
+    name, version = fields.sized(), data[len(SIGNATURE)]
     if not 1 <= version <= NEWEST_VERSION:
         raise UnsupportedFileError(
             f"the file has container version {version} and this release reads up to "
             f"{NEWEST_VERSION}; a newer release wrote it, so upgrade lic-formats"
         )
-    return Envelope(checked_name(name), fields.sized(), len(sealed), repaired, version)
+    return Envelope(checked_name(name), fields.sized(), len(data), repaired, version)
 
 
 @functools.lru_cache
@@ -95,31 +96,31 @@ def checked_name(name: bytes) -> str:
     return name.decode()
 
 
-def _syndrome(sealed: bytes) -> int:
+def _syndrome(data: bytes) -> int:
     """How the checksum differs from the stored one. It depends on the flipped bits alone."""
-    return zlib.crc32(sealed[:-_CRC_BYTES]) ^ int.from_bytes(sealed[-_CRC_BYTES:], "little")
+    return zlib.crc32(data[:-_CRC_BYTES]) ^ int.from_bytes(data[-_CRC_BYTES:], "little")
 
 
-def _repairs(read: Callable[[int], bytes], prefix: bytes, file_length: int) -> Iterator[bytes]:
+def _repairs(source: ByteSource, prefix: bytes) -> Iterator[bytes]:
     """Versions of the file's start that differ from it in one bit, and may be the true one."""
     # A flip in a length moves the checksum, so each bit of the prefix is simply tried.
     for bit in range(8 * len(prefix)):
         try:
-            length = _sealed_length(_flipped(prefix, bit), file_length)
+            length = _envelope_length(_flipped(prefix, bit), source.length)
         except DamagedFileError:
             continue
         if bit < 8 * length:
-            yield _flipped(read(length), bit)
+            yield _flipped(source.read(0, length), bit)
 
     # Elsewhere the syndrome tells the place: run the checksum backwards until one bit is left.
-    sealed = read(_sealed_length(prefix, file_length))
-    syndrome, end = _syndrome(sealed), 8 * (len(sealed) - _CRC_BYTES)
+    data = source.read(0, _envelope_length(prefix, source.length))
+    syndrome, end = _syndrome(data), 8 * (len(data) - _CRC_BYTES)
     if syndrome.bit_count() == 1:
-        yield _flipped(sealed, end + syndrome.bit_length() - 1)
+        yield _flipped(data, end + syndrome.bit_length() - 1)
     for bit in reversed(range(end)):
         syndrome = (syndrome ^ _CRC_POLYNOMIAL) << 1 | 1 if syndrome >> 31 else syndrome << 1
         if syndrome == 1:
-            yield _flipped(sealed, bit)
+            yield _flipped(data, bit)
 
 
 def _flipped(data: bytes, bit: int) -> bytes:

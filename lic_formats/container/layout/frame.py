@@ -1,7 +1,7 @@
 """What the header says about one frame, and how a frame is cut into tiles."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -208,18 +208,14 @@ class Grid(NamedTuple):
         left, top = column * width, row * height
         return Box(left, top, min(left + width, right), min(top + height, bottom))
 
-    def crossed(self, rows: range, columns: range) -> list[int]:
+    def tiles_at(self, rows: range, columns: range) -> list[int]:
         """The tiles that hold a pixel of these rising rows and columns.
 
-        >>> Grid(Box(0, 0, 40, 20), 10, 10).crossed(range(12, 14), range(5, 40, 30))
+        >>> Grid(Box(0, 0, 40, 20), 10, 10).tiles_at(range(12, 14), range(5, 40, 30))
         [4, 7]
         """
         across, wanted = self.columns, _parts_hit(columns, self.tile_width)
         return [row * across + it for row in _parts_hit(rows, self.tile_height) for it in wanted]
-
-    def touching(self, region: Box) -> Iterator[tuple[int, Box]]:
-        """The number and the box of each tile that overlaps `region`."""
-        return ((it, self.box(it)) for it in self.crossed(region.rows, region.columns))
 
 
 def _parts_hit(places: range, part: int) -> Iterable[int]:

@@ -1,8 +1,8 @@
 """The records of a streamed file, each of which can be found and checked without the others.
 
-    mark, kind, length, CRC of these and of the record's place, body, CRC of the body
+    mark, kind, length, CRC of these and of the record's offset, body, CRC of the body
 
-The place is in the checksum, so that a file of ours among raw pixels is not taken for records.
+The offset is in the checksum, so that a file of ours among raw pixels is not taken for records.
 """
 
 import struct
@@ -10,18 +10,17 @@ import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from lic_formats.container.layout import descriptions
+from lic_formats.container.layout import common_fields
 from lic_formats.container.layout.catalogue import (
     MAX_FILE_SLICES,
     read_catalogue,
     read_group,
     unpacked,
 )
+from lic_formats.container.layout.contents import Contents, Group, TileEntry
 from lic_formats.container.layout.envelope import checked_name
-from lic_formats.container.layout.group import Contents, Group, TileEntry
-from lic_formats.container.layout.header import read_entry
-from lic_formats.container.reading.source import Source
 from lic_formats.errors import DamagedFileError
+from lic_formats.files import ByteSource
 from lic_formats.samples.guard import Native
 from lic_formats.toolkit.fields import FieldReader
 
@@ -62,7 +61,7 @@ class TileRecord(NamedTuple):
         return 0 if isinstance(self.payload, int) else self.payload.length
 
 
-def framed(start: int, kind: int, body: bytes) -> bytes:
+def write_record(start: int, kind: int, body: bytes) -> bytes:
     checksum = zlib.crc32(_CHECKED_HEAD.pack(start, kind, len(body)))
     head = _HEAD.pack(_MARK, kind, len(body), checksum)
     return head + body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
@@ -72,7 +71,7 @@ def trailer(index_start: int) -> bytes:
     return _TRAILER.pack(index_start, _END_MARK)
 
 
-def record_at(source: Source, start: int) -> Record | None:
+def record_at(source: ByteSource, start: int) -> Record | None:
     head = source.read(start, _HEAD.size)
     if not _is_head(head, start):
         return None
@@ -83,7 +82,7 @@ def record_at(source: Source, start: int) -> Record | None:
     return Record(start, kind, body if data and zlib.crc32(body) == checksum else None, end)
 
 
-def next_record(source: Source, start: int) -> Record | None:
+def next_record(source: ByteSource, start: int) -> Record | None:
     """The first record from `start` on, whatever lies between."""
     count = _SHORTEST_SEARCH
     while start < source.length:
@@ -110,18 +109,18 @@ def fields_of(body: bytes) -> FieldReader:
 def read_tile(body: bytes) -> TileRecord:
     fields = fields_of(body)
     name = checked_name(fields.sized())
-    codec = name, *descriptions.read_codec(fields, may_be_deep=True)
+    codec = name, *common_fields.read_codec(fields, may_be_deep=True)
     tile = fields.number()
     value, is_shared = divmod(fields.number(), 2)
-    payload = value if is_shared else read_entry(value, fields)
+    payload = value if is_shared else common_fields.read_entry(value, fields)
     first = fields.number(MAX_FILE_SLICES, "a slice's number")
-    like = descriptions.read_samples(fields)
+    like = common_fields.read_samples(fields)
     group = read_group(unpacked(fields, free_bytes=0), first, like)
-    descriptions.require(tile < group.grid.tiles, "a tile lies outside its group")
+    common_fields.require(tile < group.grid.tiles, "a tile lies outside its group")
     return TileRecord(codec, group, tile, payload)
 
 
-def chain(source: Source, start: int) -> Iterator[Record]:
+def walk(source: ByteSource, start: int) -> Iterator[Record]:
     """The records from `start` to the index, none of which may be missing or damaged."""
     while True:
         record = record_at(source, start)
@@ -129,18 +128,17 @@ def chain(source: Source, start: int) -> Iterator[Record]:
             if (record.end if record else start + _HEAD.size) <= source.length:
                 raise DamagedFileError(f"the file is damaged: it has no record at byte {start:,}")
             raise DamagedFileError(
-                "the file is truncated, or its writer did not finish: it has no index; "
-                "salvage=True and `lic convert --salvage` recover its tiles"
+                "the file is truncated, or its writer did not finish: it has no index"
             )
         if record.kind not in (FRAMES, TILE, INDEX) and not ord("a") <= record.kind <= ord("z"):
-            raise descriptions.too_new(f"a required record {chr(record.kind)!r}")
+            raise common_fields.too_new(f"a required record {chr(record.kind)!r}")
         yield record
         if record.kind == INDEX:
             return
         start = record.end + (read_tile(record.body).payload_length if record.kind == TILE else 0)
 
 
-def last_index(source: Source) -> Record | None:
+def last_index(source: ByteSource) -> Record | None:
     """The index that the file's last bytes point at, if it is sound."""
     if source.length < _TRAILER.size:
         return None
@@ -150,11 +148,11 @@ def last_index(source: Source) -> Record | None:
     return record if record and record.kind == INDEX and record.body is not None else None
 
 
-def read_index(source: Source, index: Record) -> Contents:
+def read_index(source: ByteSource, index: Record) -> Contents:
     fields = fields_of(index.body or b"")
     name, first_record = checked_name(fields.sized()), fields.number(index.start, "an offset")
     contents = read_catalogue(fields, name, first_record, has_gaps=True)
-    descriptions.require(contents.length <= index.start, "its tiles reach beyond its index")
+    common_fields.require(contents.length <= index.start, "its tiles reach beyond its index")
     is_ended = source.read(index.end, _TRAILER.size) == trailer(index.start)
     return contents._replace(
         length=index.end + _TRAILER.size,
@@ -163,8 +161,8 @@ def read_index(source: Source, index: Record) -> Contents:
     )
 
 
-def check_chain(source: Source, start: int, index_start: int) -> None:
+def check_records(source: ByteSource, start: int, index_start: int) -> None:
     """Check the bytes that the index makes needless. Only a later salvage would miss them."""
-    for record in chain(source, start):
+    for record in walk(source, start):
         if record.kind == INDEX and record.start != index_start:
             raise DamagedFileError("the file is damaged: it has two indexes")

@@ -9,20 +9,20 @@ from typing import Any
 
 from lic_formats.container.layout import records
 from lic_formats.container.layout.catalogue import MAX_FILE_SLICES, read_frames, runs, unpacked
+from lic_formats.container.layout.contents import Contents, Group, StoredTile
 from lic_formats.container.layout.frame import Frame, Grid
-from lic_formats.container.layout.group import Contents, Group, Stored
 from lic_formats.container.layout.metadata import StringTable
-from lic_formats.container.reading.source import Source
 from lic_formats.errors import DamagedFileError
+from lic_formats.files import ByteSource
 from lic_formats.samples.guard import Native
 
 # Groups may claim so many more tiles than the file has bytes. A cut file lacks most of its last.
 _SPARE_TILES = 1 << 16
 
 
-def scanned(source: Source, fault: str) -> Contents | None:
+def scan(source: ByteSource, fault: str) -> Contents | None:
     """Search the whole file, in time that is linear in its length. None if it has no tile."""
-    found = _Finds(source.length)
+    found = _FoundRecords(source.length)
     position = 0
     while record := records.next_record(source, position):
         position = record.end
@@ -44,20 +44,20 @@ def scanned(source: Source, fault: str) -> Contents | None:
     groups = sorted(found.groups.values(), key=lambda it: it.first)
     frames = _all_frames(found.described(), groups)
     covering = list(_covering(frames, groups))
-    hole: list[Stored | None] = [None]
+    hole: list[StoredTile | None] = [None]
     tiles = [found.tiles[it.first] if is_found else hole for it, is_found in covering]
     groups = [it for it, _ in covering]
     return Contents(*found.codec, frames, groups, tiles, source.length, fault=fault)
 
 
-class _Finds:
+class _FoundRecords:
     """The records so far. Of two that contradict each other, the earlier counts."""
 
     def __init__(self, file_length: int) -> None:
         self.codec: tuple[str, int, Native] | None = None
         self.groups: dict[int, Group] = {}
-        self.tiles: dict[int, list[Stored | None]] = {}
-        self._payloads: dict[int, tuple[Stored, Any]] = {}
+        self.tiles: dict[int, list[StoredTile | None]] = {}
+        self._payloads: dict[int, tuple[StoredTile, Any]] = {}
         self._frames: dict[int, bytes] = {}
         self._room = file_length + _SPARE_TILES
 
@@ -76,7 +76,7 @@ class _Finds:
             self._room -= group.grid.tiles
             self.groups[group.first], self.tiles[group.first] = group, [None] * group.grid.tiles
         if not isinstance(payload, int):
-            self._payloads[end] = Stored(end, payload), group.tile_kind(tile)
+            self._payloads[end] = StoredTile(end, payload), group.tile_kind(tile)
         stored, kind = self._payloads.get(payload if isinstance(payload, int) else end, (None, 0))
         if kind == group.tile_kind(tile) and self.tiles[group.first][tile] is None:
             self.tiles[group.first][tile] = stored

@@ -2,9 +2,8 @@
 
 To stream to a path, atomically, or to a binary stream::
 
-    with Writer(installed, path, progress=bar.advance) as writer:
+    with Writer(installed, path) as writer:
         writer.add(pictures, options, threads=threads, last=True)
-        writer.close(check=compare_with_source)  # needed only for `check`
 
 Leaving the block calls `close`, or `abort` after an exception. Without a destination the file is
 made in memory, and `finish` returns it. `images.saving` has the same for a caller's keywords.
@@ -17,62 +16,45 @@ deletes it, and anyone may delete what a kill leaves. That of a recording is not
 import contextlib
 import functools
 import io
-import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from types import TracebackType
 from typing import IO, Any, Self
 
 from numpy.typing import NDArray
 
-from lic_formats.container import coding
-from lic_formats.container.layout.group import Coded
-from lic_formats.container.writing.assembly import Assembly
-from lic_formats.container.writing.cutting import Cut, Cutter, Picture
-from lic_formats.container.writing.depths import Choices
+from lic_formats.container.layout.contents import EncodedTile
+from lic_formats.container.payload import encode_payload, needs_version_2
+from lic_formats.container.writing.muxer import Muxer
+from lic_formats.container.writing.tile_shapes import WriteOptions
+from lic_formats.container.writing.tiler import Picture, TileJob, Tiler
 from lic_formats.errors import UsageError
-from lic_formats.files import PartialFile, PathLike, partial_name, recording_name, write_all
+from lic_formats.files import Output, PathLike
 from lic_formats.registry import Installed
-from lic_formats.samples.guard import GuardedCodec
-from lic_formats.settings import positive, thread_count
 from lic_formats.threads import Workers
 
 __all__ = ["Picture", "Writer"]
 
 #: Whoever appends has no array in memory, so the tiles under way are bounded whatever the cores.
 _APPENDED_BYTES_UNDER_WAY = 12 << 20
+#: A killed writer loses the group that it was collecting.
+_DEEPEST_RECORDING = 32
 
 
 class Writer:
-    """A file that is being written. Use it from one thread at a time.
-
-    `progress` is called with the bytes of samples that each finished tile stands for. They add up
-    to those of the pictures. It runs on the calling thread, unless the file is a recording.
-    """
+    """The life of a file that is being written. Use it from one thread at a time."""
 
     def __init__(
-        self,
-        installed: Installed,
-        destination: PathLike | IO[bytes] | None = None,
-        *,
-        progress: Callable[[int], object] | None = None,
+        self, installed: Installed, destination: PathLike | IO[bytes] | None = None
     ) -> None:
-        self.format = installed.format
+        self.installed = installed
         #: Whether the file can no longer be completed, since an `add` failed part of the way.
         self.failed = False
-        self._installed, self._progress = installed, progress
-        self._path: str | None = None
-        self._stream: IO[bytes] | None = None
-        if isinstance(destination, str | os.PathLike):
-            self._path = os.fspath(destination)
-        else:
-            self._stream = destination
-        self._file: PartialFile | None = None
-        self._parts: list[bytes] = []
-        self._frames = self._tiles = 0
+        self._frames = 0
         self._is_recording = self.is_closed = False
-        self._assembly = Assembly(installed, self._write, self._path)
-        self._workers: Workers[Coded] = Workers(self._store)
-        self._cutter = Cutter(self._code)
+        self._output = Output(destination)
+        self._muxer = Muxer(installed, self._output)
+        self._workers: Workers[EncodedTile] = Workers(self._muxer.add)
+        self._tiler = Tiler(self._submit)
 
     def __len__(self) -> int:
         """The number of frames so far."""
@@ -90,7 +72,7 @@ class Writer:
     @property
     def partial_path(self) -> str | None:
         """The name that the file has while it is written, and that a kept recording keeps."""
-        return self._file.name if self._file else None
+        return self._output.file.name if self._output.file else None
 
     def record(self) -> None:
         """Treat the file as a recording from now on, as its frames cannot be had again.
@@ -103,43 +85,21 @@ class Writer:
             return
         self._workers.wait()
         self._is_recording = self._workers.eager = True
-        self._cutter.record()
         self._workers.most_bytes = _APPENDED_BYTES_UNDER_WAY
-        if self._file:
-            self._file.rename(recording_name)
-        self._assembly.start_streaming(recording=True)
-
-    def choices(
-        self,
-        options: Mapping[str, object],
-        *,
-        threads: int | None = None,
-        tile_size: int | None = None,
-        tile_depth: int | None = None,
-        verify: bool = False,
-    ) -> Choices:
-        """Check a format's options and the keywords that all formats take."""
-        settings = self.format.settings(options)
-        threads = thread_count(threads)
-        flat = GuardedCodec.for_writing(self._installed, settings)
-        return Choices(
-            flat,
-            GuardedCodec.for_writing(self._installed, settings, deep=True),
-            None if tile_size is None else positive("tile_size", tile_size),
-            None if tile_depth is None else positive("tile_depth", tile_depth),
-            threads,
-            verify,
-        )
+        self._tiler.limit_depth(_DEEPEST_RECORDING)
+        self._output.survive_a_kill()
+        self._muxer.streamed().may_lack_index = True
+        self._muxer.start_streaming()
 
     def add(
         self,
         pictures: Iterable[Picture],
-        options: Mapping[str, object],
+        format_options: Mapping[str, object],
         *,
         last: bool = False,
         **keywords: Any,
     ) -> None:
-        """Take pictures as frames. `keywords` are those of `choices`.
+        """Take pictures as frames. `keywords` are those of `WriteOptions.checked`.
 
         Each picture is read before the next is taken, but may be coded during a later call, to
         share tiles with later frames. If no call follows, say `last`: a list's last picture is then
@@ -147,28 +107,28 @@ class Writer:
         a later one sets `failed`.
         """
         self._check_open()
-        choices = self.choices(options, **keywords)
+        options = WriteOptions.checked(self.installed, format_options, **keywords)
         if self._frames:
             self._workers.most_bytes = _APPENDED_BYTES_UNDER_WAY
         final = len(pictures) if last and isinstance(pictures, list) else 0
         for count, picture in enumerate(pictures, 1):
             self.failed = True
-            self._cutter.add_frame(picture, choices, count == final)
+            self._tiler.add_frame(picture, options, count == final)
             self._frames += 1
         self.failed = False
 
-    def add_item(self, picture: Picture, choices: Choices) -> None:
+    def add_item(self, picture: Picture, options: WriteOptions) -> None:
         """Lengthen a recording's only frame by a picture with the shape and dtype of the others."""
         self._check_open()
         self.failed = True
-        self._cutter.add_item(picture, choices)
+        self._tiler.add_item(picture, options)
         self._frames, self.failed = 1, False
 
     def parts(self) -> list[bytes]:
         """The file so far, in pieces, if there is no destination. More frames may be added."""
         self._check_open()
         ending = list(self._ending())
-        return [*self._parts, *ending]
+        return [*self._output.parts, *ending]
 
     def finish(self) -> bytes:
         """The file in one piece. The writer lets go of each tile as it is copied, and is closed."""
@@ -179,22 +139,15 @@ class Writer:
             joined.write(parts.pop())
         return joined.getvalue()
 
-    def close(self, check: Callable[[str], object] | None = None) -> None:
-        """Complete the file and give it its name, or `abort` and raise. A stream is left open.
-
-        `check` gets the path of the complete file before that is renamed, and may raise. It is not
-        called for a stream, a pipe or a device.
-        """
+    def close(self) -> None:
+        """Complete the file and give it its name, or `abort` and raise. A stream is left open."""
         if self.is_closed:
             return
         try:
             self._check_open()
             self._complete()
-            if self._file:
-                self._file.close()
-                if check and self._file.name:
-                    check(self._file.name)
-                self._file.commit()
+            if self._output.file:
+                self._output.file.commit()
         except BaseException as error:
             self.abort(error)
             raise
@@ -209,21 +162,20 @@ class Writer:
         if self.is_closed:
             return self.partial_path
         try:
-            if self._is_recording and self._frames + self._tiles:
+            if self._is_recording and self._frames + self._muxer.tile_count:
                 with contextlib.suppress(Exception):
-                    self._cutter.flush(last=True)
-                    self._workers.wait()
+                    self._drain()
                     if not self.failed:
                         self._complete()
         finally:
-            self._release()
-            if self._file and self._is_recording and self._tiles:
+            tile_count, file = self._release(), self._output.file
+            if file and self._is_recording and tile_count:
                 with contextlib.suppress(OSError):
-                    self._file.close()
-                if error is not None and self._file.name:
-                    _name_recording(error, self._file.name)
-            elif self._file:
-                self._file.discard()
+                    file.close()
+                if error is not None and file.name:
+                    _name_recording(error, file.name)
+            elif file:
+                file.discard()
         return self.partial_path
 
     def _check_open(self) -> None:
@@ -235,58 +187,46 @@ class Writer:
     def _ending(self) -> Iterable[bytes]:
         if not self._frames:
             raise UsageError("the file would be empty: no image was given")
-        self._cutter.flush(last=True)
-        self._workers.wait()
-        return self._assembly.ending()
+        self._drain()
+        return self._muxer.ending()
 
     def _complete(self) -> None:
         ending = self._ending()
         self.failed = True  # Nothing may follow the index, nor a part of it.
-        self._write(ending)
+        self._output.write(ending)
 
-    def _release(self) -> None:
+    def _drain(self) -> None:
+        """Hand every slice so far to the muxer."""
+        self._tiler.flush(last=True)
+        self._workers.wait()
+
+    def _release(self) -> int:
+        """Close the pipeline. Returns how many tiles came through it."""
         self.is_closed = True
         self._workers.stop()
-        self._assembly.release()
+        self._muxer.release()
+        tile_count, self._output.parts = self._muxer.tile_count, []
         # These refer back to the writer, which would else wait for the garbage collector.
-        del self._cutter, self._workers, self._assembly
-        self._parts = []
+        del self._tiler, self._workers, self._muxer
+        return tile_count
 
-    def _code(self, cut: Cut, tile: NDArray[Any]) -> None:
-        flat, known = cut.choices.flat_codec, self._assembly.flat_codec
+    def _submit(self, job: TileJob, tile: NDArray[Any]) -> None:
+        flat, known = job.options.flat_codec, self._muxer.flat_codec
         if known is None or flat.version > known.version:
-            self._assembly.flat_codec = flat
-        task = functools.partial(_coded, cut, tile)
-        self._workers.submit(task, tile.nbytes, cut.choices.threads, cut.is_last)
-
-    def _store(self, coded: Coded) -> None:
-        self._assembly.add(coded)
-        self._tiles += 1
-        if self._progress:
-            self._progress(coded.group.bytes_covered(coded.tile))
-
-    def _write(self, parts: Iterable[bytes]) -> None:
-        if self._path is not None:
-            name_for = recording_name if self._is_recording else partial_name
-            self._file = self._file or PartialFile.beside(self._path, name_for)
-            self._file.write(parts)
-        elif self._stream is None:
-            self._parts += parts
-        else:
-            write_all(self._stream, parts)
-            if self._is_recording and hasattr(self._stream, "flush"):
-                self._stream.flush()
+            self._muxer.flat_codec = flat
+        task = functools.partial(_encode, job, tile)
+        self._workers.submit(task, tile.nbytes, job.options.threads, job.is_last)
 
 
-def _coded(cut: Cut, tile: NDArray[Any]) -> Coded:
-    flat_codec, deep_codec, *_, verify = cut.choices
-    codec = deep_codec if coding.needs_version_2(len(tile), tile.dtype) else flat_codec
-    return Coded(cut.group, cut.tile, cut.frames, *coding.encoded(tile, codec, bool(verify)))
+def _encode(job: TileJob, tile: NDArray[Any]) -> EncodedTile:
+    flat_codec, deep_codec, *_, verify = job.options
+    codec = deep_codec if needs_version_2(len(tile), tile.dtype) else flat_codec
+    return EncodedTile(job.group, job.tile, job.frames, *encode_payload(tile, codec, bool(verify)))
 
 
 def _name_recording(error: BaseException, name: str) -> None:
-    remark = f"the recording so far is kept in {name}; read it with salvage=True"
+    note = f"the recording so far is kept in {name}; read it with salvage=True"
     if isinstance(error, OSError) and error.errno and error.strerror:
-        error.strerror += f" ({remark})"
+        error.strerror += f" ({note})"
     else:
-        error.add_note(remark)
+        error.add_note(note)

@@ -1,11 +1,11 @@
-"""The two ways in which container version 2 lays out a file."""
+"""Writes the two forms of container version 2: compact and streamed."""
 
 import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from lic_formats.container.layout import descriptions, records
+from lic_formats.container.layout import common_fields, records
 from lic_formats.container.layout.catalogue import (
     COMPACT,
     STREAMED,
@@ -16,9 +16,9 @@ from lic_formats.container.layout.catalogue import (
     write_entry,
     write_group,
 )
-from lic_formats.container.layout.envelope import seal
+from lic_formats.container.layout.contents import EncodedTile
+from lic_formats.container.layout.envelope import write_envelope
 from lic_formats.container.layout.frame import Frame
-from lic_formats.container.layout.group import Coded
 from lic_formats.container.layout.metadata import StringWriter
 from lic_formats.toolkit.fields import number, sized
 
@@ -28,17 +28,17 @@ SAFE_DISTANCE = 4096
 _BYTES_PER_RECORD = 48
 
 
-def compact(format_name: str, codec: bytes, tiles: Iterable[Coded]) -> list[bytes]:
+def compact_file(format_name: str, codec: bytes, tiles: Iterable[EncodedTile]) -> list[bytes]:
     """A file with the catalogue first, and nothing twice."""
     catalogue, payloads = Catalogue(codec), []
-    for coded in tiles:
-        catalogue.frames.extend(describe(it, catalogue.strings) for it in coded.frames)
-        if catalogue.add(coded) is None:
-            payloads.append(coded.payload)
-    return [seal(format_name, COMPACT + catalogue.to_bytes(), 2), *payloads]
+    for encoded in tiles:
+        catalogue.frames.extend(describe(it, catalogue.strings) for it in encoded.frames)
+        if catalogue.add(encoded) is None:
+            payloads.append(encoded.payload)
+    return [write_envelope(format_name, COMPACT + catalogue.to_bytes(), 2), *payloads]
 
 
-def streaming_cost(tiles: list[Coded]) -> int:
+def streaming_cost(tiles: list[EncodedTile]) -> int:
     """About how many bytes longer a streamed file is than a compact one."""
     strings = StringWriter()
     frames = FrameList(describe(frame, strings) for it in tiles for frame in it.frames)
@@ -46,61 +46,59 @@ def streaming_cost(tiles: list[Coded]) -> int:
     return _BYTES_PER_RECORD * count + len(packed(frames.to_bytes())) + len(strings.to_bytes())
 
 
-class Streamed:
+class StreamedMuxer:
     """A file of records, which go to `write` as they come, and then an index.
 
-    A `recording` may never get its index. So each tile is written at once, and the frames are
+    If it `may_lack_index` in the end, each tile is written at once, and the frames are
     described a second time further on. In any other file the last tiles lag behind their frames'
     description, and so keep it apart from the index without padding.
     """
 
     def __init__(
-        self,
-        format_name: str,
-        codec: bytes,
-        write: Callable[[list[bytes]], object],
-        recording: bool,
+        self, format_name: str, codec: bytes, write: Callable[[list[bytes]], object]
     ) -> None:
         self._name, self._codec = sized(format_name.encode()), codec
-        self._write, self.recording = write, recording
+        self._write = write
+        self.may_lack_index = False
         self._catalogue = Catalogue(codec)
-        envelope = seal(format_name, STREAMED, 2)
+        envelope = write_envelope(format_name, STREAMED, 2)
         self._first_record = self._position = self._payloads_end = len(envelope)
-        #: Where the last record ends that tells of slices which no earlier one does.
-        self._news_end = 0
+        #: Where the last record ends that announces new slices.
+        self._announced_end = 0
         self._offsets: list[int] = []
-        self._lagging: deque[Coded] = deque()
-        self._lag = 0
-        self._echoes: deque[tuple[int, bytes]] = deque()
+        self._delayed: deque[EncodedTile] = deque()
+        self._delayed_bytes = 0
+        self._repeats: deque[tuple[int, bytes]] = deque()
         self._growing: Frame | None = None
         self._slices = 0
         write([envelope])
 
-    def add(self, coded: Coded) -> None:
-        if coded.frames:
-            self._add_frames(coded.group.first, coded.frames)
-        self._lagging.append(coded)
-        self._lag += coded.entry.length
-        while self._lagging and (
-            self.recording or self._lag - self._lagging[0].entry.length >= SAFE_DISTANCE
+    def add(self, encoded: EncodedTile) -> None:
+        if encoded.frames:
+            self._add_frames(encoded.group.first, encoded.frames)
+        self._delayed.append(encoded)
+        self._delayed_bytes += encoded.entry.length
+        while self._delayed and (
+            self.may_lack_index
+            or self._delayed_bytes - self._delayed[0].entry.length >= SAFE_DISTANCE
         ):
-            self._add_lagging_tile()
+            self._write_oldest_tile()
 
     def ending(self) -> list[bytes]:
-        """Write the lagging tiles, and return what would end the file. More tiles may follow."""
-        while self._lagging:
-            self._add_lagging_tile()
+        """Write the delayed tiles, and return what would end the file. More tiles may follow."""
+        while self._delayed:
+            self._write_oldest_tile()
         if self._growing:
             _, *inner = self._growing.stack
             grown = replace(self._growing, stack=(self._slices // math.prod(inner), *inner))
             self._catalogue.frames = FrameList([describe(grown, self._catalogue.strings)])
         padding = b""
-        if (missing := self._news_end + SAFE_DISTANCE - self._position) > 0:
+        if (missing := self._announced_end + SAFE_DISTANCE - self._position) > 0:
             filling = b"\xff" * max(missing - records.FRAMING, 0)
-            padding = records.framed(self._position, records.PADDING, filling)
+            padding = records.write_record(self._position, records.PADDING, filling)
         start = self._position + len(padding)
         index = self._name + number(self._first_record) + self._catalogue.to_bytes()
-        return [padding, records.framed(start, records.INDEX, index), records.trailer(start)]
+        return [padding, records.write_record(start, records.INDEX, index), records.trailer(start)]
 
     def _add_frames(self, first_slice: int, frames: tuple[Frame, ...]) -> None:
         strings, known = self._catalogue.strings, len(self._catalogue.strings)
@@ -111,19 +109,19 @@ class Streamed:
         new_strings = strings.to_bytes(known) if len(strings) > known else b""
         outline = packed(FrameList(described).to_bytes(), free_bytes=0)
         body = number(first_slice) + number(known) + sized(new_strings) + outline
-        self._news_end = self._put(records.FRAMES, body)
-        if self.recording:
-            self._echoes.append((self._position + SAFE_DISTANCE, body))
+        self._announced_end = self._put(records.FRAMES, body)
+        if self.may_lack_index:
+            self._repeats.append((self._position + SAFE_DISTANCE, body))
 
-    def _add_lagging_tile(self) -> None:
-        coded = self._lagging.popleft()
-        group, tile, _, entry, payload = coded
-        self._lag -= entry.length
-        shared = self._catalogue.add(coded)
+    def _write_oldest_tile(self) -> None:
+        encoded = self._delayed.popleft()
+        group, tile, _, entry, payload = encoded
+        self._delayed_bytes -= entry.length
+        shared = self._catalogue.add(encoded)
         body = [
             self._name + self._codec + number(tile),
             write_entry(entry, None if shared is None else self._offsets[shared]),
-            number(group.first) + descriptions.write_samples(Frame(*group.like.layout)),
+            number(group.first) + common_fields.write_samples(Frame(*group.like.layout)),
             packed(write_group(group), free_bytes=0),
         ]
         offset = self._put(records.TILE, b"".join(body), payload if shared is None else b"")
@@ -132,13 +130,13 @@ class Streamed:
             self._offsets.append(offset)
             self._payloads_end = self._position
         if self._growing and tile == 0:
-            self._news_end, self._slices = offset, group.end
-        while self._echoes and self._echoes[0][0] <= self._position:
-            self._put(records.FRAMES, self._echoes.popleft()[1])
+            self._announced_end, self._slices = offset, group.end
+        while self._repeats and self._repeats[0][0] <= self._position:
+            self._put(records.FRAMES, self._repeats.popleft()[1])
 
     def _put(self, kind: int, body: bytes, payload: bytes = b"") -> int:
         """Write a record and its payload. Returns where the one ends and the other starts."""
-        record = records.framed(self._position, kind, body)
+        record = records.write_record(self._position, kind, body)
         self._write([record, payload] if payload else [record])
         self._position += len(record) + len(payload)
         return self._position - len(payload)

@@ -1,23 +1,23 @@
-"""Makes a file of coded tiles, in the container version and layout that suit it.
+"""Puts encoded tiles into a file, in the container version and form that suit them.
 
 Tiles are held until the file is known to be small, or large enough to be streamed at little cost.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING
 
-from lic_formats.container.coding import needs_version_2
-from lic_formats.container.layout.descriptions import write_codec
-from lic_formats.container.layout.envelope import seal
-from lic_formats.container.layout.group import Coded, TileEntry
-from lic_formats.container.layout.header import Header, IndexedFrame, write_header
-from lic_formats.files import reported_as
+from lic_formats.container.layout.common_fields import write_codec
+from lic_formats.container.layout.contents import EncodedTile, TileEntry
+from lic_formats.container.layout.envelope import write_envelope
+from lic_formats.container.layout.header_v1 import write_header
+from lic_formats.container.payload import needs_version_2
+from lic_formats.files import Output, reported_as
 from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
 
 if TYPE_CHECKING:
-    from lic_formats.container.writing.layouts import Streamed
+    from lic_formats.container.writing.muxer_v2 import StreamedMuxer
 
 #: Records are worth their bytes if the payloads have so many times as many.
 _PAYLOAD_PER_RECORD_BYTE = 100
@@ -26,21 +26,20 @@ _SHORTEST_STREAMED = 1 << 14
 _USUALLY_HELD, _MOST_HELD = 1 << 20, 16 << 20
 
 
-class Assembly:
-    """Gives a streamed file to `write` as it grows. `ending` returns all that is not yet written.
+class Muxer:
+    """Writes a streamed file as it grows. `ending` returns all that is not yet written.
 
     One picture of 8- or 16-bit samples is version 1, whose index comes first. Once it is large, its
-    payloads wait in a nameless file beside the `path`, if there is one.
+    payloads wait in a nameless file beside the output's path, if it has one.
     """
 
-    def __init__(
-        self, installed: Installed, write: Callable[[list[bytes]], object], path: str | None
-    ) -> None:
+    def __init__(self, installed: Installed, output: Output) -> None:
         #: The newest version of the codec that any flat tile needs.
         self.flat_codec: GuardedCodec | None = None
-        self._installed, self._write, self._path = installed, write, path
-        self._streamed: Streamed | None = None
-        self._held: list[Coded] = []
+        self._installed, self._write, self._path = installed, output.write, output.path
+        self.tile_count = 0
+        self._streamed: StreamedMuxer | None = None
+        self._held: list[EncodedTile] = []
         self._payloads: dict[TileEntry, bytes] = {}
         self._held_bytes = 0
         self._next_decision = _USUALLY_HELD
@@ -48,18 +47,20 @@ class Assembly:
         self._spool: IO[bytes] | None = None
         self._spooled = 0
 
-    def add(self, coded: Coded) -> None:
+    def add(self, encoded: EncodedTile) -> None:
         if self._streamed:
-            self._streamed.add(coded)
+            self._streamed.add(encoded)
+            self.tile_count += 1
             return
-        earlier = self._payloads.get(coded.entry)
-        if earlier is not None and earlier == coded.payload:
-            coded = coded._replace(payload=earlier)
+        earlier = self._payloads.get(encoded.entry)
+        if earlier is not None and earlier == encoded.payload:
+            encoded = encoded._replace(payload=earlier)
         else:
-            self._payloads[coded.entry] = coded.payload
-            self._held_bytes += len(coded.payload)
-        self._held.append(coded)
-        if coded.tile == 0 and needs_version_2(coded.group.slices, coded.group.like.dtype):
+            self._payloads[encoded.entry] = encoded.payload
+            self._held_bytes += len(encoded.payload)
+        self._held.append(encoded)
+        self.tile_count += 1
+        if encoded.tile == 0 and needs_version_2(encoded.group.slices, encoded.group.like.dtype):
             self._fits_version_1 = False
         if self._held_bytes < self._next_decision:
             return
@@ -67,33 +68,38 @@ class Assembly:
             if self._path and self._held_bytes >= _MOST_HELD:
                 self._spool_payloads(self._path)
         elif self._held_bytes >= _MOST_HELD or self._is_worth_streaming():
-            self.start_streaming(recording=False)
+            self.start_streaming()
         else:
             self._next_decision = min(2 * self._held_bytes, _MOST_HELD)
 
-    def start_streaming(self, recording: bool) -> None:
-        from lic_formats.container.writing.layouts import Streamed
+    def streamed(self) -> "StreamedMuxer":
+        """Settle on the streamed form. `start_streaming` must follow."""
+        from lic_formats.container.writing.muxer_v2 import StreamedMuxer
 
-        if self._streamed:
-            self._streamed.recording = recording
-            return
         name = self._installed.format.name
-        self._streamed = Streamed(name, self._deep_codec(), self._write, recording)
-        for coded in self._held_tiles():
-            self._streamed.add(coded)
+        self._streamed = self._streamed or StreamedMuxer(name, self._deep_codec(), self._write)
+        return self._streamed
+
+    def start_streaming(self) -> None:
+        """Write the held tiles now, and all others as they come."""
+        streamed = self.streamed()
+        for encoded in self._held_tiles():
+            streamed.add(encoded)
         self.release()
 
     def ending(self) -> Iterator[bytes]:
         """The rest of the file as it is now."""
         if not self._streamed and not self._is_one_picture() and self._is_worth_streaming():
-            self.start_streaming(recording=False)
+            self.start_streaming()
         if self._streamed:
             return iter(self._streamed.ending())
         if self._is_one_picture() or (self._fits_version_1 and self._is_unshared()):
             return self._version_1()
-        from lic_formats.container.writing.layouts import compact
+        from lic_formats.container.writing.muxer_v2 import compact_file
 
-        return iter(compact(self._installed.format.name, self._deep_codec(), self._held_tiles()))
+        return iter(
+            compact_file(self._installed.format.name, self._deep_codec(), self._held_tiles())
+        )
 
     def release(self) -> None:
         """Let go of the held tiles."""
@@ -112,7 +118,7 @@ class Assembly:
     def _is_worth_streaming(self) -> bool:
         if self._held_bytes < _SHORTEST_STREAMED or len(self._held) == 1:
             return False
-        from lic_formats.container.writing.layouts import streaming_cost
+        from lic_formats.container.writing.muxer_v2 import streaming_cost
 
         return _PAYLOAD_PER_RECORD_BYTE * streaming_cost(self._held) <= self._held_bytes
 
@@ -122,14 +128,10 @@ class Assembly:
 
     def _version_1(self) -> Iterator[bytes]:
         assert self.flat_codec is not None
-        frames: list[IndexedFrame] = []
-        for coded in self._held:
-            frames += [IndexedFrame(it, coded.group.grid, []) for it in coded.frames]
-            frames[-1].entries.append(coded.entry)
-        header = write_header(Header(self.flat_codec.version, self.flat_codec.native, frames))
-        yield seal(self._installed.format.name, header, 1)
-        for coded in self._held_tiles():
-            yield coded.payload
+        header = write_header(self.flat_codec.version, self.flat_codec.native, self._held)
+        yield write_envelope(self._installed.format.name, header, 1)
+        for encoded in self._held_tiles():
+            yield encoded.payload
 
     def _spool_payloads(self, path: str) -> None:
         import tempfile
@@ -149,9 +151,9 @@ class Assembly:
             self._spool.flush()
         self._spooled, self._payloads = len(self._held), {}
 
-    def _held_tiles(self) -> Iterator[Coded]:
+    def _held_tiles(self) -> Iterator[EncodedTile]:
         if self._spool:
             self._spool.seek(0)
-            for coded in self._held[: self._spooled]:
-                yield coded._replace(payload=self._spool.read(coded.entry.length))
+            for encoded in self._held[: self._spooled]:
+                yield encoded._replace(payload=self._spool.read(encoded.entry.length))
         yield from self._held[self._spooled :]

@@ -5,18 +5,19 @@ wants one slice, and memory for a whole group at both ends.
 """
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from lic_formats.container.layout.contents import MAX_GROUP_SLICES
 from lic_formats.container.layout.frame import MAX_TILE_PIXELS, Frame, Grid
-from lic_formats.container.layout.group import MAX_GROUP_SLICES
+from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
+from lic_formats.settings import positive, thread_count
 
 _USUAL_DEPTH = 16
 #: Small slices go deeper, in powers of two, while a group has at most so many samples.
 _GROUP_SAMPLES = 5 << 18
 _DEEPEST = 512
-#: A killed writer loses the group that it was collecting.
-_DEEPEST_RECORDING = 32
 _GROUP_BYTES = 32 << 20
 _TILE_SAMPLES = 1 << 21
 _TILE_BYTES = 4 << 20
@@ -25,13 +26,13 @@ _BROWSED_GROUPS = 8
 _SHARED_PIXELS = 1 << 15
 
 # An animation costs by what changes, so its group goes on while it is within all of these.
-_QUIET_CHANGES = 1 << 23
-_QUIET_BYTES = 128 << 20
-_QUIET_PIXELS = 1 << 26
-_QUIET_SLICES = 1024
+_STATIC_CHANGES = 1 << 23
+_STATIC_BYTES = 128 << 20
+_STATIC_PIXELS = 1 << 26
+_STATIC_SLICES = 1024
 
 
-class Choices(NamedTuple):
+class WriteOptions(NamedTuple):
     """What a caller asked for. The sizes are None where it is left to us."""
 
     #: For tiles as in container version 1, and for all others.
@@ -42,8 +43,30 @@ class Choices(NamedTuple):
     threads: int
     verify: bool
 
+    @classmethod
+    def checked(
+        cls,
+        installed: Installed,
+        format_options: Mapping[str, object],
+        *,
+        threads: int | None = None,
+        tile_size: int | None = None,
+        tile_depth: int | None = None,
+        verify: bool = False,
+    ) -> "WriteOptions":
+        """From a format's own options and the keywords that all formats take."""
+        settings, threads = installed.format.settings(format_options), thread_count(threads)
+        return cls(
+            GuardedCodec.for_writing(installed, settings),
+            GuardedCodec.for_writing(installed, settings, deep=True),
+            None if tile_size is None else positive("tile_size", tile_size),
+            None if tile_depth is None else positive("tile_depth", tile_depth),
+            threads,
+            verify,
+        )
 
-class Plan(NamedTuple):
+
+class Grouping(NamedTuple):
     """How a run of slices of one layout is grouped."""
 
     depth: int
@@ -58,26 +81,31 @@ class Plan(NamedTuple):
         return slices >= self.depth or (self.period > 0 and position % self.period == 0)
 
 
-def plan(frame: Frame, axes: tuple[int, ...], choices: Choices, recording: bool) -> Plan:
-    """For slices like the frame's, arranged along `axes`. The first is 0 if it is not known."""
-    if choices.tile_depth:
-        return _along(axes, min(choices.tile_depth, MAX_GROUP_SLICES), evenly=False)
-    if not choices.deep_codec.native.deep:
-        return Plan(1)
+def grouping(
+    frame: Frame, axes: tuple[int, ...], options: WriteOptions, max_depth: int | None = None
+) -> Grouping:
+    """For slices like the frame's, arranged along `axes`. The first is 0 if it is not known.
+
+    `max_depth` bounds the default depth, of an animation too, but not a caller's `tile_depth`.
+    """
+    if options.tile_depth:
+        return _along(axes, min(options.tile_depth, MAX_GROUP_SLICES), evenly=False)
+    if not options.deep_codec.native.deep:
+        return Grouping(1)
     pixels = frame.height * frame.width
     fitting = _GROUP_SAMPLES // (pixels * (frame.channels or 1))
     depth = max(1 << fitting.bit_length() >> 1, _USUAL_DEPTH)
-    depth = min(depth, _DEEPEST_RECORDING if recording else _DEEPEST)
+    depth = min(depth, max_depth or _DEEPEST)
     depth = max(min(depth, _GROUP_BYTES // (pixels * frame.pixel_bytes)), 1)
     is_timed = "duration" in frame.metadata or "loop" in frame.metadata
-    if frame.mode and is_timed and axes == (0,) and not recording:
-        return Plan(depth, is_animation=may_go_on(frame, 1, 1, 0))
+    if frame.mode and is_timed and axes == (0,) and not max_depth:
+        return Grouping(depth, is_animation=has_room(frame, 1, 1, 0))
     is_browsed = not axes[0] or math.prod(axes) >= _BROWSED_GROUPS * depth
-    is_halved = is_browsed and pixels >= _SHARED_PIXELS and not choices.tile_size
+    is_halved = is_browsed and pixels >= _SHARED_PIXELS and not options.tile_size
     return _along(axes, depth, evenly=True)._replace(is_halved=is_halved)
 
 
-def _along(axes: tuple[int, ...], most: int, evenly: bool) -> Plan:
+def _along(axes: tuple[int, ...], most: int, evenly: bool) -> Grouping:
     """Take the last axes whole while they fit, and cut the next.
 
     >>> _along((179,), 16, True)[:2], _along((0, 3, 5), 32, True)[:2]
@@ -89,31 +117,35 @@ def _along(axes: tuple[int, ...], most: int, evenly: bool) -> Plan:
             steps = most // inner
             if length and evenly:
                 steps = -(-length // -(-length // steps))
-            return Plan(inner * steps, inner * length)
+            return Grouping(inner * steps, inner * length)
         inner *= length
-    return Plan(inner)
+    return Grouping(inner)
 
 
-def may_go_on(frame: Frame, slices: int, planes: int, changes: int) -> bool:
+def has_room(frame: Frame, slices: int, planes: int, changes: int) -> bool:
     """Whether an animation's group has room for another frame, after so many changed samples."""
     pixels = (planes + 1) * frame.height * frame.width
     return (
-        changes < _QUIET_CHANGES
-        and slices < _QUIET_SLICES
-        and pixels <= _QUIET_PIXELS
-        and pixels * frame.pixel_bytes <= _QUIET_BYTES
+        changes < _STATIC_CHANGES
+        and slices < _STATIC_SLICES
+        and pixels <= _STATIC_PIXELS
+        and pixels * frame.pixel_bytes <= _STATIC_BYTES
     )
 
 
 def grid(
-    frame: Frame, depth: int, choices: Choices, is_quiet: bool = False, is_halved: bool = False
+    frame: Frame,
+    depth: int,
+    options: WriteOptions,
+    is_static: bool = False,
+    is_halved: bool = False,
 ) -> Grid:
     """A flat group is cut as a single picture is, so that equal slices cost what one does."""
-    size = choices.tile_size or choices.flat_codec.tile_size()
+    size = options.tile_size or options.flat_codec.tile_size()
     if depth == 1:
         return Grid.evenly(frame, size)
     pixels = MAX_TILE_PIXELS
-    if not choices.tile_size and not is_quiet:
+    if not options.tile_size and not is_static:
         pixels = min(_TILE_SAMPLES // (frame.channels or 1), _TILE_BYTES // frame.pixel_bytes)
     even = Grid.evenly(frame, min(size, max(math.isqrt(pixels // depth), 1)))
     return even.halved() if is_halved and even.tiles == 1 and depth >= _USUAL_DEPTH // 2 else even

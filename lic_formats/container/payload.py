@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.container.layout.group import TileEntry
+from lic_formats.container.layout.contents import TileEntry
 from lic_formats.errors import DamagedFileError, FileError, PluginError
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.samples.tile import decode_tile, encode_tile
@@ -21,7 +21,9 @@ def needs_version_2(depth: int, dtype: np.dtype[Any]) -> bool:
     return depth > 1 or dtype.itemsize > 2
 
 
-def encoded(tile: NDArray[Any], codec: GuardedCodec, verify: bool) -> tuple[TileEntry, bytes]:
+def encode_payload(
+    tile: NDArray[Any], codec: GuardedCodec, verify: bool
+) -> tuple[TileEntry, bytes]:
     pixel_crc, as_block = crc32(tile), needs_version_2(len(tile), tile.dtype)
     try:
         if as_block:
@@ -36,7 +38,7 @@ def encoded(tile: NDArray[Any], codec: GuardedCodec, verify: bool) -> tuple[Tile
         return TileEntry(tile.nbytes, True, pixel_crc, pixel_crc), tile.tobytes()
     if verify:
         try:
-            again = _samples(payload, tile.shape, tile.dtype, codec, as_block)
+            again = _decode_samples(payload, tile.shape, tile.dtype, codec, as_block)
         except FileError as error:
             raise PluginError(f"{codec} cannot decode what it encoded: {error}") from error
         if not are_equal(again, tile):
@@ -44,7 +46,7 @@ def encoded(tile: NDArray[Any], codec: GuardedCodec, verify: bool) -> tuple[Tile
     return TileEntry(len(payload), False, crc32(payload), pixel_crc), payload
 
 
-def decoded(
+def decode_payload(
     payload: bytes,
     entry: TileEntry,
     shape: tuple[int, ...],
@@ -62,7 +64,7 @@ def decoded(
             raise DamagedFileError("it is damaged, and is not the raw tile that the index claims")
         return np.frombuffer(payload, dtype).reshape(shape)
     as_block = container_version > 1 and needs_version_2(shape[0], dtype)
-    tile = _samples(payload, shape, dtype, codec, as_block)
+    tile = _decode_samples(payload, shape, dtype, codec, as_block)
     if crc32(tile) != entry.pixel_crc:
         raise PluginError(f"{codec} decoded it to wrong pixels, which fail their checksum")
     return tile
@@ -73,7 +75,7 @@ def are_equal(one: NDArray[Any], other: NDArray[Any]) -> bool:
     return np.array_equal(one.reshape(-1).view(np.uint8), other.reshape(-1).view(np.uint8))
 
 
-def _samples(
+def _decode_samples(
     payload: bytes,
     shape: tuple[int, ...],
     dtype: np.dtype[Any],

@@ -4,6 +4,8 @@ Slices are numbered through the whole file. A group is consecutive slices of one
 by one grid, so each of its tiles is as deep as the group has distinct slices.
 """
 
+import bisect
+import operator
 import struct
 from typing import Any, NamedTuple
 
@@ -17,6 +19,8 @@ MAX_GROUP_SLICES = 1 << 16
 #: A tile's two checksums, as they are written.
 CHECKSUMS = struct.Struct("<II")
 
+_FIRST = operator.attrgetter("first")
+
 
 class TileEntry(NamedTuple):
     length: int
@@ -25,7 +29,7 @@ class TileEntry(NamedTuple):
     pixel_crc: int
 
 
-class Stored(NamedTuple):
+class StoredTile(NamedTuple):
     """Where a tile's payload is, and what it must be."""
 
     offset: int
@@ -67,7 +71,7 @@ class Group(NamedTuple):
         return self.tile_shape(self.grid.box(tile)), self.dtype
 
 
-class Coded(NamedTuple):
+class EncodedTile(NamedTuple):
     """A tile on its way into a file."""
 
     group: Group
@@ -87,10 +91,13 @@ class Contents(NamedTuple):
     frames: list[Frame]
     groups: list[Group]
     #: None stands for a tile that a scan did not find.
-    tiles: list[list[Stored | None]]
+    tiles: list[list[StoredTile | None]]
     #: The length that the file must have.
     length: int
     #: Where the records of a streamed file start and end.
     records: tuple[int, int] | None = None
     #: What is wrong with the file apart from its tiles. Only salvage gets past such a fault.
     fault: str | None = None
+
+    def group_number(self, slice_number: int) -> int:
+        return bisect.bisect_right(self.groups, slice_number, key=_FIRST) - 1

@@ -1,4 +1,4 @@
-"""How every container version describes the codec, a frame and its tiles' size."""
+"""The fields that all container versions share: codec, frame, grid, chunks and tile entries."""
 
 import functools
 from dataclasses import replace
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lic_formats.container.layout.contents import CHECKSUMS, TileEntry
 from lic_formats.container.layout.frame import (
     DTYPES,
     MAX_STACK_AXES,
@@ -152,6 +153,11 @@ def _read_chunks(fields: FieldReader, known: set[int]) -> dict[int, bytes]:
         elif not ord("a") <= kind <= ord("z"):
             raise too_new(f"a required chunk {chr(kind)!r}")
     return chunks
+
+
+def read_entry(length_and_raw: int, fields: FieldReader) -> TileEntry:
+    checksums = CHECKSUMS.unpack(fields.take(CHECKSUMS.size))
+    return TileEntry(length_and_raw >> 1, bool(length_and_raw & 1), *checksums)
 
 
 def require(holds: bool, fault: str) -> None:

@@ -1,0 +1,126 @@
+"""Fetches and decodes the tiles that are requested, on threads and through a cache."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from lic_formats.container.layout.contents import Contents
+from lic_formats.container.payload import decode_payload
+from lic_formats.container.reading.planner import SLOT_BYTES, TileRequest, decoded_bytes
+from lic_formats.errors import DamagedFileError, PluginError
+from lic_formats.files import ByteSource
+from lic_formats.registry import for_reading
+from lic_formats.samples.guard import GuardedCodec
+from lic_formats.threads import ordered_map
+
+Failure = DamagedFileError | PluginError
+#: A request with its (depth, height, width, channels), or with why that is lost.
+Outcome: TypeAlias = "tuple[TileRequest, NDArray[Any] | Failure]"
+#: A request with its slot and its payload, which is None if it is not needed or not there.
+_Fetched: TypeAlias = "tuple[TileRequest, Slot | None, bytes | None]"
+
+
+class Slot:
+    """Holds a tile once it is decoded. Whoever decodes it holds the lock, and others wait."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.lock = threading.Lock()
+        self.tile: NDArray[Any] | None = None
+
+
+class TileCache:
+    """An LRU cache of decoded tiles. A copy or a pickle of it is empty."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._slots: OrderedDict[Hashable, Slot] = OrderedDict()
+        self._size = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TileCache, ()
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def find(self, key: Hashable) -> Slot | None:
+        with self._lock:
+            if key in self._slots:
+                self._slots.move_to_end(key)
+            return self._slots.get(key)
+
+    def reserve(self, key: Hashable, size: int, budget: int) -> Slot:
+        """The slot for a tile. Room is made before the tile is decoded, to keep the peak low."""
+        with self._lock:
+            if key not in self._slots:
+                while self._slots and self._size + size > budget:
+                    self._size -= self._slots.popitem(last=False)[1].size
+                self._slots[key] = Slot(size)
+                self._size += size
+            return self._slots[key]
+
+
+class TileDecoder:
+    def __init__(self, source: ByteSource, contents: Contents, container_version: int) -> None:
+        self._source, self._contents, self._version = source, contents, container_version
+        self.cache = TileCache()
+
+    def decode(
+        self, requests: Iterable[TileRequest], threads: int, budget: int
+    ) -> Iterator[Outcome]:
+        """In order. The cache may hold `budget` bytes, and is passed by if that is 0."""
+        codec = self._codec()
+
+        def fetch(request: TileRequest) -> _Fetched:
+            if (stored := request.stored) is None:
+                return request, None, None
+            if request.keep:
+                size = request.group.tile_bytes(request.box) + SLOT_BYTES
+                slot: Slot | None = self.cache.reserve(request.key, size, budget)
+            else:
+                slot = self.cache.find(request.key) if self.cache and budget else None
+                request = request._replace(keep=True) if slot else request
+            if slot and slot.tile is not None:
+                return request, slot, None
+            return request, slot, self._source.read(stored.offset, stored.entry.length)
+
+        def outcome(fetched: _Fetched) -> Outcome:
+            request, slot, payload = fetched
+            try:
+                if slot is None:
+                    return request, self._tile(request, payload, codec)
+                with slot.lock:
+                    if slot.tile is None:
+                        slot.tile = self._tile(request, payload, codec)
+                    return request, slot.tile
+            except (DamagedFileError, PluginError) as error:
+                return request, error
+
+        def work(fetched: _Fetched) -> int:
+            return 0 if fetched[2] is None else decoded_bytes(fetched[:1])
+
+        return ordered_map(outcome, map(fetch, requests), threads, work)
+
+    def decode_one(self, request: TileRequest) -> "NDArray[Any] | Failure":
+        """A tile that is in the file, without threads or the cache."""
+        assert request.stored is not None
+        codec, (offset, entry) = self._codec(), request.stored
+        try:
+            return self._tile(request, self._source.read(offset, entry.length), codec)
+        except (DamagedFileError, PluginError) as error:
+            return error
+
+    def _codec(self) -> GuardedCodec:
+        name, version, native = self._contents[:3]
+        return GuardedCodec.for_reading(for_reading(name), version, native)
+
+    def _tile(
+        self, request: TileRequest, payload: bytes | None, codec: GuardedCodec
+    ) -> NDArray[Any]:
+        if request.stored is None or payload is None:
+            raise DamagedFileError("it is not in the file")
+        shape, dtype = request.group.tile_shape(request.box), request.group.dtype
+        return decode_payload(payload, request.stored.entry, shape, dtype, codec, self._version)
