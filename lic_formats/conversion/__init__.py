@@ -5,8 +5,7 @@ cluster, with a `context`, to an `outcome`. Those four serve any kind of job.
 
 `run` sets up a conversion, and `job` converts one file. `reading` gives the source's `pages`
 through one of the `families`, another of them writes a temporary file, that is read back, and
-`comparing` tells what did not survive. Only then is the file renamed. `provenance` carries what
-only the source's format has a place for.
+`comparing` tells what did not survive. Only then is the file renamed.
 """
 
 import contextlib

@@ -12,8 +12,8 @@ import numpy as np
 
 from lic_formats.conversion import pages as kinds
 from lic_formats.conversion.families.interface import Pages
+from lic_formats.conversion.families.provenance import detached
 from lic_formats.conversion.pages import SAMPLE_METADATA, Page, full_scale, slices, with_channels
-from lic_formats.conversion.provenance import detached
 
 #: The 8-bit modes for what the entry "photometric" says, by the number of channels that they take.
 _COLOUR_MODES = {kinds.CMYK: ("CMYK", 4), kinds.YCBCR: ("YCbCr", 3), kinds.LAB: ("LAB", 3)}

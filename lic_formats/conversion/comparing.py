@@ -13,6 +13,7 @@ from lic_formats.container.layout.frame import SERIES_SHAPE
 from lic_formats.conversion import exif
 from lic_formats.conversion.diagnostics import Diagnostics, Severity
 from lic_formats.conversion.families.interface import Pages
+from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.table import source_family
 from lic_formats.conversion.pages import (
     INCIDENTAL_METADATA,
@@ -22,7 +23,6 @@ from lic_formats.conversion.pages import (
     slices,
     with_channels,
 )
-from lic_formats.conversion.provenance import provenance_of
 
 _ANIMATION_METADATA = frozenset({"background", "duration", "loop"})
 #: The entries that are compared apart, or say nothing of the image.

@@ -11,8 +11,8 @@ from lic_formats.container.layout.frame import Palette
 from lic_formats.conversion.depths import packed, unpacked, unstretched
 from lic_formats.conversion.families import pillow
 from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
+from lic_formats.conversion.families.provenance import provenance_of, with_provenance
 from lic_formats.conversion.pages import Page, canonical, slices
-from lic_formats.conversion.provenance import provenance_of, with_provenance
 from lic_formats.errors import FileError
 
 _FILE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 40, 124

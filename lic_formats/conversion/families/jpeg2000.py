@@ -9,8 +9,8 @@ import numpy as np
 from lic_formats.conversion.depths import stretched, unstretched
 from lic_formats.conversion.families import boxes, pillow
 from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target, note_if_dark
+from lic_formats.conversion.families.provenance import provenance_of, with_provenance
 from lic_formats.conversion.pages import CMYK, YCBCR, Page, slices
-from lic_formats.conversion.provenance import provenance_of, with_provenance
 from lic_formats.settings import check_decoded_size
 
 _CODESTREAM = b"\xff\x4f\xff\x51"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lic_formats.container.layout.frame import Box
 from lic_formats.container.reading.reader import Reader
 from lic_formats.container.writing.writer import Picture, Writer
-from lic_formats.conversion import provenance
+from lic_formats.conversion.families import provenance
 from lic_formats.conversion.families.interface import Family, Pages, ReadState
 from lic_formats.conversion.pages import LazyStack, Page
 from lic_formats.errors import DamagedFileError, ForeignFileError

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from lic_formats.conversion.depths import packed, stretched, unstretched
 from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target, note_if_dark
+from lic_formats.conversion.families.provenance import provenance_of, with_provenance
 from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.provenance import provenance_of, with_provenance
 from lic_formats.errors import FileError
 
 SIGNATURES = tuple(b"P%c%c" % (kind, gap) for kind in b"123456fF" for gap in b" \t\r\n#")

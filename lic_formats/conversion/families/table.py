@@ -19,9 +19,9 @@ from lic_formats.conversion.families import (
 )
 from lic_formats.conversion.families.interface import Family
 from lic_formats.conversion.families.png import reading as png_reading
+from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.tiff import reading as tiff_reading
 from lic_formats.conversion.pages import Page
-from lic_formats.conversion.provenance import provenance_of
 from lic_formats.errors import UsageError
 from lic_formats.files import peek
 

@@ -12,8 +12,8 @@ from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.families.interface import Family, ReadState
 from lic_formats.conversion.families.png import animation, chunks, writing
 from lic_formats.conversion.families.png.chunks import IMAGE, Chunk, Header
+from lic_formats.conversion.families.provenance import with_provenance
 from lic_formats.conversion.pages import Page, with_channels
-from lic_formats.conversion.provenance import with_provenance
 from lic_formats.errors import FileError
 from lic_formats.settings import check_decoded_size
 

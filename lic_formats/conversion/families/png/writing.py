@@ -11,8 +11,8 @@ from lic_formats.conversion.families.looping import loop_of
 from lic_formats.conversion.families.png import chunks
 from lic_formats.conversion.families.png.animation import FrameControl
 from lic_formats.conversion.families.png.chunks import IMAGE, Chunk, Header
+from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.pages import Page, changed_area, slices
-from lic_formats.conversion.provenance import provenance_of
 
 _COLOUR_TYPES = {1: chunks.GREY, 2: chunks.GREY_ALPHA, 3: chunks.RGB, 4: chunks.RGBA}
 #: The chunks whose content the palette and the metadata hold.

@@ -13,9 +13,9 @@ from lic_formats.conversion import exif, ifd, pages
 from lic_formats.conversion.depths import stretched, unstretched
 from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import FORMAT_TAGS
+from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.ifd import SHORT, Entry, find
 from lic_formats.conversion.pages import BLACK_IS_ZERO, PALETTE, RGB, WHITE_IS_ZERO, Page
-from lic_formats.conversion.provenance import provenance_of
 
 #: Tags whose value the metadata holds. The provenance has them empty, for their types.
 _METADATA_TAGS = {700: "xmp", 34675: "icc_profile"}

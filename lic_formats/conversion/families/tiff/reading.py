@@ -17,6 +17,7 @@ from lic_formats.container.layout.frame import SERIES_SHAPE
 from lic_formats.conversion.diagnostics import Diagnostics, capture_warnings
 from lic_formats.conversion.exif import FORMAT_TAGS
 from lic_formats.conversion.families.interface import Family, ReadState
+from lic_formats.conversion.families.provenance import with_provenance
 from lic_formats.conversion.families.tiff import interpretation
 from lic_formats.conversion.families.tiff.interpretation import (
     compare,
@@ -27,7 +28,6 @@ from lic_formats.conversion.families.tiff.interpretation import (
 from lic_formats.conversion.families.tiff.writing import write
 from lic_formats.conversion.ifd import IMAGE_DEPTH, SHORT, SIGNATURES, Entry, Parser, find, name_of
 from lic_formats.conversion.pages import RGB, YCBCR, Page
-from lic_formats.conversion.provenance import with_provenance
 from lic_formats.errors import FileError
 from lic_formats.settings import check_decoded_size
 

@@ -13,10 +13,10 @@ from PIL.ExifTags import Base as Tag
 
 from lic_formats.conversion.depths import packed
 from lic_formats.conversion.families.interface import Pages, Target
+from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.tiff import interpretation
 from lic_formats.conversion.ifd import LONG, LONG8, SHORT, Entry, Layout, find
 from lic_formats.conversion.pages import Page, slices
-from lic_formats.conversion.provenance import provenance_of
 
 _STRIP_BYTES = 1 << 18
 _LONGEST_HEADER = _ALIGNMENT = _BYTES_PER_SEGMENT = 16
