@@ -19,8 +19,8 @@ from lic_formats.images.generated import sample_image
 _FROZEN = (
     "container/test_golden.py",
     "samples/test_golden.py",
-    *(f"plugins/lic/test_{it}.py" for it in ("stacks_golden", "light", "graphics", "adaptive")),
-    "plugins/lic/drawn/test_drawn.py",
+    *(f"plugins/lic/test_{it}.py" for it in ("stacks_golden", "light", "context_mixing", "wls")),
+    "plugins/lic/replenishment/test_replenishment.py",
 )
 
 

@@ -1,4 +1,4 @@
-"""Following a repeat: an earlier place in the tile that looks like the present one.
+"""The match model: an earlier position in the tile whose window is like the current one.
 
 A match passes from each pixel to those right of it and below it, so once a letter or a sprite is
 recognised, its further rows are known from their first pixel.
@@ -7,39 +7,42 @@ recognised, its further rows are known from their first pixel.
 from typing import NamedTuple
 
 from lic_formats.toolkit.jit import Int, helper
-from lic_formats.toolkit.lanes import (
-    count_ones,
-)
+from lic_formats.toolkit.lanes import count_ones
 from lic_formats.toolkit.symbols import bit_length
-from lic_lic.models.context_mixing.canvas import NEAREST_4, NEAREST_12, Canvas, likeness
+from lic_lic.models.context_mixing.buffer import (
+    NEAREST_4,
+    NEAREST_12,
+    ColourBuffer,
+    compare_windows,
+)
 
-LONGEST_RUN = 1023
-_LONG_RUN = 32
+MAX_LENGTH = 1023
+_LONG_MATCH = 32
 
 
 class Match(NamedTuple):
-    """How far back a repeat lies, and how many telling pixels it has got right in a row."""
+    """How far back a repeat lies, and how many pixels outside stripes it has predicted in a row."""
 
     distance: Int
-    run: Int
+    length: Int
 
 
 @helper
 def better_match(
-    canvas: Canvas, position: Int, match: Match, agreement: Int, rival: Match
+    buffer: ColourBuffer, position: Int, match: Match, agreement: Int, rival: Match
 ) -> tuple[Match, Int]:
-    """The match whose window is more like the pixel's, with its `likeness`."""
+    """The match whose window is more like the pixel's, with its `compare_windows`."""
     if rival.distance != match.distance:
-        rival_agreement = likeness(canvas, position, position - rival.distance)
-        if _merit(rival, rival_agreement) > _merit(match, agreement):
+        rival_agreement = compare_windows(buffer, position, position - rival.distance)
+        if _score(rival, rival_agreement) > _score(match, agreement):
             return rival, rival_agreement
     return match, agreement
 
 
 @helper
-def _merit(match: Match, agreement: Int) -> Int:
+def _score(match: Match, agreement: Int) -> Int:
     near = 2 * count_ones(agreement & NEAREST_4) + count_ones(agreement & NEAREST_12)
-    return 2 * (near + count_ones(agreement)) + bit_length(match.run)
+    return 2 * (near + count_ones(agreement)) + bit_length(match.length)
 
 
 @helper
@@ -51,4 +54,4 @@ def match_quality(match: Match, agreement: Int) -> Int:
         return 3 if count_ones(agreement) >= 26 else 2
     if count_ones(agreement) < 32:
         return 5 if count_ones(agreement) >= 30 else 4
-    return 7 if match.run >= _LONG_RUN else 6
+    return 7 if match.length >= _LONG_MATCH else 6

@@ -1,30 +1,23 @@
-"""The graphics model at effort "balanced": frequent shortcuts and few contexts."""
+"""Context mixing at effort "balanced": much run mode and few contexts."""
 
-from typing import Any
+from functools import partial
 
-from lic_formats.toolkit.jit import Array
 from lic_lic.models.context_mixing import payload
-from lic_lic.models.context_mixing.effort import Effort
+from lic_lic.models.context_mixing.settings import MixingSettings
 
-EFFORT = Effort(
-    shortcut_risk=0.04,
-    habit_risk=0.15,
-    still_risk=0.2,
-    offers=4,
-    offer_groups=2,
+SETTINGS = MixingSettings(
+    run_threshold=0.04,
+    hashed_threshold=0.15,
+    skip_threshold=0.2,
+    candidates=4,
+    candidate_groups=2,
     predictions=4,
     contexts=4,
     regressor_groups=2,
-    refits=2,
-    hurries=True,
+    solver_steps=2,
+    photo_mode=True,
     table_bits=18,
 )
 
-
-def encode(tile: Array) -> bytes:
-    """Code a (height, width, channels) tile. Raises OverflowError if that would expand it."""
-    return payload.encode(tile, EFFORT)
-
-
-def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    return payload.decode(data, shape, dtype, EFFORT)
+encode = partial(payload.encode, settings=SETTINGS)
+decode = partial(payload.decode, settings=SETTINGS)

@@ -1,30 +1,23 @@
-"""The graphics model at effort "best": rare shortcuts and all contexts."""
+"""Context mixing at effort "best": little run mode and all contexts."""
 
-from typing import Any
+from functools import partial
 
-from lic_formats.toolkit.jit import Array
 from lic_lic.models.context_mixing import payload
-from lic_lic.models.context_mixing.effort import Effort
+from lic_lic.models.context_mixing.settings import MixingSettings
 
-EFFORT = Effort(
-    shortcut_risk=0.001,
-    habit_risk=0.002,
-    still_risk=0.01,
-    offers=8,
-    offer_groups=4,
+SETTINGS = MixingSettings(
+    run_threshold=0.001,
+    hashed_threshold=0.002,
+    skip_threshold=0.01,
+    candidates=8,
+    candidate_groups=4,
     predictions=8,
     contexts=16,
     regressor_groups=3,
-    refits=12,
-    hurries=False,
+    solver_steps=12,
+    photo_mode=False,
     table_bits=22,
 )
 
-
-def encode(tile: Array) -> bytes:
-    """Code a (height, width, channels) tile. Raises OverflowError if that would expand it."""
-    return payload.encode(tile, EFFORT)
-
-
-def decode(data: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    return payload.decode(data, shape, dtype, EFFORT)
+encode = partial(payload.encode, settings=SETTINGS)
+decode = partial(payload.decode, settings=SETTINGS)

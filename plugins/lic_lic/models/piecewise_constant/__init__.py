@@ -1,6 +1,10 @@
-"""A small model for a canvas of palette numbers, at the efforts "fast" and "light".
+"""A small model for stacks of palette indices, at the efforts "fast" and "light".
 
-It passes over still cells as the graphics model does. For any other pixel, `offers` proposes the
-likely colours in turn, and one that is none of them is coded from the slice's `stock`. `scan` is
-the loop over the pixels. Every constant in the package is part of the bitstream.
+It skips unchanged blocks as `context_mixing` does. For any other pixel it tries `candidates` in
+turn, and after the escape codes the index's rank in the slice's `local_palette`. `scan` is the loop
+over the pixels. Every constant in the package is part of the bitstream.
+
+Lineage: Ausbeck's piecewise-constant image model (PWC), which asks whether a pixel has a
+neighbour's colour, then guesses, then codes it outright. Ours are the candidates from the previous
+slice and from a match model, and the local palette.
 """

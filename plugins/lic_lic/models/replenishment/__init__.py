@@ -1,13 +1,14 @@
-"""Stacks of exact colours: animations, label volumes, masks and mostly empty data.
+"""Conditional replenishment, for animations, label volumes, masks and mostly empty data.
 
-A `census` finds the `rows` that differ from the slice before, and the colours. `painting` puts
-those rows on a canvas, as numbers in a `palette` where that serves. A model that sees the slice
-before codes the canvas: `brisk`, or the graphics model. `payload` frames it all.
+`changes` finds the `rows` that differ from the previous slice, and the colours. `buffering` puts
+those rows in a buffer, as indices into a `palette` where that serves. A row model that sees the
+previous slice codes it: `piecewise_constant` or `context_mixing`. `payload` frames it all.
 
-The census and the palette already deal with constant channels, sparse levels and repeated slices.
-So a stack that `is_mostly_still` should come here as it is: any other pass over all its pixels
-takes longer than coding them.
+That already deals with constant channels, sparse histograms and repeated slices. So a mostly static
+stack should come here untransformed: any other pass over its pixels takes longer than coding them.
 
+Lineage: early video coding, which sent only what had changed (Mounts, 1969), and GIF's palettes.
+Ours are the two levels, rows and then blocks, and one palette for the whole tile.
 """
 
 from lic_lic.models.replenishment.payload import decode_stack, encode_stack

@@ -1,11 +1,11 @@
-"""A drawn stack's payload, and the method that each effort takes.
+"""The payload, and whether the effort's row model can take a stack.
 
 | Field | Content |
 |---|---|
-| byte | The method |
+| byte | The `RowModel` |
 | sized bytes | Which rows have changed |
-| sized bytes | The palette, which may be empty. Left out by the method ROWS |
-| the rest | The model's stream, or for ROWS the payload of the changed rows as one flat tile |
+| sized bytes | The palette, which may be empty. FLAT leaves it out |
+| the rest | The model's stream, or for FLAT the payload of the changed rows as one flat tile |
 """
 
 import contextlib
@@ -20,32 +20,29 @@ from lic_formats.toolkit.fields import FieldReader, sized
 from lic_formats.toolkit.jit import Array
 from lic_lic.models import BackEnds, FlatDecoder, RowModel
 from lic_lic.models.context_mixing import quick, thorough
-from lic_lic.models.context_mixing.canvas import Canvas, fits_stack, new_canvas
-from lic_lic.models.context_mixing.payload import Layer, code_layer
-from lic_lic.models.piecewise_constant.scan import code_briskly
-from lic_lic.models.replenishment import painting, palette, rows
-from lic_lic.models.replenishment.census import Census, take_census
+from lic_lic.models.context_mixing.buffer import ColourBuffer, fits_stack, new_buffer
+from lic_lic.models.context_mixing.payload import SPARE_BYTES, ChannelGroup, code_group
+from lic_lic.models.piecewise_constant.scan import code_indices
+from lic_lic.models.replenishment import buffering, palette, rows
+from lic_lic.models.replenishment.changes import Changes, find_changes
 from lic_lic.models.replenishment.pixels import Pixels, pixels_of
 
-_CANVAS_BYTES = 4
-_SPARE_BYTES = 64
-#: With more colours, the graphics model does better on the channels than on a palette's numbers.
-_MOST_SPELLED_NUMBERS = 256
-
-
-_GRAPHICS = {RowModel.QUICK_MIXING: quick.EFFORT, RowModel.THOROUGH_MIXING: thorough.EFFORT}
+_COLOUR_BYTES = 4
+#: With more colours, context mixing does better on the channels than on palette indices.
+_MAX_MIXING_PALETTE = 256
+_MIXING = {RowModel.QUICK_MIXING: quick.SETTINGS, RowModel.THOROUGH_MIXING: thorough.SETTINGS}
 
 
 def encode_stack(stack: Array, back_ends: BackEnds) -> bytes:
-    pixels, method = pixels_of(stack), back_ends.row_model
-    census = take_census(pixels)
+    pixels, row_model = pixels_of(stack), back_ends.row_model
+    changes = find_changes(pixels)
     body = None
-    if _takes(method, stack.shape, stack.itemsize, with_palette=census.colours is not None):
+    if _supports(row_model, stack.shape, stack.itemsize, indexed=changes.colours is not None):
         with contextlib.suppress(OverflowError):
-            body = _on_canvas(stack, pixels, census, method)
+            body = _encode_buffer(stack, pixels, changes, row_model)
     if body is None:
-        method, body = RowModel.FLAT, back_ends.encode_flat(stack[census.changed])
-    return bytes([method]) + sized(rows.encode(census.changed)) + body
+        row_model, body = RowModel.FLAT, back_ends.encode_flat(stack[changes.changed])
+    return bytes([row_model]) + sized(rows.encode(changes.changed)) + body
 
 
 def decode_stack(
@@ -53,59 +50,55 @@ def decode_stack(
 ) -> Array:
     depth, height, width, channels = shape
     fields, itemsize = FieldReader(payload), np.dtype(dtype).itemsize
-    method = RowModel(fields.number(max(RowModel), "the method"))
+    row_model = RowModel(fields.number(max(RowModel), "the row model"))
     changed = rows.decode(fields.sized(), depth, height)
-    if method == RowModel.FLAT:
-        sheet = decode_flat(fields.rest(), (int(changed.sum()), width, channels), dtype)
-        return sheet.take(rows.latest_versions(changed), axis=0)
+    if row_model == RowModel.FLAT:
+        changed_rows = decode_flat(fields.rest(), (int(changed.sum()), width, channels), dtype)
+        return changed_rows.take(rows.latest_versions(changed), axis=0)
     table = fields.sized()
-    if not _takes(method, shape, itemsize, with_palette=bool(table)):
-        raise PayloadError(f"the payload's method, {method.name}, takes no such stack as {shape}")
+    if not _supports(row_model, shape, itemsize, indexed=bool(table)):
+        raise PayloadError(f"the row model {row_model.name} takes no stack of shape {shape}")
     colours = palette.decode(table, channels, dtype) if table else None
-    coder, canvas = arithmetic.decoder(fields.rest()), new_canvas(depth * height, width)
-    _code_canvas(coder, canvas, changed, colours, Layer(channels, 8 * itemsize), method)
+    coder, buffer = arithmetic.decoder(fields.rest()), new_buffer(depth * height, width)
+    _code_buffer(coder, buffer, changed, colours, ChannelGroup(channels, 8 * itemsize), row_model)
     arithmetic.check_end(coder)
-    return painting.to_stack(canvas, changed, colours, shape, dtype)
+    return buffering.to_stack(buffer, changed, colours, shape, dtype)
 
 
-def _takes(method: RowModel, shape: tuple[int, ...], itemsize: int, with_palette: bool) -> bool:
+def _supports(row_model: RowModel, shape: tuple[int, ...], itemsize: int, indexed: bool) -> bool:
     depth, height, width, channels = shape
-    as_it_is = method in _GRAPHICS and channels * itemsize <= _CANVAS_BYTES
-    return (with_palette or as_it_is) and fits_stack(depth, height, width)
+    direct = row_model in _MIXING and channels * itemsize <= _COLOUR_BYTES
+    return (indexed or direct) and fits_stack(depth, height, width)
 
 
-def _on_canvas(stack: Array, pixels: Pixels, census: Census, method: RowModel) -> bytes:
+def _encode_buffer(stack: Array, pixels: Pixels, changes: Changes, row_model: RowModel) -> bytes:
     """The palette and the model's stream. Raises OverflowError if that outgrows the rows."""
-    channels, table, colours = stack.shape[3], census.colours, None
+    channels, table, colours = stack.shape[3], changes.colours, None
     if table is not None:
-        colours = palette.number_colours(table, channels, stack.dtype)
-        many = channels > 1 and len(colours) > _MOST_SPELLED_NUMBERS
-        if many and _takes(method, stack.shape, stack.itemsize, with_palette=False):
+        colours = palette.sort_colours(table, channels, stack.dtype)
+        many = channels > 1 and len(colours) > _MAX_MIXING_PALETTE
+        if many and _supports(row_model, stack.shape, stack.itemsize, indexed=False):
             table = colours = None
-    coder = arithmetic.encoder(int(census.changed.sum()) * pixels.row + _SPARE_BYTES)
-    canvas = painting.to_canvas(pixels, census.changed, table)
-    layer = Layer(channels, 8 * stack.itemsize, census.used, census.news)
-    _code_canvas(coder, canvas, census.changed, colours, layer, method)
+    coder = arithmetic.encoder(int(changes.changed.sum()) * pixels.row + SPARE_BYTES)
+    buffer = buffering.to_buffer(pixels, changes.changed, table)
+    group = ChannelGroup(channels, 8 * stack.itemsize, changes.used, changes.transitions)
+    _code_buffer(coder, buffer, changes.changed, colours, group, row_model)
     return sized(b"" if colours is None else palette.encode(colours)) + arithmetic.finish(coder)
 
 
-def _code_canvas(
+def _code_buffer(
     coder: Coder,
-    canvas: Canvas,
+    buffer: ColourBuffer,
     changed: Array,
     colours: Array | None,
-    layer: Layer,
-    method: RowModel,
+    group: ChannelGroup,
+    row_model: RowModel,
 ) -> None:
-    """Code in either direction. `layer` describes the stack's own pixels."""
+    """Code in either direction. `group` describes the stack's own pixels."""
     if colours is not None:
-        if method not in _GRAPHICS:
-            return code_briskly(
-                coder,
-                canvas,
-                changed,
-                len(colours),
-                mixed=method == RowModel.PIECEWISE_CONSTANT_MIXED,
-            )
-        layer = Layer(1, 8 if len(colours) <= 256 else 16, len(colours) - 1, layer.edges)
-    return code_layer(coder, canvas, layer, _GRAPHICS[method], changed)
+        if row_model not in _MIXING:
+            mixed = row_model == RowModel.PIECEWISE_CONSTANT_MIXED
+            return code_indices(coder, buffer, changed, len(colours), mixed)
+        spacing = 8 if len(colours) <= 256 else 16
+        group = ChannelGroup(1, spacing, len(colours) - 1, group.transitions)
+    return code_group(coder, buffer, group, _MIXING[row_model], changed)

@@ -38,8 +38,8 @@ def colour_at(pixels: Pixels, at: Int) -> Int:
     if at + WORD_BYTES <= pixels.data.size:
         return load_word(pixels.data, at) & pixels.mask
     colour = np.int64(0)
-    for place in range(pixels.size):
-        colour |= np.int64(pixels.data[at + place]) << 8 * place
+    for offset in range(pixels.size):
+        colour |= np.int64(pixels.data[at + offset]) << 8 * offset
     return colour
 
 
@@ -49,8 +49,8 @@ def put_colour(pixels: Pixels, at: Int, colour: Int) -> None:
     if at + WORD_BYTES <= pixels.data.size:
         store_word(pixels.data, at, colour)
     else:
-        for place in range(pixels.size):
-            pixels.data[at + place] = colour >> 8 * place
+        for offset in range(pixels.size):
+            pixels.data[at + offset] = colour >> 8 * offset
 
 
 @helper

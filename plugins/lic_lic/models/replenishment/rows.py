@@ -1,6 +1,6 @@
-"""Which rows differ from the slice before: one adaptive decision for each row after slice 0.
+"""Which rows differ from the previous slice: one adaptive flag for each row after slice 0.
 
-Its context is the two rows above, five rows of the slice before and one of the slice before that.
+Its context is the row above, four rows of the previous slice and one of the slice before that.
 """
 
 import numpy as np
@@ -11,11 +11,11 @@ from lic_formats.toolkit.jit import Array, kernel
 from lic_formats.toolkit.symbols import bit_models, code_adaptive_bit
 
 _CONTEXTS = 1 << 6
-_MOST_BYTES = 3  # of one decision
+_MAX_BYTES = 3  # of one decision
 
 
 def encode(changed: Array) -> bytes:
-    coder = arithmetic.encoder(_MOST_BYTES * changed.size)
+    coder = arithmetic.encoder(_MAX_BYTES * changed.size)
     _code_flags(coder, changed.reshape(-1).copy(), changed.shape[1], bit_models(_CONTEXTS))
     return arithmetic.finish(coder)
 

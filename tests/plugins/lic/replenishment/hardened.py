@@ -1,6 +1,6 @@
 """Golden payloads, odd shapes and bad payloads at some efforts, in a process of their own.
 
-`test_drawn` runs this with bounds checks, for a baseline processor.
+`test_replenishment` runs this with bounds checks, for a baseline processor.
 """
 
 import random
@@ -13,11 +13,7 @@ from lic_formats.plugin import PayloadError
 from lic_formats.testing.fuzzing import mutated
 from lic_formats.toolkit.jit import kernel
 from tests.formats import FUZZ_CASES
-from tests.plugins.lic.replenishment.stacks import (
-    decode_stack,
-    golden_cases,
-    payload_of,
-)
+from tests.plugins.lic.replenishment.stacks import decode_stack, golden_cases, payload_of
 from tests.plugins.lic.tiles import scrambled
 
 _SHAPES = ((1, 3, 8, 1), (2, 3, 8, 3), (5, 3, 9, 2), (4, 4, 300, 4), (3, 40, 15, 1))

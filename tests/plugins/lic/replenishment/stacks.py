@@ -1,4 +1,4 @@
-"""Generated stacks of the kinds that `drawn` is for, and their golden payloads.
+"""Generated stacks of the kinds that `replenishment` is for, and their golden payloads.
 
 ``python -m tests.plugins.lic.replenishment.stacks`` writes the payloads that do not exist yet.
 """
@@ -71,7 +71,7 @@ def payload_of(stack, effort):
 
 
 def golden_cases():
-    """Each payload's path, stack and effort. Between them they take every method and stage."""
+    """Each payload's path, stack and effort. Between them they take every row model and stage."""
     stacks = {
         "sprite": sprite(channels=4),
         "scrolling": scrolling(dtype=np.uint16),

@@ -13,7 +13,7 @@ import lic_formats
 from tests import corpus
 from tests.plugins.lic.replenishment.stacks import EFFORTS
 
-pytestmark = pytest.mark.xdist_group("drawn")
+pytestmark = pytest.mark.xdist_group("replenishment")
 
 #: The most that `balanced` may take of the best peer's size, and the peer that `fast` must beat.
 RATIOS = {"animation": 0.25, "labels": 0.80}

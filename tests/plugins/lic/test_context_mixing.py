@@ -1,4 +1,4 @@
-"""The graphics model as a whole, in both its settings."""
+"""The context mixing model as a whole, in both its settings."""
 
 import hashlib
 import itertools
@@ -50,7 +50,7 @@ def test_every_kind_of_tile_comes_back(model, dtype, channels):
 
 @both
 @pytest.mark.parametrize("shape", [(3, 40_000, 1), (1, 40_000, 3), (40_000, 1, 2)])
-def test_tiles_longer_than_the_notes_on_columns_come_back(model, shape):
+def test_tiles_longer_than_the_column_state_come_back(model, shape):
     tile = sample_image("text", shape)
     tile[:, 16_000:17_000] = 9
     tile[:, 4000:4200] = sample_image("photo", tile[:, 4000:4200].shape)
@@ -73,7 +73,7 @@ def test_noise_costs_little_more_than_the_bits_it_has(model, depth):
 
 
 @both
-def test_noise_of_full_depth_is_turned_down(model):
+def test_noise_of_full_depth_overflows(model):
     with pytest.raises(OverflowError, match="outgrew"):
         model.encode(sample_image("noise", (128, 128, 3)))
 

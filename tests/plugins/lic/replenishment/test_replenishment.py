@@ -1,4 +1,4 @@
-"""Drawn stacks as a whole, at every effort."""
+"""Conditional replenishment as a whole, at every effort."""
 
 import itertools
 
@@ -30,7 +30,7 @@ every_effort = pytest.mark.parametrize("effort", list(EFFORTS))
 
 
 def parts(payload):
-    """The method, the rows' flags, the palette and the model's stream."""
+    """The row model, the rows' flags, the palette and the model's stream."""
     fields = FieldReader(payload)
     return RowModel(fields.byte()), fields.sized(), fields.sized(), fields.rest()
 
@@ -54,24 +54,24 @@ def test_a_lone_change_is_found_anywhere(effort):
 
 
 @pytest.mark.parametrize("shape", [(4, 2, 30, 1), (4, 30, 7, 3), (3, 1, 1, 2), (2, 3, 16_385, 1)])
-def test_slices_that_no_model_takes_go_as_rows(shape):
+def test_slices_that_no_model_takes_go_as_a_flat_tile(shape):
     stack = np.stack([sample_image("text", shape[1:])] * shape[0])
     stack[1, 0, 0] = 5
     assert payload_of(stack, "fast")[0] == RowModel.FLAT
 
 
 @pytest.mark.parametrize(
-    ("effort", "dtype", "method"),
+    ("effort", "dtype", "row_model"),
     [
         ("fast", np.uint8, RowModel.FLAT),
         ("balanced", np.uint8, RowModel.QUICK_MIXING),
         ("balanced", np.uint16, RowModel.FLAT),
     ],
 )
-def test_a_still_background_with_too_many_colours_is_paid_for_once(effort, dtype, method):
+def test_a_static_background_with_too_many_colours_is_paid_for_once(effort, dtype, row_model):
     stack = sprite(6, 150, 150, dtype=dtype, background="noise") >> 1
     payload = payload_of(stack, effort)
-    assert payload[0] == method
+    assert payload[0] == row_model
     assert len(payload) < 1.5 * stack[0].nbytes
 
 
@@ -82,7 +82,7 @@ def test_a_strided_or_read_only_stack_is_coded_like_its_copy():
 
 
 @every_effort
-def test_still_frames_cost_next_to_nothing(effort):
+def test_static_frames_cost_next_to_nothing(effort):
     frame = sample_image("text", (60, 90, 3))
     few, many = (len(payload_of(np.stack([frame] * depth), effort)) for depth in (2, 100))
     assert many < few + 6
@@ -101,7 +101,7 @@ def test_scrolling_costs_far_less_than_its_frames(effort):
 
 
 @every_effort
-def test_labels_gain_from_the_slice_before(effort):
+def test_labels_gain_from_the_previous_slice(effort):
     stack = labels(24, 48, 48, cells=30)
     as_one_picture = codec.encode(stack.reshape(-1, 48, 1), effort)
     assert len(payload_of(stack, effort)) < len(as_one_picture)
@@ -124,7 +124,7 @@ def test_the_golden_payloads_decode_and_are_still_written(path, stack, effort):
     assert golden[0] == RowModel.FLAT or encode_stack(stack, effort) == golden
 
 
-def test_the_golden_payloads_take_every_method():
+def test_the_golden_payloads_take_every_row_model():
     assert {path.read_bytes()[0] for path, _, _ in golden_cases()} == set(RowModel)
     assert len(np.unique(clip().reshape(-1, 3), axis=0)) > 256
 
@@ -143,14 +143,16 @@ def test_fields_that_do_not_fit_are_refused():
     stack = labels()
     _, flags, colours, stream = parts(encode_stack(stack, "balanced"))
 
-    def decode(method, colours, shape=stack.shape):
-        decode_stack(bytes([method]) + sized(flags) + sized(colours) + stream, shape, stack.dtype)
+    def decode(row_model, colours, shape=stack.shape):
+        decode_stack(
+            bytes([row_model]) + sized(flags) + sized(colours) + stream, shape, stack.dtype
+        )
 
-    with pytest.raises(PayloadError, match="the method in the payload is 5"):
+    with pytest.raises(PayloadError, match="the row model in the payload is 5"):
         decode(5, colours)
-    with pytest.raises(PayloadError, match="PIECEWISE_CONSTANT, takes no such stack"):
+    with pytest.raises(PayloadError, match="PIECEWISE_CONSTANT takes no stack"):
         decode(RowModel.PIECEWISE_CONSTANT, b"")
-    with pytest.raises(PayloadError, match="QUICK_MIXING, takes no such stack"):
+    with pytest.raises(PayloadError, match="QUICK_MIXING takes no stack"):
         decode(RowModel.QUICK_MIXING, colours, (*stack.shape[:2], 7, 1))
     with pytest.raises(PayloadError, match="beyond the palette"):
         decode(RowModel.QUICK_MIXING, palette.encode(np.array([[1], [2]], np.uint16)))
