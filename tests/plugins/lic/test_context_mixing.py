@@ -1,8 +1,10 @@
 """The context mixing model as a whole, in both its settings."""
 
 import hashlib
+import importlib
 import itertools
 import random
+import re
 import tracemalloc
 
 import numpy as np
@@ -13,6 +15,7 @@ from lic_formats.plugin import PayloadError
 from lic_formats.testing.fuzzing import mutated
 from lic_formats.toolkit import arithmetic
 from lic_lic.models.context_mixing import quick, thorough
+from tests.plugins.lic.pages import section
 
 both = pytest.mark.parametrize("model", [quick, thorough], ids=["quick", "thorough"])
 
@@ -169,3 +172,23 @@ def test_damaged_payloads_give_a_tile_or_our_error(model):
             except PayloadError:
                 refused += 1
     assert refused > 90
+
+
+@pytest.mark.parametrize(
+    ("page", "package"),
+    [("lic-context-mixing.md", "context_mixing."), ("lic-replenishment.md", "")],
+)
+def test_the_page_has_the_constants_of_the_code(page, package):
+    table = section(page, "Constants")
+    rows = re.findall(r"^\| `(\S+)` \| `(\w+)` \| (\S+) \|", table, re.M)
+    assert len(rows) == table.count("\n| `") > 0
+    for module, name, value in rows:
+        names = vars(importlib.import_module(f"lic_lic.models.{package}{module}"))
+        assert names.get(name, names.get(f"_{name}")) == float(value), name
+
+
+def test_the_page_has_the_settings_of_the_code():
+    table = section("lic-context-mixing.md", "Settings")
+    rows = re.findall(r"^\| `(\w+)` \| (\S+) \| (\S+) \|", table, re.M)
+    for column, model in enumerate([quick, thorough], 1):
+        assert {row[0]: float(row[column]) for row in rows} == model.SETTINGS._asdict()
