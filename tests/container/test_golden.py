@@ -1,4 +1,4 @@
-"""Files of container version 2 that every later release must read. They are only ever added to.
+"""Files of the container's forms that every later release must read. They are only ever added to.
 
 ``python -m tests.container.test_golden`` writes those that do not exist yet, and their hashes.
 """
@@ -15,12 +15,15 @@ from lic_formats import DamagedFileError, DamageWarning, decode, encode, open_ar
 from lic_formats.container.reading.reader import Reader
 from lic_formats.testing import sample_image
 from tests.container.stacks import contents, recorded
+from tests.container.test_attachments import attached, opened
 from tests.container.test_streamed import streamed_frames
 from tests.golden import hashes
 from tests.support import assert_identical
 
 FILES = Path(__file__).with_name("golden")
 MANIFEST = FILES / "hashes.json"
+ATTACHED = {"recipe": b"Some bytes", "empty": b"", "é": bytes(range(200))}
+FORMS = {"v1": "version 1", "compact": "compact", "streamed": "streamed"}
 
 
 def cases():
@@ -38,14 +41,22 @@ def cases():
         ),
         "streamed-array.mtac": recorded(noise, "mtac", tile_depth=4, tile_size=8, comment="A run"),
         "streamed-frames.ptec": streamed_frames([*noise[:3], photo, noise[4:]], recording=True),
+        **{f"{it}-attached.etec": attached(FORMS[it], ATTACHED, threshold=7) for it in FORMS},
     }
 
 
 def test_the_golden_files_decode_as_they_always_have():
     files = {it.name: it.read_bytes() for it in FILES.iterdir() if it != MANIFEST}
     assert {name: hashes(data) for name, data in files.items()} == json.loads(MANIFEST.read_text())
-    assert {data[6] for data in files.values()} == {2}
+    assert all(data[6] == (1 if name.startswith("v1") else 2) for name, data in files.items())
     assert open_array(files["compact-series.mtac"]).shape == (5, 2, 9, 11)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_their_attachments_and_options_come_back(form):
+    file = opened((FILES / f"{form}-attached.etec").read_bytes())
+    assert {name: b"".join(it.chunks()) for name, it in file.attachments.items()} == ATTACHED
+    assert file.options == {"threshold": 7}
 
 
 @pytest.mark.parametrize("name", ["streamed-array.mtac", "streamed-frames.ptec"])

@@ -174,15 +174,16 @@ class Catalogue:
         """In a streamed file, say how many bytes lie between the new payload and the one before."""
         self._groups += number(length)
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, options: bytes, attachments: bytes) -> bytes:
         outline = packed(self.frames.to_bytes() + self._groups)
-        return self._codec + common_fields.write_file_chunks(self.strings) + outline
+        chunks = common_fields.write_file_chunks(self.strings, options, attachments)
+        return self._codec + chunks + outline
 
 
 def read_catalogue(fields: FieldReader, format_name: str, offset: int, has_gaps: bool) -> Contents:
     """The first payload, or the gap before it, starts at `offset`."""
     codec_version, native = common_fields.read_codec(fields, may_be_deep=True)
-    strings = common_fields.read_file_chunks(fields)
+    strings, options, attachments = common_fields.read_file_chunks(fields)
     fields = unpacked(fields)
     frames = read_frames(fields, strings)
     groups: list[Group] = []
@@ -212,4 +213,5 @@ def read_catalogue(fields: FieldReader, format_name: str, offset: int, has_gaps:
             tiles.append(row)
             first = group.end
     require(not fields.remaining, "its frames do not fill it")
-    return Contents(format_name, codec_version, native, frames, groups, tiles, offset)
+    contents = Contents(format_name, codec_version, native, frames, groups, tiles, offset, options)
+    return common_fields.with_attachments(contents, attachments, has_offsets=has_gaps)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lic_formats.container.layout.contents import CHECKSUMS, TileEntry
+from lic_formats.container.layout.contents import CHECKSUMS, Contents, TileEntry
 from lic_formats.container.layout.frame import (
     DTYPES,
     MAX_STACK_AXES,
@@ -23,7 +23,7 @@ from lic_formats.samples.guard import Native
 from lic_formats.toolkit.fields import FieldReader, number, sized
 
 # A chunk with a capital letter is needed for the right pixels; one with a small letter is not.
-_STRINGS, _PALETTE, _METADATA, _TAGS = b"SPmt"
+_STRINGS, _PALETTE, _METADATA, _TAGS, _OPTIONS, _ATTACHMENTS = b"SPmtoa"
 _BIG_ENDIAN = 0x80
 _DEEP = 0x40
 _LONGEST_AXIS = 2**40
@@ -50,12 +50,31 @@ def _native(flags: int, may_be_deep: bool) -> Native:
     return Native(channels, bits, may_be_deep and bool(flags & _DEEP))
 
 
-def write_file_chunks(strings: StringWriter) -> bytes:
-    return _write_chunks({_STRINGS: strings.to_bytes()} if strings else {})
+def write_file_chunks(strings: StringWriter, options: bytes, attachments: bytes) -> bytes:
+    chunks = {_STRINGS: strings.to_bytes()} if strings else {}
+    if options:
+        chunks[_OPTIONS] = options
+    if attachments:
+        chunks[_ATTACHMENTS] = attachments
+    return _write_chunks(chunks)
 
 
-def read_file_chunks(fields: FieldReader) -> StringTable:
-    return StringTable(_read_chunks(fields, known={_STRINGS}).get(_STRINGS))
+def read_file_chunks(fields: FieldReader) -> tuple[StringTable, bytes, bytes]:
+    """The strings, and the chunks of options and of attachments, which are empty if missing."""
+    chunks = _read_chunks(fields, known={_STRINGS, _OPTIONS, _ATTACHMENTS})
+    strings = StringTable(chunks.get(_STRINGS))
+    return strings, chunks.get(_OPTIONS, b""), chunks.get(_ATTACHMENTS, b"")
+
+
+def with_attachments(contents: Contents, chunk: bytes, has_offsets: bool) -> Contents:
+    """Unless they have offsets, they follow the payloads and lengthen the file."""
+    if not chunk:
+        return contents
+    from lic_formats.container.layout.attachments import read_attachments
+
+    entries = read_attachments(chunk, None if has_offsets else contents.length)
+    length = max(contents.length, *(it.offset + it.length for it in entries))
+    return contents._replace(attachments=entries, length=length)
 
 
 def write_samples(frame: Frame) -> bytes:

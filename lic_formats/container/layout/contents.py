@@ -7,12 +7,15 @@ by one grid, so each of its tiles is as deep as the group has distinct slices.
 import bisect
 import operator
 import struct
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from lic_formats.container.layout.frame import Box, Frame, Grid
 from lic_formats.samples.guard import Native
+
+if TYPE_CHECKING:
+    from lic_formats.container.layout.attachments import AttachmentEntry
 
 MAX_GROUP_SLICES = 1 << 16
 
@@ -94,6 +97,9 @@ class Contents(NamedTuple):
     tiles: list[list[StoredTile | None]]
     #: The length that the file must have.
     length: int
+    #: The chunk of saved options.
+    options: bytes = b""
+    attachments: "tuple[AttachmentEntry, ...]" = ()
     #: Where the records of a streamed file start and end.
     records: tuple[int, int] | None = None
     #: What is wrong with the file apart from its tiles. Only salvage gets past such a fault.

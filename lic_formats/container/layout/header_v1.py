@@ -17,11 +17,12 @@ from lic_formats.container.layout.contents import (
 from lic_formats.container.layout.envelope import Envelope
 from lic_formats.container.layout.metadata import StringWriter
 from lic_formats.errors import DamagedFileError
-from lic_formats.samples.guard import Native
 from lic_formats.toolkit.fields import FieldReader, number
 
 
-def write_header(codec_version: int, native: Native, tiles: Sequence[EncodedTile]) -> bytes:
+def write_header(
+    codec: bytes, tiles: Sequence[EncodedTile], options: bytes, attachments: bytes = b""
+) -> bytes:
     """For all tiles of a file in which each slice is a group."""
     strings, parts, count = StringWriter(), [], 0
     for group, _, frames, (length, is_raw, *checksums), _ in tiles:
@@ -30,14 +31,14 @@ def write_header(codec_version: int, native: Native, tiles: Sequence[EncodedTile
             parts.append(common_fields.write_frame_chunks(frame, strings))
             count += 1
         parts += number(length << 1 | is_raw), CHECKSUMS.pack(*checksums)
-    codec = common_fields.write_codec(codec_version, native)
-    return b"".join([codec, common_fields.write_file_chunks(strings), number(count), *parts])
+    chunks = common_fields.write_file_chunks(strings, options, attachments)
+    return b"".join([codec, chunks, number(count), *parts])
 
 
 def read_header(envelope: Envelope) -> Contents:
     fields = FieldReader(envelope.header, "header", DamagedFileError)
     codec_version, native = common_fields.read_codec(fields, may_be_deep=False)
-    strings = common_fields.read_file_chunks(fields)
+    strings, options, attachments = common_fields.read_file_chunks(fields)
     frames, offset = [], envelope.length
     groups: list[Group] = []
     tiles: list[list[StoredTile | None]] = []
@@ -56,4 +57,6 @@ def read_header(envelope: Envelope) -> Contents:
             tiles[-1].append(StoredTile(offset, entry))
             offset += entry.length
     require(bool(frames) and not fields.remaining, "its frames do not fill it")
-    return Contents(envelope.format, codec_version, native, frames, groups, tiles, offset)
+    codec = envelope.format, codec_version, native
+    contents = Contents(*codec, frames, groups, tiles, offset, options)
+    return common_fields.with_attachments(contents, attachments, has_offsets=False)

@@ -25,7 +25,7 @@ from lic_formats.samples.guard import Native
 from lic_formats.toolkit.fields import FieldReader
 
 #: As with chunks, a reader skips an unknown kind that is a small letter.
-FRAMES, TILE, INDEX, PADDING = b"FTIp"
+FRAMES, TILE, INDEX, PADDING, ATTACHMENT = b"FTIpa"
 
 _MARK = b"\x8bREC"
 _HEAD = struct.Struct("<4sBII")
@@ -35,14 +35,14 @@ _TRAILER = struct.Struct("<Q4s")
 _END_MARK = b"\x8bEND"
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 1 << 8, 1 << 20
 
-#: How many bytes a record has beside its body.
-FRAMING = _HEAD.size + _CRC_BYTES
+#: How many bytes a record has before its body, and beside it.
+HEAD_BYTES, FRAMING = _HEAD.size, _HEAD.size + _CRC_BYTES
 
 
 class Record(NamedTuple):
     start: int
     kind: int
-    #: None if it fails its checksum.
+    #: None if it fails its checksum. That of an attachment is empty unless it was asked for.
     body: bytes | None
     end: int
 
@@ -71,12 +71,14 @@ def trailer(index_start: int) -> bytes:
     return _TRAILER.pack(index_start, _END_MARK)
 
 
-def record_at(source: ByteSource, start: int) -> Record | None:
+def record_at(source: ByteSource, start: int, with_attachments: bool = False) -> Record | None:
     head = source.read(start, _HEAD.size)
     if not _is_head(head, start):
         return None
     _, kind, length, _ = _HEAD.unpack(head)
     end = start + FRAMING + length
+    if kind == ATTACHMENT and not with_attachments and end <= source.length:
+        return Record(start, kind, b"", end)
     data = source.read(start + _HEAD.size, length + _CRC_BYTES) if end <= source.length else b""
     body, checksum = data[:-_CRC_BYTES], int.from_bytes(data[-_CRC_BYTES:], "little")
     return Record(start, kind, body if data and zlib.crc32(body) == checksum else None, end)
@@ -120,10 +122,10 @@ def read_tile(body: bytes) -> TileRecord:
     return TileRecord(codec, group, tile, payload)
 
 
-def walk(source: ByteSource, start: int) -> Iterator[Record]:
+def walk(source: ByteSource, start: int, with_attachments: bool = False) -> Iterator[Record]:
     """The records from `start` to the index, none of which may be missing or damaged."""
     while True:
-        record = record_at(source, start)
+        record = record_at(source, start, with_attachments)
         if record is None or record.body is None:
             if (record.end if record else start + _HEAD.size) <= source.length:
                 raise DamagedFileError(f"the file is damaged: it has no record at byte {start:,}")
@@ -161,8 +163,8 @@ def read_index(source: ByteSource, index: Record) -> Contents:
     )
 
 
-def check_records(source: ByteSource, start: int, index_start: int) -> None:
+def check_records(source: ByteSource, start: int, index_start: int, with_attachments: bool) -> None:
     """Check the bytes that the index makes needless. Only a later salvage would miss them."""
-    for record in walk(source, start):
+    for record in walk(source, start, with_attachments):
         if record.kind == INDEX and record.start != index_start:
             raise DamagedFileError("the file is damaged: it has two indexes")

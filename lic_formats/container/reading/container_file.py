@@ -1,14 +1,19 @@
 """What a file holds, and whether it is whole. No tile is decoded here."""
 
 import operator
+from collections.abc import Mapping
 from itertools import accumulate
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from lic_formats.container.layout.contents import Contents, Group
 from lic_formats.container.layout.envelope import read_envelope
 from lic_formats.container.layout.header_v1 import read_header
 from lic_formats.errors import DamagedFileError, ForeignFileError, LimitError, UsageError
 from lic_formats.files import ByteSource
+
+if TYPE_CHECKING:
+    from lic_formats.container.reading.attachment import Attachment
+    from lic_formats.plugin import OptionValue
 
 
 class within_memory:  # noqa: N801
@@ -42,6 +47,27 @@ class ContainerFile:
         #: The number in the file of each frame's first slice, and then the number of slices.
         self.starts = list(accumulate([it.slices for it in self.frames], initial=0))
 
+    @property
+    def attachments(self) -> "Mapping[str, Attachment]":
+        """By name, in the order in which they were attached. Listing them reads nothing."""
+        if not self.contents.attachments:
+            return {}
+        from lic_formats.container.reading.attachment import Attachment
+
+        is_streamed = self.contents.records is not None
+        return {
+            it.name: Attachment(self.source, it, is_streamed) for it in self.contents.attachments
+        }
+
+    @property
+    def options(self) -> "dict[str, OptionValue]":
+        """The format's options that were saved and not the default, if the format is installed."""
+        from lic_formats import registry
+        from lic_formats.container.layout.saved_options import read_options
+
+        installed = registry.installed().get(self.format) if self.contents.options else None
+        return read_options(installed.format, self.contents.options) if installed else {}
+
     def check_length(self) -> None:
         """Raise if the file is cut short, or has a `fault`."""
         if self.fault:
@@ -51,12 +77,17 @@ class ContainerFile:
                 f"the file is truncated: it has {available:,} of its {self.length:,} bytes"
             )
 
-    def check_records(self) -> None:
-        """Raise if a streamed file is damaged between its payloads, which costs no pixel."""
+    def check_records(self, *, with_attachments: bool = False) -> None:
+        """Raise if a streamed file is damaged between its payloads, which costs no pixel.
+
+        `with_attachments`, those of any file are checked too.
+        """
         if self.contents.records:
             from lic_formats.container.layout.records import check_records
 
-            check_records(self.source, *self.contents.records)
+            check_records(self.source, *self.contents.records, with_attachments)
+        for attachment in self.attachments.values() if with_attachments else ():
+            attachment.check()
 
     def detach(self) -> None:
         """Take the whole file into memory. The stream is not used again."""

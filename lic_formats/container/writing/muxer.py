@@ -4,13 +4,17 @@ Tiles are held until the file is known to be small, or large enough to be stream
 """
 
 import os
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import IO, TYPE_CHECKING
 
+from lic_formats.container.layout.attachments import AttachmentEntry, write_attachments
 from lic_formats.container.layout.common_fields import write_codec
 from lic_formats.container.layout.contents import EncodedTile, TileEntry
 from lic_formats.container.layout.envelope import write_envelope
 from lic_formats.container.layout.header_v1 import write_header
+from lic_formats.container.layout.saved_options import write_options
 from lic_formats.container.payload import needs_version_2
 from lic_formats.files import Output, reported_as
 from lic_formats.registry import Installed
@@ -46,6 +50,7 @@ class Muxer:
         self._fits_version_1 = True
         self._spool: IO[bytes] | None = None
         self._spooled = 0
+        self._attachments: dict[str, bytes] = {}
 
     def add(self, encoded: EncodedTile) -> None:
         if self._streamed:
@@ -72,6 +77,22 @@ class Muxer:
         else:
             self._next_decision = min(2 * self._held_bytes, _MOST_HELD)
 
+    def attach(self, name: str, chunks: Iterable[bytes]) -> None:
+        """Attachments are held too. Once they are too large for that, the file is streamed."""
+        held, rest = bytearray(), iter(chunks)
+        if not self._streamed:
+            room = _MOST_HELD - sum(map(len, self._attachments.values()))
+            for chunk in rest:
+                if len(held) + len(chunk) > room:
+                    rest = chain([chunk], rest)
+                    self.start_streaming()
+                    break
+                held += chunk
+        if self._streamed:
+            self._streamed.attach(name, chain([bytes(held)], rest))
+        else:
+            self._attachments[name] = bytes(held)
+
     def streamed(self) -> "StreamedMuxer":
         """Settle on the streamed form. `start_streaming` must follow."""
         from lic_formats.container.writing.muxer_v2 import StreamedMuxer
@@ -85,25 +106,33 @@ class Muxer:
         streamed = self.streamed()
         for encoded in self._held_tiles():
             streamed.add(encoded)
+        for name, content in self._attachments.items():
+            streamed.attach(name, [content])
         self.release()
 
     def ending(self) -> Iterator[bytes]:
         """The rest of the file as it is now."""
         if not self._streamed and not self._is_one_picture() and self._is_worth_streaming():
             self.start_streaming()
+        assert self.flat_codec is not None
+        options = write_options(self._installed.format, self.flat_codec.settings)
         if self._streamed:
-            return iter(self._streamed.ending())
+            return iter(self._streamed.ending(options))
+        entries = [
+            AttachmentEntry(name, len(it), zlib.crc32(it)) for name, it in self._attachments.items()
+        ]
+        chunks = options, write_attachments(entries, has_offsets=False)
         if self._is_one_picture() or (self._fits_version_1 and self._is_unshared()):
-            return self._version_1()
+            return chain(self._version_1(*chunks), self._attachments.values())
         from lic_formats.container.writing.muxer_v2 import compact_file
 
-        return iter(
-            compact_file(self._installed.format.name, self._deep_codec(), self._held_tiles())
-        )
+        name, codec = self._installed.format.name, self._deep_codec()
+        compact = compact_file(name, codec, self._held_tiles(), *chunks)
+        return chain(compact, self._attachments.values())
 
     def release(self) -> None:
-        """Let go of the held tiles."""
-        self._held, self._payloads = [], {}
+        """Let go of what is held."""
+        self._held, self._payloads, self._attachments = [], {}, {}
         if self._spool:
             self._spool.close()
             self._spool, self._spooled = None, 0
@@ -126,9 +155,10 @@ class Muxer:
         codec = GuardedCodec.for_writing(self._installed, {}, deep=True)
         return write_codec(codec.version, codec.native)
 
-    def _version_1(self) -> Iterator[bytes]:
+    def _version_1(self, options: bytes, attachments: bytes) -> Iterator[bytes]:
         assert self.flat_codec is not None
-        header = write_header(self.flat_codec.version, self.flat_codec.native, self._held)
+        codec = write_codec(self.flat_codec.version, self.flat_codec.native)
+        header = write_header(codec, self._held, options, attachments)
         yield write_envelope(self._installed.format.name, header, 1)
         for encoded in self._held_tiles():
             yield encoded.payload

@@ -1,11 +1,13 @@
 """Writes the two forms of container version 2: compact and streamed."""
 
 import math
+import zlib
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from lic_formats.container.layout import common_fields, records
+from lic_formats.container.layout.attachments import PIECE_BYTES, AttachmentEntry, write_attachments
 from lic_formats.container.layout.catalogue import (
     COMPACT,
     STREAMED,
@@ -28,14 +30,17 @@ SAFE_DISTANCE = 4096
 _BYTES_PER_RECORD = 48
 
 
-def compact_file(format_name: str, codec: bytes, tiles: Iterable[EncodedTile]) -> list[bytes]:
-    """A file with the catalogue first, and nothing twice."""
+def compact_file(
+    format_name: str, codec: bytes, tiles: Iterable[EncodedTile], options: bytes, attachments: bytes
+) -> list[bytes]:
+    """A file with the catalogue first, and nothing twice. The attachments' bytes must follow."""
     catalogue, payloads = Catalogue(codec), []
     for encoded in tiles:
         catalogue.frames.extend(describe(it, catalogue.strings) for it in encoded.frames)
         if catalogue.add(encoded) is None:
             payloads.append(encoded.payload)
-    return [write_envelope(format_name, COMPACT + catalogue.to_bytes(), 2), *payloads]
+    header = COMPACT + catalogue.to_bytes(options, attachments)
+    return [write_envelope(format_name, header, 2), *payloads]
 
 
 def streaming_cost(tiles: list[EncodedTile]) -> int:
@@ -71,6 +76,7 @@ class StreamedMuxer:
         self._repeats: deque[tuple[int, bytes]] = deque()
         self._growing: Frame | None = None
         self._slices = 0
+        self._attachments: list[AttachmentEntry] = []
         write([envelope])
 
     def add(self, encoded: EncodedTile) -> None:
@@ -84,7 +90,16 @@ class StreamedMuxer:
         ):
             self._write_oldest_tile()
 
-    def ending(self) -> list[bytes]:
+    def attach(self, name: str, chunks: Iterable[bytes]) -> None:
+        while self._delayed:
+            self._write_oldest_tile()
+        offset, length, crc = self._position, 0, 0
+        for piece in _pieces(chunks):
+            self._put(records.ATTACHMENT, piece)
+            length, crc = length + len(piece), zlib.crc32(piece, crc)
+        self._attachments.append(AttachmentEntry(name, length, crc, offset))
+
+    def ending(self, options: bytes) -> list[bytes]:
         """Write the delayed tiles, and return what would end the file. More tiles may follow."""
         while self._delayed:
             self._write_oldest_tile()
@@ -97,7 +112,9 @@ class StreamedMuxer:
             filling = b"\xff" * max(missing - records.FRAMING, 0)
             padding = records.write_record(self._position, records.PADDING, filling)
         start = self._position + len(padding)
-        index = self._name + number(self._first_record) + self._catalogue.to_bytes()
+        attachments = write_attachments(self._attachments, has_offsets=True)
+        catalogue = self._catalogue.to_bytes(options, attachments)
+        index = self._name + number(self._first_record) + catalogue
         return [padding, records.write_record(start, records.INDEX, index), records.trailer(start)]
 
     def _add_frames(self, first_slice: int, frames: tuple[Frame, ...]) -> None:
@@ -140,3 +157,16 @@ class StreamedMuxer:
         self._write([record, payload] if payload else [record])
         self._position += len(record) + len(payload)
         return self._position - len(payload)
+
+
+def _pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes, cut as the records of an attachment hold them."""
+    piece = bytearray()
+    for chunk in chunks:
+        rest = memoryview(chunk).cast("B") if len(chunk) else memoryview(b"")
+        while len(rest) >= (room := PIECE_BYTES - len(piece)):
+            yield b"".join([piece, rest[:room]])
+            piece, rest = bytearray(), rest[room:]
+        piece += rest
+    if piece:
+        yield bytes(piece)

@@ -50,6 +50,7 @@ class Writer:
         #: Whether the file can no longer be completed, since an `add` failed part of the way.
         self.failed = False
         self._frames = 0
+        self._attached: set[str] = set()
         self._is_recording = self.is_closed = False
         self._output = Output(destination)
         self._muxer = Muxer(installed, self._output)
@@ -123,6 +124,17 @@ class Writer:
         self.failed = True
         self._tiler.add_item(picture, options)
         self._frames, self.failed = 1, False
+
+    def attach(self, name: str, chunks: Iterable[bytes]) -> None:
+        """Add a named byte string, best after the last frame. `chunks` is used up in this call."""
+        self._check_open()
+        if name in self._attached:
+            raise UsageError(f"the file has an attachment {name!r} already")
+        self.failed = True
+        self._workers.wait()
+        self._muxer.attach(name, chunks)
+        self._attached.add(name)
+        self.failed = False
 
     def parts(self) -> list[bytes]:
         """The file so far, in pieces, if there is no destination. More frames may be added."""
