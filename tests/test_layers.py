@@ -22,7 +22,7 @@ LAYERS = {
         samples
         failures registry plugin
         toolkit
-        errors extras files settings text threads _pyinstaller
+        errors extras files settings text threads thread_state _pyinstaller
     """,
     "lic_formats.container": """
         reading writing
