@@ -15,6 +15,7 @@ import pluggy
 
 from lic_formats.errors import PluginError, PluginWarning, UnsupportedFileError, UsageError
 from lic_formats.plugin import Codec, Format
+from lic_formats.thread_state import in_default_state
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -108,7 +109,9 @@ def _choices() -> str:
     return "the installed formats are " + (", ".join(sorted(installed())) or "none")
 
 
+@in_default_state
 def _resolved(name: str) -> object:
+    """Importing computes a codec's tables, which must not depend on the rounding mode."""
     module, _, attribute = name.partition(":")
     if attribute:
         return operator.attrgetter(attribute)(importlib.import_module(module))
@@ -154,7 +157,7 @@ def _discover() -> tuple[dict[str, Installed], list[str]]:
     points = entry_points(group=_GROUP)
     for point in sorted(points, key=lambda it: (_package(it) != _OWN_DISTRIBUTION, _package(it))):
         try:
-            formats = _ask(point.load(), point.name)
+            formats = _ask(in_default_state(point.load)(), point.name)
         except (Exception, SystemExit) as error:
             problems.append(
                 f"the plugin {point.name!r} of {_package(point)} failed to load and is left out: "

@@ -14,13 +14,19 @@ from lic_formats.container.layout.contents import TileEntry
 from lic_formats.errors import DamagedFileError, FileError, PluginError
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.samples.tile import decode_tile, encode_tile
+from lic_formats.thread_state import in_default_state
 from lic_formats.toolkit._checksums import crc32
+
+#: Whatever the program has told `np.seterr`.
+_with_numpys_defaults = np.errstate(all="warn", under="ignore")
 
 
 def needs_version_2(depth: int, dtype: np.dtype[Any]) -> bool:
     return depth > 1 or dtype.itemsize > 2
 
 
+@in_default_state
+@_with_numpys_defaults
 def encode_payload(
     tile: NDArray[Any], codec: GuardedCodec, verify: bool
 ) -> tuple[TileEntry, bytes]:
@@ -46,6 +52,8 @@ def encode_payload(
     return TileEntry(len(payload), False, crc32(payload), pixel_crc), payload
 
 
+@in_default_state
+@_with_numpys_defaults
 def decode_payload(
     payload: bytes,
     entry: TileEntry,
