@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import IO
 
+from lic_formats.conversion import permissions
 from lic_formats.errors import LicError, UsageError
 from lic_formats.files import PartialFile, partial_name
 
@@ -52,6 +53,7 @@ class JobContext:
             os.makedirs(folder, exist_ok=True)
             file = PartialFile(destination, path, buffering=-1)
             self._files[file.stream] = file
+        permissions.make_private(path)
         try:
             yield file.stream
         except OSError as error:
@@ -67,7 +69,7 @@ class JobContext:
     def commit(
         self, temporary: IO[bytes], destination: str, source: os.stat_result, overwrite: bool
     ) -> None:
-        """Rename a temporary file, with the times of its source."""
+        """Rename a temporary file, with the permissions and the times of its source."""
         file = self._files[temporary]
         file.close()
         with self._lock:
@@ -76,7 +78,7 @@ class JobContext:
                 raise UsageError(
                     f"{destination} appeared during the conversion, and is left as it is"
                 )
-            file.inherit_permissions()
+            permissions.take_over(temporary.name, destination, source)
             file.commit()
             with contextlib.suppress(OSError):  # Not every file system keeps times.
                 os.utime(destination, ns=(source.st_atime_ns, source.st_mtime_ns))
