@@ -2,13 +2,12 @@
 
 import os
 import sys
-import warnings
 from typing import NoReturn
 
 import click
 
 from lic_formats.cli import bench, convert, demo, formats, info, verify, warmup
-from lic_formats.cli.terminal import complain
+from lic_formats.cli.terminal import complain, own_process
 from lic_formats.errors import LicError, UsageError
 from lic_formats.failures import explain
 from lic_formats.settings import check_environment
@@ -30,9 +29,10 @@ def lic() -> None:
 
 
 def main() -> NoReturn:
-    warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
     try:
-        status = lic.main(sys.argv[1:] or ["--help"], "lic", standalone_mode=False)
+        with own_process():
+            # On Windows, click expands the wildcards of arguments that it fetches itself.
+            status = lic.main(None if sys.argv[1:] else ["--help"], "lic", standalone_mode=False)
     except click.Abort:
         complain("interrupted")
         sys.stdout.flush()

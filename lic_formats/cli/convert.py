@@ -1,21 +1,24 @@
 """`lic convert`: the arguments. The work is in `conversion`."""
 
-from collections.abc import Iterable
-from functools import partial
+import os
+from collections.abc import Generator, Iterable
 from typing import Any
 
 import click
 
-from lic_formats.cli import arguments
+from lic_formats.cli import arguments, piping
 from lic_formats.cli.outcomes import report
-from lic_formats.cli.terminal import complain
+from lic_formats.cli.terminal import complain, say
+from lic_formats.conversion.context import OnProgress
+from lic_formats.conversion.outcome import Outcome
 from lic_formats.conversion.run import Conversion
+from lic_formats.errors import UsageError
 from lic_formats.settings import DEFAULT_FORMAT
 
 
 @click.command(short_help="Convert a file or a folder tree, and check each result.")
-@click.argument("source", type=click.Path(exists=True))
-@click.argument("dest", type=click.Path())
+@click.argument("source", type=click.Path(exists=True, allow_dash=True))
+@click.argument("dest", type=click.Path(allow_dash=True))
 @click.option("--to", metavar="FORMAT", help=f"Default: DEST's extension, else {DEFAULT_FORMAT}.")
 @click.option(
     "--option", "-o", "options", multiple=True, metavar="NAME=VALUE", help="See `lic formats`."
@@ -34,15 +37,26 @@ def convert(
     threads: int | None,
     **flags: bool,
 ) -> int:
-    """Convert the file or folder SOURCE to DEST.
+    """Convert the file or folder SOURCE to DEST. Either may be -, a standard stream.
 
     Each result is decoded and compared before it is written. Sources are never changed. Run the
     same command again to go on after an interruption.
     """
-    run = Conversion(source, dest, to)
-    settings = run.settings(_options(run, options), threads, **flags)
-    start = partial(run.outcomes, settings, scheduler, complain)
-    return report(start, run.total, "converted")
+    is_tree = source != piping.STANDARD and os.path.isdir(source)
+    if is_tree and dest == piping.STANDARD:
+        raise UsageError(f"standard output takes one file, and {source} is a folder")
+    if scheduler and piping.STANDARD in (source, dest):
+        raise UsageError("a cluster cannot reach standard input or output; leave out --scheduler")
+    with piping.ends(source, dest, to) as ends:
+        run = Conversion(ends.source, ends.destination, to)
+        settings = run.settings(_options(run, options), threads, **flags)
+        ends.receive()
+
+        def start(on_progress: OnProgress) -> Generator[Outcome, None, None]:
+            return ends.delivered(run.outcomes(settings, scheduler, complain, on_progress))
+
+        tell = complain if ends.writes_output else say
+        return report(start, run.total, "converted", names_larger=is_tree, tell=tell)
 
 
 def _options(run: Conversion, texts: Iterable[str]) -> dict[str, Any]:

@@ -3,9 +3,12 @@
 import contextlib
 import itertools
 import json
+import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from PIL import Image
 from rich import box
 from rich.console import Console
 from rich.progress import (
@@ -24,6 +27,24 @@ from rich.text import Text
 from lic_formats.text import printable
 
 _UNLIMITED_WIDTH = 1000
+#: These log what we report ourselves, or what concerns tags that we carry as bytes.
+_QUIET_LOGGERS = ("PIL", "distributed.client", "imagecodecs", "tifffile")
+
+
+@contextlib.contextmanager
+def own_process() -> Iterator[None]:
+    """The settings that hold for a whole process, which the command may change and no function.
+
+    Our own limit on decoded bytes takes the place of Pillow's, as the user can raise it.
+    """
+    with warnings.catch_warnings(), contextlib.ExitStack() as undo:
+        warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+        for log in map(logging.getLogger, _QUIET_LOGGERS):
+            undo.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL)
+        undo.callback(setattr, Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
+        Image.MAX_IMAGE_PIXELS = None
+        yield
 
 
 def say(line: str = "") -> None:

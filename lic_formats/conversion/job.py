@@ -10,7 +10,7 @@ from lic_formats import registry
 from lic_formats.conversion.candidates import candidates
 from lic_formats.conversion.comparing import differences, identical
 from lic_formats.conversion.context import JobContext
-from lic_formats.conversion.diagnostics import Diagnostics, Severity, capture_warnings
+from lic_formats.conversion.diagnostics import Diagnostics, Severity
 from lic_formats.conversion.families import native
 from lic_formats.conversion.families.interface import Pages, ReadState, Target, Write
 from lic_formats.conversion.families.table import family_of, format_of, is_same_format
@@ -33,8 +33,7 @@ class Settings:
 
 
 def convert_file(settings: Settings, source: str, destination: str, context: JobContext) -> Outcome:
-    with capture_warnings():
-        return _Converter(settings, source, destination, context).run()
+    return _Converter(settings, source, destination, context).run()
 
 
 class _Converter:
@@ -76,7 +75,10 @@ class _Converter:
         diagnostics = self._state.diagnostics + found
         if diagnostics.losses and not self._settings.allow_loss:
             losses, extension = "; ".join(diagnostics.losses), self._settings.extension
-            raise UsageError(f"not exact as {extension}: {losses}; --allow-loss accepts that")
+            advice = "--allow-loss accepts that"
+            if not registry.by_extension(f".{self._state.format.lower()}"):
+                advice += ", and `lic archive` keeps the whole file"
+            raise UsageError(f"not exact as {extension}: {losses}; {advice}")
         return diagnostics
 
     def _check_existing(self) -> Diagnostics:

@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeVar
 
 from numpy.typing import NDArray
-from PIL import Image
 
 from lic_formats.container.layout.signature import is_ours
-from lic_formats.conversion.diagnostics import capture_warnings
 from lic_formats.conversion.families.interface import ReadState
 from lic_formats.conversion.families.table import SNIFFED_FORMATS, identify
+from lic_formats.conversion.internals import open_image
 from lic_formats.conversion.pages import LazyStack, Page
 from lic_formats.errors import FileError, LicError
 from lic_formats.files import is_recording, opened, peek
@@ -84,15 +83,11 @@ class FilePages:
         return Page(page.frame, stack)
 
     def _guarded(self, read: Callable[[], _Result]) -> _Result:
-        with capture_warnings() as captured:
-            try:
-                result = read()
-            except Exception as error:
-                self.failure = as_file_error(error)
-                raise self.failure from (None if self.failure is error else error)
-        for text in captured:
-            self.state.diagnostics.add_library_warning(text)
-        return result
+        try:
+            return read()
+        except Exception as error:
+            self.failure = as_file_error(error)
+            raise self.failure from (None if self.failure is error else error)
 
 
 def is_from_system(error: Exception) -> bool:
@@ -124,6 +119,6 @@ def looks_like_image(path: str, extensions: frozenset[str]) -> bool:
         if len(start) == 16 and is_ours(start):
             return True
         if not extension:
-            with capture_warnings(), Image.open(stream, formats=SNIFFED_FORMATS):
+            with open_image(stream, SNIFFED_FORMATS):
                 return True
     return False

@@ -57,6 +57,9 @@ class LostTile(NamedTuple):
 class Reader(ContainerFile):
     """A file whose pixels can be read, from any number of threads."""
 
+    #: Whether salvage warns of what it fills in. A caller that reports `damage` turns this off.
+    warns = True
+
     def __init__(self, stream: IO[bytes], *, repair: bool = False) -> None:
         super().__init__(stream, repair=repair)
         self._planner = ReadPlanner(self.contents)
@@ -238,7 +241,7 @@ class Reader(ContainerFile):
             named = "; ".join(map(str, lost[:_MOST_TILES_NAMED]))
             more = "; and others" if len(lost) > _MOST_TILES_NAMED else ""
             faults.append(f"{len(lost)} tile(s) lost and filled with zeros: {named}{more}")
-        for fault in faults:
+        for fault in faults if self.warns else ():
             warnings.warn(fault, DamageWarning, stacklevel=3)
 
     def _lost(self, request: TileRequest, failure: Failure) -> LostTile:

@@ -12,6 +12,7 @@ from lic_formats.conversion.depths import packed, unpacked, unstretched
 from lic_formats.conversion.families import pillow
 from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
 from lic_formats.conversion.families.provenance import provenance_of, with_provenance
+from lic_formats.conversion.internals import pixel_offset
 from lic_formats.conversion.pages import Page, canonical, slices
 from lic_formats.errors import FileError
 
@@ -74,7 +75,7 @@ def _palette(image: Any) -> Palette | None:
 def _pixels(image: Any, data: bytes, header: bytes) -> tuple[NDArray[np.uint8], bytes]:
     """The indices or the channels of an uncompressed file, and what follows them."""
     height, bits = struct.unpack_from("<i2xH", header, 8)
-    start, size = image.tile[0][2], (image.width * bits + 31) // 32 * 4 * image.height
+    start, size = pixel_offset(image), (image.width * bits + 31) // 32 * 4 * image.height
     if start + size > len(data) + 3:  # Some writers do not pad the last row.
         raise FileError("the file is truncated")
     rows = np.frombuffer(data + bytes(3), np.uint8, size, start).reshape(image.height, -1)

@@ -60,6 +60,7 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
         reader = Reader(stream, repair=state.salvage)
     except ForeignFileError:
         raise ForeignFileError("it is not an image, or its header is damaged") from None
+    reader.warns = False  # All damage is named below.
     state.format, frames = reader.format.upper(), reader.frames
     state.expect(
         len(frames), sum(it.slices * it.height * it.width * it.pixel_bytes for it in frames)
@@ -69,7 +70,9 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
             reader.check_length()
             reader.check_records()
     elif not state.damage:
-        lost = reader.damage(threads=state.threads)
+        lost = list(reader.damage(threads=state.threads))
+        if len(lost) == sum(it.grid.tiles for it in reader.contents.groups):
+            raise DamagedFileError("nothing can be recovered: every tile of it is lost")
         state.damage = [f"{it.place} is lost, and filled with zeros" for it in lost]
         state.damage += [reader.fault] if reader.fault else []
         if reader.repaired:

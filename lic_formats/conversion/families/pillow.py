@@ -10,6 +10,7 @@ from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import EXIF_PREFIX
 from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
 from lic_formats.conversion.families.looping import loop_of
+from lic_formats.conversion.internals import open_image
 from lic_formats.conversion.pages import Page, slices
 from lic_formats.errors import ForeignFileError
 from lic_formats.settings import check_decoded_size
@@ -31,7 +32,7 @@ _WEBP_CHUNKS = frozenset(b"VP8 ,VP8L,VP8X,ALPH,ANIM,ANMF,ICCP,EXIF,XMP ".split(b
 
 def opened(stream: IO[bytes], state: ReadState) -> tuple[Image.Image, bytes]:
     """The image, within the limit on its size, and the file's bytes."""
-    image = Image.open(stream)
+    image = open_image(stream)
     state.format = str(image.format)
     if state.format in NOT_RASTER:
         raise ForeignFileError(f"{state.format} is not a format of plain pixels")

@@ -21,6 +21,7 @@ from lic_formats.conversion.families.interface import Family
 from lic_formats.conversion.families.png import reading as png_reading
 from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.tiff import reading as tiff_reading
+from lic_formats.conversion.internals import open_image
 from lic_formats.conversion.pages import Page
 from lic_formats.errors import UsageError
 from lic_formats.files import peek
@@ -74,7 +75,7 @@ def identify(stream: IO[bytes]) -> tuple[str, Family]:
     name = next((it for it in _FAMILIES if start.startswith(_FAMILIES[it].signatures)), None)
     if name is None:
         try:
-            name = str(Image.open(stream).format)
+            name = str(open_image(stream).format)
         except UnidentifiedImageError:
             return "", native.FAMILY
         finally:

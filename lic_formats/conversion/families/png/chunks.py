@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from PIL import PngImagePlugin
 
 from lic_formats.conversion.depths import packed, unstretched
-from lic_formats.conversion.diagnostics import Diagnostics, capture_warnings
+from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import EXIF_PREFIX
 from lic_formats.conversion.pages import INCIDENTAL_METADATA, PROVENANCE, Page
 from lic_formats.errors import FileError
@@ -25,6 +25,11 @@ IMAGE = (b"IDAT", b"")
 Chunk = tuple[bytes, bytes]
 
 _LIBPNG_LONGEST_SIDE = 1_000_000
+#: The first row and column of each pass, and its steps.
+_ADAM7 = (
+    *((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4)),
+    *((2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1)),
+)
 _FIXED_POINT = 100_000
 _METRES_PER_INCH = 0.0254
 
@@ -80,15 +85,30 @@ def decoded(header: Header, data: bytes) -> NDArray[Any]:
     """Image data as (height, width, channels), each sample with the value that the file has."""
     import imagecodecs
 
+    if header.interlace == 1:
+        return _deinterlaced(header, data)
     bare = header._replace(colour_type=GREY) if header.colour_type == INDEXED else header
     file = SIGNATURE + joined([bare.chunk, (b"IDAT", data), (b"IEND", b"")])
     is_narrowed_by_pillow = header.depth > 8 and header.colour_type != GREY
     if max(header[:2]) > _LIBPNG_LONGEST_SIDE and not is_narrowed_by_pillow:
         samples = Page.from_image(PngImagePlugin.PngImageFile(io.BytesIO(file))).expanded().pixels
     else:
-        with capture_warnings():  # libpng warns of every interlaced file.
-            samples = imagecodecs.png_decode(file).reshape(header.height, header.width, -1)
+        samples = imagecodecs.png_decode(file).reshape(header.height, header.width, -1)
     return unstretched(samples, 2**header.depth - 1) if header.depth < 8 else np.asarray(samples)
+
+
+def _deinterlaced(header: Header, data: bytes) -> NDArray[Any]:
+    """Each pass is an image of its own. libpng would log a warning for every interlaced file."""
+    channels, inflater = CHANNELS[header.colour_type], zlib.decompressobj()
+    samples = np.empty((header.height, header.width, channels), "u2" if header.depth > 8 else "u1")
+    for top, left, down, across in _ADAM7:
+        part = samples[top::down, left::across]
+        if part.size:
+            height, width = part.shape[:2]
+            rows = inflater.decompress(data, height * (1 + -(-part[0].size * header.depth // 8)))
+            plain = header._replace(width=width, height=height, interlace=0)
+            part[:], data = decoded(plain, zlib.compress(rows, 0)), inflater.unconsumed_tail
+    return samples
 
 
 def encoded(samples: NDArray[Any], depth: int) -> bytes:

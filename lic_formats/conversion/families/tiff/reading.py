@@ -9,12 +9,12 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
 from lic_formats.container.layout.frame import SERIES_SHAPE
-from lic_formats.conversion.diagnostics import Diagnostics, capture_warnings
+from lic_formats.conversion import internals
+from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import FORMAT_TAGS
 from lic_formats.conversion.families.interface import Family, ReadState
 from lic_formats.conversion.families.provenance import with_provenance
@@ -59,23 +59,16 @@ class _Image(NamedTuple):
 
 
 def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
-    import tifffile
-
     diagnostics = state.diagnostics
     parser = Parser(stream, lambda code: diagnostics.lose(f"its tag {name_of(code)} is damaged"))
     images = _find_images(parser, diagnostics)
     state.expect(sum(it.planes for it in images), sum(it.planes * it.size for it in images))
-    stream.seek(0)
-    with capture_warnings():  # The tags have been looked at, and are carried whatever they say.
-        file = tifffile.TiffFile(stream, _multifile=False, is_scanimage=False)
-    with file:
+    with internals.open_tiff(stream) as file:
         for number, image in enumerate(images):
             check_decoded_size(image.size, None)
             entries = parser.directory(image.offset)[0]
             parser.extents.clear()
-            stream.seek(image.offset)
-            with capture_warnings():
-                stored = tifffile.TiffPage(file, number)
+            stored = internals.tiff_page(file, image.offset, number)
             tile = (int(stored.tilelength), int(stored.tilewidth)) if stored.is_tiled else None
             for plane in range(image.planes):
                 samples, true_entries = _samples(stored, entries, stream, number, diagnostics)
@@ -97,7 +90,7 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
                 if number == plane == 0 and state.frames > 1:
                     page = page.with_metadata(_series(file, images))
                 yield page
-                stored.dataoffsets = tuple(it + stored.nbytes for it in stored.dataoffsets)
+                internals.advance(stored)
 
 
 def _find_images(parser: Parser, diagnostics: Diagnostics) -> list[_Image]:
@@ -208,7 +201,7 @@ def _series(file: Any, images: list[_Image]) -> dict[str, tuple[int, ...]]:
 
     Several series of one shape, as from the positions of a stage, are one more axis.
     """
-    with capture_warnings(), contextlib.suppress(Exception):  # Without them it is a plain stack.
+    with contextlib.suppress(Exception):  # Without them it is a plain stack.
         if file.is_imagej or file.is_ome or file.is_shaped:
             first = file.series[0]
             is_alike = all((it.shape, it.dtype) == (first.shape, first.dtype) for it in file.series)
@@ -265,9 +258,10 @@ def _prepare(stored: Any) -> None:
     """tifffile fills in missing segments as it does empty ones, and may misread those."""
     offsets, lengths = stored.dataoffsets, stored.databytecounts
     if 0 in offsets:
-        stored.is_contiguous = False
+        nodata = 0
         with contextlib.suppress(TypeError, ValueError, OverflowError):
-            stored.nodata = stored.dtype.type(float(stored.tags.valueof(42113)))
+            nodata = stored.dtype.type(float(stored.tags.valueof(42113)))
+        internals.read_as_sparse(stored, nodata)
     if not stored.is_contiguous and (
         min(len(offsets), len(lengths)) < math.prod(stored.chunked)
         or max(map(sum, zip(offsets, lengths, strict=False))) > stored.parent.filehandle.size
@@ -276,8 +270,7 @@ def _prepare(stored: Any) -> None:
 
 
 def _through_pillow(stream: IO[bytes], number: int, stored: Any) -> NDArray[Any]:
-    stream.seek(0)
-    image = Image.open(stream, formats=["TIFF"])
+    image = internals.open_image(stream, ("TIFF",))
     image.seek(number)
     page = Page.from_image(image.convert("RGB") if image.mode == "YCbCr" else image)
     turn = stored.tags.valueof(Tag.Orientation)
