@@ -1,6 +1,6 @@
-"""Histograms for `tans`: clustered, quantised to weights, and normalised to frequencies.
+"""Histograms for `tans`: clustered, quantised to roots, and normalised to frequencies.
 
-A cluster is a run of contexts that share a histogram. A *weight*, which is what a payload holds, is
+A cluster is a run of contexts that share a histogram. A *root*, which is what a payload holds, is
 the scaled square root of a count.
 """
 
@@ -14,32 +14,32 @@ from lic_formats.toolkit.jit import Array, Int, helper, kernel
 STATE_BITS = 11
 #: What the frequencies of a context's symbols add up to.
 STATES = 1 << STATE_BITS
-MAX_WEIGHT = math.isqrt(STATES) + 1
+MAX_ROOT = math.isqrt(STATES) + 1
 
-#: A cluster grows until it holds this many symbols, enough to pay for its weights.
+#: A cluster grows until it holds this many symbols, enough to pay for its roots.
 _SMALLEST_CLUSTER = 1500
-#: A count is uncertain by about its root, so weights need no finer steps than this scale gives.
+#: A count is uncertain by about its root, so roots need no finer steps than this scale gives.
 _FINEST_SCALE = 0.3
 
 
-def clustered_weights(counts: Array) -> tuple[Array, Array]:
-    """Return which contexts after the first start a cluster, and each cluster's weights."""
+def clustered_roots(counts: Array) -> tuple[Array, Array]:
+    """Return which contexts after the first start a cluster, and each cluster's roots."""
     channels, levels, symbols = counts.shape
     starts = np.empty(channels * levels, np.int32)
-    weights = np.zeros((starts.size, symbols), np.int32)
-    return starts[1:], weights[: _cluster(counts, starts, weights)]
+    roots = np.zeros((starts.size, symbols), np.int32)
+    return starts[1:], roots[: _cluster(counts, starts, roots)]
 
 
-def normalised(weights: Array) -> Array:
-    """Rows of frequencies that add up to STATES and go by the weights' squares."""
-    frequencies = np.empty_like(weights)
-    if not _normalise(weights, frequencies):
+def normalised(roots: Array) -> Array:
+    """Rows of frequencies that add up to STATES and go by the roots' squares."""
+    frequencies = np.empty_like(roots)
+    if not _normalise(roots, frequencies):
         raise PayloadError("the payload has an empty histogram")
     return frequencies
 
 
 @kernel
-def _cluster(counts: Array, starts: Array, weights: Array) -> Int:
+def _cluster(counts: Array, starts: Array, roots: Array) -> Int:
     channels, levels, symbols = counts.shape
     cluster = -1
     for channel in range(channels):
@@ -51,17 +51,17 @@ def _cluster(counts: Array, starts: Array, weights: Array) -> Int:
             if starts[channel * levels + level]:
                 cluster, held = cluster + 1, np.int64(0)
             for symbol in range(symbols):
-                weights[cluster, symbol] += counts[channel, level, symbol]
+                roots[cluster, symbol] += counts[channel, level, symbol]
             total = _sum(counts[channel, level])
             held, left = held + total, left - total
     for row in range(cluster + 1):
-        _quantise(weights[row])
+        _quantise(roots[row])
     return cluster + 1
 
 
 @helper
 def _quantise(counts: Array) -> None:
-    """Turn counts into weights, in place. Only a count of 0 gets the weight 0."""
+    """Turn counts into roots, in place. Only a count of 0 gets the root 0."""
     scale = min(STATES / _sum(counts), _FINEST_SCALE)
     for symbol in range(counts.size):
         if counts[symbol]:
@@ -69,19 +69,19 @@ def _quantise(counts: Array) -> None:
 
 
 @kernel
-def _normalise(weights: Array, frequencies: Array) -> bool:
+def _normalise(roots: Array, frequencies: Array) -> bool:
     """Every symbol that occurs gets one state. The rest go by its excess over that."""
-    for cluster in range(len(weights)):
-        row = weights[cluster]
+    for cluster in range(len(roots)):
+        row = roots[cluster]
         squares = total_excess = excess = end = np.int64(0)
         spare = np.int64(STATES)
-        for weight in row:
-            squares += _square(weight)
-            spare -= weight > 0
+        for root in row:
+            squares += _square(root)
+            spare -= root > 0
         if squares == 0:
             return False
-        for weight in row:
-            total_excess += max(_square(weight) * STATES - squares, 0)
+        for root in row:
+            total_excess += max(_square(root) * STATES - squares, 0)
         for symbol in range(row.size):
             start = end
             if row[symbol]:
@@ -92,8 +92,8 @@ def _normalise(weights: Array, frequencies: Array) -> bool:
 
 
 @helper
-def _square(weight: Int) -> Int:
-    return np.int64(weight) * weight
+def _square(root: Int) -> Int:
+    return np.int64(root) * root
 
 
 @helper

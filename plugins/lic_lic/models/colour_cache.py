@@ -18,10 +18,9 @@ import numpy as np
 from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
-from lic_formats.toolkit.lanes import load, store
 from lic_lic.entropy import deflate
 from lic_lic.primitives.hashing import multiplicative_hash
-from lic_lic.primitives.pixel_buffer import VECTOR, PixelBuffer, in_pixels, match_length
+from lic_lic.primitives.pixel_buffer import PixelBuffer, copy, in_pixels, match_length
 from lic_lic.primitives.words import WORD_BYTES, load_word, store_word
 
 # Opcodes below _SLOTS name a slot of the cache.
@@ -39,8 +38,6 @@ _LONG_STREAM = 256
 #: From this many bytes on, zlib would take longer than all the rest, and gain nothing.
 _TOO_LONG_FOR_ZLIB = 1 << 14
 _RAW_DEFLATE = -15
-#: From this distance on, a copy does not read words that are still on their way to memory.
-_VECTOR_DISTANCE = 128
 
 
 class _Streams(NamedTuple):
@@ -172,7 +169,7 @@ def _execute(pixels: PixelBuffer, streams: _Streams, ends: Array, cache: Array) 
             distance = size if op == _COPY_WEST else pixels.row if op == _COPY_NORTH else repeat
             if distance > at or at + length > pixels.stop:
                 return False
-            _copy(data, at, length, distance)
+            copy(pixels, at, at + length, distance)
         at += length
     return True
 
@@ -187,19 +184,6 @@ def _take_literal(pixels: PixelBuffer, streams: _Streams, cache: Array, at: Int)
         colour |= value << 8 * (place - at)
         expected = _expected_residual(pixels, place - at, residual)
     cache[_slot(colour)] = colour
-
-
-@helper
-def _copy(data: Array, at: Int, length: Int, distance: Int) -> None:
-    """Copy by words and vectors, which may spill past the end. A short period doubles."""
-    end = at + length
-    while at < end and distance < _VECTOR_DISTANCE:
-        for offset in range(0, min(distance, end - at), WORD_BYTES):
-            store_word(data, at + offset, load_word(data, at + offset - distance))
-        at += distance
-        distance *= 2
-    for place in range(at, end, VECTOR):
-        store(data, place, load(data, place - distance, VECTOR))
 
 
 @helper

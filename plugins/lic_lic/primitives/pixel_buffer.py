@@ -1,14 +1,16 @@
-"""A tile as little-endian bytes: the window in which LZ77 models compare and copy pixels."""
+"""A tile as little-endian bytes, in which whole pixels are compared and copied: LZ77's window."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
-from lic_formats.toolkit.lanes import bit_mask, first_one, load
-from lic_lic.primitives.words import WORD_BYTES
+from lic_formats.toolkit.lanes import bit_mask, first_one, load, store
+from lic_lic.primitives.words import WORD_BYTES, load_word, store_word
 
 VECTOR = 32
+#: How many pixels of a run are written one by one.
+_FILLED = 8
 
 
 class PixelBuffer(NamedTuple):
@@ -40,6 +42,11 @@ class PixelBuffer(NamedTuple):
 
 
 @helper
+def colour_at(pixels: PixelBuffer, at: Int) -> Int:
+    return load_word(pixels.data, at) & pixels.colour_mask
+
+
+@helper
 def in_pixels(pixels: PixelBuffer, count: Int) -> Int:
     """How many whole pixels some bytes are. They fit 32 bits, which divide quickly."""
     return np.int64(np.uint32(count) // np.uint32(pixels.pixel))
@@ -61,3 +68,27 @@ def match_length(pixels: PixelBuffer, at: Int, distance: Int, limit: Int) -> Int
             break
         count += VECTOR
     return min(count, limit)
+
+
+@helper
+def copy(pixels: PixelBuffer, at: Int, end: Int, distance: Int) -> None:
+    """Repeat what lies at a distance. Up to a vector's bytes after `end` are overwritten."""
+    data = pixels.data
+    # A short period doubles as it is laid down, until no load has to wait for a store.
+    while distance < 8 * VECTOR and at + distance < end:
+        for offset in range(0, distance, VECTOR):
+            store(data, at + offset, load(data, at + offset - distance, VECTOR))
+        at += distance
+        distance += distance
+    while at < end:
+        store(data, at, load(data, at - distance, VECTOR))
+        at += VECTOR
+
+
+@helper
+def fill(pixels: PixelBuffer, at: Int, end: Int, colour: Int) -> None:
+    """Like `copy` from the west, whose colour is given. Up to 64 more bytes are overwritten."""
+    for _ in range(_FILLED):
+        store_word(pixels.data, at, colour)
+        at += pixels.pixel
+    copy(pixels, at, end, _FILLED * pixels.pixel)

@@ -22,7 +22,7 @@ from lic_formats.toolkit.jit import Array
 from lic_lic.models.lz2d.coding import new_models, scan
 from lic_lic.models.lz2d.match_finder import new_chains
 from lic_lic.models.lz2d.tokens import new_history
-from lic_lic.models.lz2d.window import Window
+from lic_lic.primitives.pixel_buffer import PixelBuffer
 
 __all__ = ["decode", "encode"]
 
@@ -31,16 +31,16 @@ _SPARE_BYTES = 64
 
 
 def encode(tile: Array) -> bytes:
-    window = Window.blank(tile.shape, tile.itemsize)
-    window.samples()[:] = tile.ravel()
+    pixels = PixelBuffer.blank(tile.shape, tile.itemsize)
+    pixels.samples()[:] = tile.ravel()
     coder = arithmetic.encoder(tile.nbytes + _SPARE_BYTES)
-    scan(coder, new_models(), window, new_history(window), new_chains(tile[..., 0].size))
+    scan(coder, new_models(), pixels, new_history(pixels), new_chains(tile[..., 0].size))
     return arithmetic.finish(coder)
 
 
 def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
-    window, coder = Window.blank(shape, np.dtype(dtype).itemsize), arithmetic.decoder(payload)
-    if not scan(coder, new_models(), window, new_history(window), new_chains(0)):
+    pixels, coder = PixelBuffer.blank(shape, np.dtype(dtype).itemsize), arithmetic.decoder(payload)
+    if not scan(coder, new_models(), pixels, new_history(pixels), new_chains(0)):
         raise PayloadError("the payload has a token that is unknown, or that leaves the tile")
     arithmetic.check_end(coder)
-    return window.samples().astype(dtype, copy=False).reshape(shape)
+    return pixels.samples().astype(dtype, copy=False).reshape(shape)

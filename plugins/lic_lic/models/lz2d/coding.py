@@ -24,7 +24,7 @@ from lic_lic.models.lz2d.tokens import (
     cursor_at,
     fill_columns,
 )
-from lic_lic.models.lz2d.window import Window, colour_at, copy, fill, in_pixels
+from lic_lic.primitives.pixel_buffer import PixelBuffer, colour_at, copy, fill, in_pixels
 from lic_lic.primitives.vectors import item
 from lic_lic.primitives.words import low_bits, store_word
 
@@ -53,20 +53,22 @@ def new_models() -> Array:
 
 
 @kernel
-def scan(coder: Coder, models: Array, window: Window, history: History, chains: HashChains) -> bool:
-    """Write the window, or read into it. Returns False at an invalid token."""
-    at, last_distance = np.int64(window.start), np.int64(window.row)
+def scan(
+    coder: Coder, models: Array, pixels: PixelBuffer, history: History, chains: HashChains
+) -> bool:
+    """Write the pixels, or read them. Returns False at an invalid token."""
+    at, last_distance = np.int64(pixels.start), np.int64(pixels.row)
     column = number = literals = last_kind = np.int64(0)
-    while at < window.stop and not exhausted(coder):
+    while at < pixels.stop and not exhausted(coder):
         number += 1
-        cursor = cursor_at(window, history, at, column, last_distance, number, literals)
+        cursor = cursor_at(pixels, history, at, column, last_distance, number, literals)
         if is_decoding(coder):
             token = Token(np.int64(0), np.int64(0), np.int64(0))
         else:
-            token = choose_token(window, history, chains, cursor)
+            token = choose_token(pixels, history, chains, cursor)
         aligned = item(history.ends, column) - column
         mode: Int = _ONE if token.length == 1 else _ALIGNED if token.length == aligned else _CODED
-        context = _TOKEN + last_kind * _PATTERNS + _pattern(window, history, cursor)
+        context = _TOKEN + last_kind * _PATTERNS + _pattern(pixels, history, cursor)
         symbol = np.uint8(code_symbol(coder, models, context, token.kind + KINDS * mode))
         mode, kind = np.int64(symbol // np.uint8(KINDS)), np.int64(symbol % np.uint8(KINDS))
 
@@ -77,28 +79,28 @@ def scan(coder: Coder, models: Array, window: Window, history: History, chains: 
                 context = _LENGTH + kind * _LENGTH_LEVELS + level
                 length = 2 + code_integer(coder, models, context, token.length - 2)
             if kind == EXPLICIT:
-                distance = _code_distance(coder, models, window, column, token.operand)
+                distance = _code_distance(coder, models, pixels, column, token.operand)
             else:
                 distance = cursor.distances[kind]
-            if not _match(coder, window, history, cursor, Token(kind, length, distance)):
+            if not _match(coder, pixels, history, cursor, Token(kind, length, distance)):
                 return False
             last_distance = distance if kind >= REPEAT_COLUMN else last_distance
         elif mode == _ONE:
-            _code_pixel(coder, models, window, history, cursor, Token(kind, length, token.operand))
+            _code_pixel(coder, models, pixels, history, cursor, Token(kind, length, token.operand))
             literals += kind == LITERAL
         else:
             return False
-        at, column, last_kind = at + length * window.pixel, column + length, kind
-        if column >= window.width:
-            column = np.int64(np.uint32(column) % np.uint32(window.width))
+        at, column, last_kind = at + length * pixels.pixel, column + length, kind
+        if column >= pixels.width:
+            column = np.int64(np.uint32(column) % np.uint32(pixels.width))
     return True
 
 
 @helper
-def _pattern(window: Window, history: History, cursor: Cursor) -> Int:
+def _pattern(pixels: PixelBuffer, history: History, cursor: Cursor) -> Int:
     """Which neighbours are equal, and whether the order-2 prediction is of any use."""
     west, north, north_west = cursor.west, cursor.north, cursor.north_west
-    north_east = colour_at(window, cursor.at - max(window.row - window.pixel, window.pixel))
+    north_east = colour_at(pixels, cursor.at - max(pixels.row - pixels.pixel, pixels.pixel))
     predicted = item(history.predictions, cursor.order_2)
     useless = (predicted == north) | (predicted == west) | (predicted == 0)
     equal = (west == north) + 2 * (north == north_west) + 4 * (north == north_east)
@@ -106,23 +108,27 @@ def _pattern(window: Window, history: History, cursor: Cursor) -> Int:
 
 
 @routine
-def _code_distance(coder: Coder, models: Array, window: Window, column: Int, distance: Int) -> Int:
+def _code_distance(
+    coder: Coder, models: Array, pixels: PixelBuffer, column: Int, distance: Int
+) -> Int:
     """Code it as rows up and columns to the left."""
-    pixels = in_pixels(window, distance)
-    rows = code_integer(coder, models, _ROWS, (pixels - column + window.width - 1) // window.width)
-    left = code_integer(coder, models, _COLUMNS + (rows == 0), fold(pixels - rows * window.width))
-    return (rows * window.width + unfold(left)) * window.pixel
+    back = in_pixels(pixels, distance)
+    rows = code_integer(coder, models, _ROWS, (back - column + pixels.width - 1) // pixels.width)
+    left = code_integer(coder, models, _COLUMNS + (rows == 0), fold(back - rows * pixels.width))
+    return (rows * pixels.width + unfold(left)) * pixels.pixel
 
 
 @helper
-def _match(coder: Coder, window: Window, history: History, cursor: Cursor, token: Token) -> bool:
-    at, column, end = cursor.at, cursor.column, cursor.at + token.length * window.pixel
-    if not (at < end <= window.stop and 0 < token.operand <= at):
+def _match(
+    coder: Coder, pixels: PixelBuffer, history: History, cursor: Cursor, token: Token
+) -> bool:
+    at, column, end = cursor.at, cursor.column, cursor.at + token.length * pixels.pixel
+    if not (at < end <= pixels.stop and 0 < token.operand <= at):
         return False
     if is_decoding(coder) and token.kind == WEST:
-        fill(window, at, end, cursor.west)
+        fill(pixels, at, end, cursor.west)
     elif is_decoding(coder):
-        copy(window, at, end, token.operand)
+        copy(pixels, at, end, token.operand)
     if token.kind >= REPEAT_COLUMN:
         fill_columns(history.distances, column, column + token.length, token.operand)
     fill_columns(history.ends, column, column + token.length, column + token.length)
@@ -143,7 +149,7 @@ def _code_palette_index(coder: Coder, models: Array, cursor: Cursor, index: Int)
 
 @helper
 def _code_pixel(
-    coder: Coder, models: Array, window: Window, history: History, cursor: Cursor, token: Token
+    coder: Coder, models: Array, pixels: PixelBuffer, history: History, cursor: Cursor, token: Token
 ) -> None:
     """Code the colour of a single pixel."""
     order_2, order_1 = np.uint64(cursor.order_2), np.uint64(cursor.order_1)
@@ -152,8 +158,8 @@ def _code_pixel(
     elif token.kind == PALETTE:
         colour = item(history.palette, _code_palette_index(coder, models, cursor, token.operand))
     else:
-        colour = code_literal(coder, models, window, cursor, token.operand)
+        colour = code_literal(coder, models, pixels, cursor, token.operand)
         history.palette[np.uint64(low_bits(cursor.literals, PALETTE_BITS))] = colour
     history.predictions[order_2] = history.predictions[order_1] = colour
     if is_decoding(coder):
-        store_word(window.data, cursor.at, colour)
+        store_word(pixels.data, cursor.at, colour)

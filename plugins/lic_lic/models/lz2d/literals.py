@@ -7,7 +7,7 @@ from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.predictors import fold, median_edge, unfold, wrap
 from lic_formats.toolkit.symbols import bit_length, code_symbol
 from lic_lic.models.lz2d.tokens import Cursor
-from lic_lic.models.lz2d.window import Window
+from lic_lic.primitives.pixel_buffer import PixelBuffer
 from lic_lic.primitives.words import low_bits
 
 SYMBOL_BITS = 5
@@ -40,11 +40,13 @@ def _code_low_bits(coder: Coder, symbol: Int, number: Int) -> Int:
 
 
 @helper
-def code_literal(coder: Coder, models: Array, window: Window, cursor: Cursor, colour: Int) -> Int:
+def code_literal(
+    coder: Coder, models: Array, pixels: PixelBuffer, cursor: Cursor, colour: Int
+) -> Int:
     """Code each sample's residual from MED, corrected by MED's error in the channel before."""
-    bits, is_rgb = window.sample_bits, window.channels >= 3
+    bits, is_rgb = pixels.sample_bits, pixels.channels >= 3
     coded = correction = error_level = np.int64(0)
-    for channel in range(window.channels):
+    for channel in range(pixels.channels):
         shift = bits * (channel ^ 1 if is_rgb and channel < 2 else channel)
         west, north = low_bits(cursor.west >> shift, bits), low_bits(cursor.north >> shift, bits)
         north_west = low_bits(cursor.north_west >> shift, bits)

@@ -17,15 +17,15 @@ from lic_lic.models.lz2d.tokens import (
     Cursor,
     History,
     Token,
-)
-from lic_lic.models.lz2d.window import (
-    VECTOR,
-    Window,
-    colour_at,
     hashed,
+)
+from lic_lic.primitives.pixel_buffer import (
+    VECTOR,
+    PixelBuffer,
+    colour_at,
+    differences,
     in_pixels,
-    matching_bytes,
-    mismatches,
+    match_length,
 )
 from lic_lic.primitives.vectors import item
 from lic_lic.primitives.words import WORD_BYTES, load_word, low_bits
@@ -61,11 +61,13 @@ def new_chains(pixels: int) -> HashChains:
 
 
 @helper
-def choose_token(window: Window, history: History, chains: HashChains, cursor: Cursor) -> Token:
-    token = _best_match(window, chains, cursor)
+def choose_token(
+    pixels: PixelBuffer, history: History, chains: HashChains, cursor: Cursor
+) -> Token:
+    token = _best_match(pixels, chains, cursor)
     if token.length:
         return token
-    colour = colour_at(window, cursor.at)
+    colour = colour_at(pixels, cursor.at)
     key = np.uint64(hashed(colour, _LOOKUP_BITS))
     entry = np.int64(chains.palette_lookup[key])
     in_palette = entry < cursor.literals and item(history.palette, entry) == colour
@@ -81,34 +83,34 @@ def choose_token(window: Window, history: History, chains: HashChains, cursor: C
 
 
 @helper
-def _best_match(window: Window, chains: HashChains, cursor: Cursor) -> Token:
+def _best_match(pixels: PixelBuffer, chains: HashChains, cursor: Cursor) -> Token:
     """Its length is 0 if there is none."""
-    at, pixel = cursor.at, window.pixel
+    at, pixel = cursor.at, pixels.pixel
     kind = operand = longest = np.int64(0)
     for candidate in range(EXPLICIT):
-        length = matching_bytes(window, at, cursor.distances[candidate], window.stop - at)
+        length = match_length(pixels, at, cursor.distances[candidate], pixels.stop - at)
         if length >= longest + (_FAR_ADVANTAGE if candidate >= REPEAT_COLUMN else 1) * pixel:
             kind, operand = np.int64(candidate), cursor.distances[candidate]
-            longest = in_pixels(window, length) * pixel
+            longest = in_pixels(pixels, length) * pixel
     least = longest + _FAR_ADVANTAGE * pixel
-    distance, length, below = _search_chain(window, chains, at, cursor.number, least)
+    distance, length, below = _search_chain(pixels, chains, at, cursor.number, least)
     if length:
-        gain = 2 * _unpredicted_bytes(window, at + longest, length - longest)
-        gain += _unpredicted_bytes(window, at + window.row, below)
+        gain = 2 * _unpredicted_bytes(pixels, at + longest, length - longest)
+        gain += _unpredicted_bytes(pixels, at + pixels.row, below)
         if gain >= 2 * _LEAST_GAIN * pixel or length >= longest + _NICE_LENGTH:
             kind, operand, longest = np.int64(EXPLICIT), distance, length
-    return Token(kind, in_pixels(window, longest), operand)
+    return Token(kind, in_pixels(pixels, longest), operand)
 
 
 @helper
 def _search_chain(
-    window: Window, chains: HashChains, at: Int, number: Int, least: Int
+    pixels: PixelBuffer, chains: HashChains, at: Int, number: Int, least: Int
 ) -> tuple[Int, Int, Int]:
     """Insert a token into its chain, and find the distance at which most matches here and below.
 
     Returns it and both counts of bytes, or zeros if none matches `least` bytes here.
     """
-    head = np.uint64(_hash_ahead(window, at) & chains.heads.size - 1)
+    head = np.uint64(_hash_ahead(pixels, at) & chains.heads.size - 1)
     earlier, ring = np.int64(chains.heads[head]), len(chains.links) - 1
     chains.heads[head], newest = number, np.uint64(number & ring)
     chains.links[newest, 0], chains.links[newest, 1] = at, earlier
@@ -118,29 +120,29 @@ def _search_chain(
             break
         link = chains.links[np.uint64(earlier & ring)]
         distance, earlier = at - link[0], np.int64(link[1])
-        length = matching_bytes(window, at, distance, window.stop - at)
+        length = match_length(pixels, at, distance, pixels.stop - at)
         if length >= least:
-            room = max(min(length, window.stop - at - window.row), 0)
-            below = matching_bytes(window, at + window.row, distance, room)
+            room = max(min(length, pixels.stop - at - pixels.row), 0)
+            below = match_length(pixels, at + pixels.row, distance, room)
             if length + below > longest + best_below:
                 best, longest, best_below = distance, length, below
     return best, longest, best_below
 
 
 @helper
-def _hash_ahead(window: Window, at: Int) -> Int:
+def _hash_ahead(pixels: PixelBuffer, at: Int) -> Int:
     key = np.int64(0)
-    for offset in range(0, _HASHED_PIXELS * window.pixel, WORD_BYTES):
-        key = hashed(key + load_word(window.data, at + offset), 32)
+    for offset in range(0, _HASHED_PIXELS * pixels.pixel, WORD_BYTES):
+        key = hashed(key + load_word(pixels.data, at + offset), 32)
     return key
 
 
 @helper
-def _unpredicted_bytes(window: Window, start: Int, count: Int) -> Int:
+def _unpredicted_bytes(pixels: PixelBuffer, start: Int, count: Int) -> Int:
     """How many of a stretch's bytes equal neither that to the west nor that to the north."""
     unpredicted = np.int64(0)
     for offset in range(0, min(count, _MOST_WEIGHED), VECTOR):
         at = start + offset
-        both = mismatches(window, at, window.pixel) & mismatches(window, at, window.row)
+        both = differences(pixels, at, pixels.pixel) & differences(pixels, at, pixels.row)
         unpredicted += count_ones(low_bits(both, min(count - offset, VECTOR)))
     return unpredicted

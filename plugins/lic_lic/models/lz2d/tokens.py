@@ -6,7 +6,8 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
 from lic_formats.toolkit.lanes import broadcast, load, select, store
-from lic_lic.models.lz2d.window import Window, colour_at, hashed
+from lic_lic.primitives.hashing import multiplicative_hash
+from lic_lic.primitives.pixel_buffer import PixelBuffer, colour_at
 from lic_lic.primitives.vectors import item
 
 # A match copies from the west or the north, or is *far*: it repeats the distance of the last far
@@ -57,10 +58,10 @@ class History(NamedTuple):
     predictions: Array
 
 
-def new_history(window: Window) -> History:
-    columns = window.width + len(_LANES)
+def new_history(pixels: PixelBuffer) -> History:
+    columns = pixels.width + len(_LANES)
     return History(
-        np.full(columns, window.row, np.int32),
+        np.full(columns, pixels.row, np.int32),
         np.zeros(columns, np.int32),
         np.zeros(1 << PALETTE_BITS, np.int64),
         np.zeros(2 << _HASH_BITS, np.int64),
@@ -68,10 +69,21 @@ def new_history(window: Window) -> History:
 
 
 @helper
+def hashed(word: Int, bits: Int) -> Int:
+    return np.int64(multiplicative_hash(word, bits))
+
+
+@helper
 def cursor_at(
-    window: Window, history: History, at: Int, column: Int, last: Int, number: Int, literals: Int
+    pixels: PixelBuffer,
+    history: History,
+    at: Int,
+    column: Int,
+    last: Int,
+    number: Int,
+    literals: Int,
 ) -> Cursor:
-    west, north = colour_at(window, at - window.pixel), colour_at(window, at - window.row)
+    west, north = colour_at(pixels, at - pixels.pixel), colour_at(pixels, at - pixels.row)
     return Cursor(
         at,
         column,
@@ -79,10 +91,10 @@ def cursor_at(
         literals,
         west,
         north,
-        colour_at(window, at - window.row - window.pixel),
+        colour_at(pixels, at - pixels.row - pixels.pixel),
         hashed(west + hashed(north, 63), _HASH_BITS),
         hashed(west, _HASH_BITS) + (1 << _HASH_BITS),
-        (window.pixel, window.row, np.int64(item(history.distances, column)), last),
+        (pixels.pixel, pixels.row, np.int64(item(history.distances, column)), last),
     )
 
 

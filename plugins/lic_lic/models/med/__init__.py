@@ -21,7 +21,7 @@ import numpy as np
 from lic_formats.toolkit.fields import FieldReader, number, sized
 from lic_formats.toolkit.jit import Array
 from lic_lic.entropy.tables import TableReader, TableWriter
-from lic_lic.entropy.tans_frequencies import MAX_WEIGHT, clustered_weights, normalised
+from lic_lic.entropy.tans_frequencies import MAX_ROOT, clustered_roots, normalised
 from lic_lic.models.med import bitstream, tokens
 from lic_lic.models.med.colour_transform import ColourTransform, best_transform
 from lic_lic.models.med.residuals import PairLayout, from_residuals, to_residuals
@@ -30,9 +30,9 @@ from lic_lic.models.med.residuals import PairLayout, from_residuals, to_residual
 def encode(tile: Array) -> bytes:
     layout, transform = PairLayout.of(tile.shape), best_transform(tile)
     residuals = to_residuals(tile, layout, transform)
-    starts, weights = clustered_weights(tokens.histograms(residuals, layout))
-    tables = TableWriter([starts, weights.ravel()])
-    bits = bitstream.write(residuals, layout, normalised(weights), starts)
+    starts, roots = clustered_roots(tokens.histograms(residuals, layout))
+    tables = TableWriter([starts, roots.ravel()])
+    bits = bitstream.write(residuals, layout, normalised(roots), starts)
     return b"".join([number(transform), sized(tables.finish()), bits.data])
 
 
@@ -44,9 +44,9 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     tables = TableReader(fields.sized())
     starts = tables.numbers(channels * levels - 1, maximum=1)
     clusters = int(np.count_nonzero(starts)) + 1
-    weights = tables.numbers(clusters * symbols, maximum=MAX_WEIGHT).reshape(-1, symbols)
+    roots = tables.numbers(clusters * symbols, maximum=MAX_ROOT).reshape(-1, symbols)
     tables.finish()
     layout = PairLayout.of(shape)
     residuals = layout.allocate(dtype)
-    bitstream.read(fields.rest(), residuals, layout, normalised(weights), starts)
+    bitstream.read(fields.rest(), residuals, layout, normalised(roots), starts)
     return from_residuals(residuals, layout, transform, shape)

@@ -12,11 +12,11 @@ def decode_med(payload, height, width, channels, bits, trace=None):
     levels, tokens = 9 if bits == 8 else 14, 2 * bits
     coder = ArithmeticDecoder(fields.sized())
     cluster_of = [0, *itertools.accumulate(read_list(coder, channels * levels - 1))]
-    weights = read_list(coder, (cluster_of[-1] + 1) * tokens**2)
+    roots = read_list(coder, (cluster_of[-1] + 1) * tokens**2)
     coder.finish()
     tables = [
-        tans_table(frequencies(weights[at : at + tokens**2]))
-        for at in range(0, len(weights), tokens**2)
+        tans_table(frequencies(roots[at : at + tokens**2]))
+        for at in range(0, len(roots), tokens**2)
     ]
 
     stream = iter([byte >> place & 1 for byte in fields.rest() for place in range(8)])
@@ -74,11 +74,11 @@ def med(west, north, north_west):
     return sorted([west, north, west + north - north_west])[1]
 
 
-def frequencies(weights):
-    squares, spare = sum(w * w for w in weights), 2048 - sum(w > 0 for w in weights)
-    sums = [0, *itertools.accumulate(max(2048 * w * w - squares, 0) for w in weights)]
+def frequencies(roots):
+    squares, spare = sum(w * w for w in roots), 2048 - sum(w > 0 for w in roots)
+    sums = [0, *itertools.accumulate(max(2048 * w * w - squares, 0) for w in roots)]
     ends = [(2 * it * spare + sums[-1]) // (2 * sums[-1]) for it in sums]
-    return [(w > 0) + ends[s + 1] - ends[s] for s, w in enumerate(weights)]
+    return [(w > 0) + ends[s + 1] - ends[s] for s, w in enumerate(roots)]
 
 
 def tans_table(frequencies):
