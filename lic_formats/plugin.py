@@ -6,12 +6,15 @@ formats without importing their codecs::
     @hookimpl
     def lic_formats():
         return [Format("dpcm", "Linear prediction", codec="lic_dpcm.codec:CODEC")]
+
+A second hook, `lic_source_readers`, returns a list of SourceReader: kinds of foreign file that
+`archive` and `convert` then take. A plugin has either hook, or both.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -23,12 +26,15 @@ from lic_formats.errors import PayloadError, UsageError
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-__all__ = ["Codec", "Format", "Option", "PayloadError", "hookimpl"]
+__all__ = ["Codec", "Format", "Option", "PayloadError", "SourceImage", "SourceReader", "hookimpl"]
 
 hookimpl = pluggy.HookimplMarker("lic_formats")
 
 OptionValue: TypeAlias = bool | int | float | str
 Decoder: TypeAlias = "Callable[[bytes, tuple[int, ...], Any], NDArray[Any]]"
+
+#: A source reader's signature lies within so many bytes of a file's start.
+SIGNATURE_BYTES = 1024
 
 #: The core's keywords in its first release, which no option may be named as. The list cannot grow
 #: without breaking plugins, so a later keyword gives way to a format's option of its name.
@@ -157,3 +163,69 @@ class Codec:
             raise UsageError(f"a codec takes 8 or 16 bits, not {self.bits!r}")
         if self.version < 1:
             raise UsageError(f"a codec's version is at least 1, not {self.version!r}")
+
+
+@dataclass(frozen=True)
+class SourceReader:
+    """The light description of a kind of foreign file.
+
+    `read` says where a function is, as ``"module:attribute"``. That takes a seekable binary stream
+    and gives a SourceImage for each image in it, or raises anything. A gzipped file is unpacked
+    for it. A file is the reader's if it has one of the `signatures`, each an offset and the bytes
+    there, within its first 1,024. A file with one of the `extensions` is expected to be an image.
+    `requires` names a package that `read` imports, and that may be missing.
+    """
+
+    name: str
+    read: str
+    signatures: tuple[tuple[int, bytes], ...]
+    extensions: tuple[str, ...] = ()
+    requires: str | None = None
+
+    def __post_init__(self) -> None:
+        fitting = [text and 0 <= at <= SIGNATURE_BYTES - len(text) for at, text in self.signatures]
+        if not fitting or not all(fitting):
+            raise UsageError(
+                f"a source reader needs signatures within a file's first {SIGNATURE_BYTES} bytes"
+            )
+        object.__setattr__(self, "extensions", tuple(it.lower() for it in self.extensions))
+
+
+@dataclass(frozen=True)
+class SourceImage:
+    """Where the samples of an image lie in a foreign file, and what they mean.
+
+    `shape` is (*stack, height, width), slowest axis first, and `dtype` has the file's byte order.
+    The samples start at `offset`, without gaps. A pixel's `channels` lie together or, if `planar`,
+    a slice has a plane for each. A sample is the stored word with the bits of `xor` flipped, of
+    which the lowest `bits` count. If the samples lie in no such way, give `decode`, which takes a
+    slice's number and returns its samples. Such a file can be converted; `archive` copies it.
+
+    `axes` has a dict for each axis of `shape`, with a "name" and perhaps a "scale" and a "unit".
+    `mode` is Pillow's, where the channels do not say it, and `palette` the RGB bytes of mode P.
+    `convert` prints the `notes`, and needs the user's consent to the `losses`.
+    """
+
+    shape: tuple[int, ...]
+    dtype: Any
+    offset: int | None = None
+    channels: int | None = None
+    planar: bool = False
+    xor: int = 0
+    bits: int | None = None
+    decode: Callable[[int], NDArray[Any]] | None = None
+    axes: Sequence[Mapping[str, Any]] = ()
+    mode: str | None = None
+    palette: bytes | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    losses: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", tuple(map(int, self.shape)))
+        if len(self.shape) < 2 or min(self.shape) < 1:
+            raise UsageError(f"an image has two axes or more, none empty, not {self.shape}")
+        if (self.offset is None) == (self.decode is None) or (self.offset or 0) < 0:
+            raise UsageError("an image has either an offset from 0 up, or a function to decode it")
+        if self.axes and len(self.axes) != len(self.shape):
+            raise UsageError(f"the shape {self.shape} does not have {len(self.axes)} axes")

@@ -1,4 +1,4 @@
-"""Finds the installed formats through entry points, and loads a codec when it is first needed."""
+"""Finds formats and source readers through entry points, and loads each when it is first needed."""
 
 import contextlib
 import functools
@@ -9,12 +9,13 @@ import sys
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import pluggy
 
 from lic_formats.errors import PluginError, PluginWarning, UnsupportedFileError, UsageError
-from lic_formats.plugin import Codec, Format
+from lic_formats.extras import require
+from lic_formats.plugin import Codec, Format, SourceImage, SourceReader
 from lic_formats.thread_state import in_default_state
 
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ class _Hooks:
     @_hookspec
     def lic_formats(self) -> Iterable[Format]:  # type: ignore[empty-body]
         """Describe the formats that this plugin provides."""
+
+    @_hookspec
+    def lic_source_readers(self) -> Iterable[SourceReader]:  # type: ignore[empty-body]
+        """Describe the kinds of foreign file that this plugin reads."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,48 @@ class Installed:
         return codec
 
 
+@dataclass(frozen=True)
+class InstalledReader:
+    """A source reader, with the entry point and the distribution that provide it."""
+
+    reader: SourceReader
+    plugin: str
+    package: str
+
+    def __str__(self) -> str:
+        return f"the plugin {self.plugin!r} of {self.package} (reader {self.reader.name!r})"
+
+    def read(self, stream: IO[bytes]) -> Iterable[SourceImage]:
+        if self.reader.requires:
+            extra = self.reader.name.lower() if self.package == _OWN_DISTRIBUTION else None
+            require(self.reader.requires, extra, f"reading {self.reader.name}")
+        try:
+            function: Any = _resolved(self.reader.read)
+        except Exception as error:
+            raise PluginError(f"{self} cannot be loaded: {describe(error)}") from error
+        return function(stream)  # type: ignore[no-any-return]
+
+
+class _Found(NamedTuple):
+    formats: dict[str, Installed]
+    readers: list[InstalledReader]
+    problems: list[str]
+
+
 def installed() -> dict[str, Installed]:
     """Every usable format by name. The first call warns of each plugin that is left out."""
-    found, problems = _discover()
-    while problems:
-        warnings.warn(problems.pop(0), PluginWarning, stacklevel=2)
+    return _reported().formats
+
+
+def source_readers() -> list[InstalledReader]:
+    """In the order in which they are tried, ours first."""
+    return _reported().readers
+
+
+def _reported() -> _Found:
+    found = _discover()
+    while found.problems:
+        warnings.warn(found.problems.pop(0), PluginWarning, stacklevel=3)
     return found
 
 
@@ -128,7 +170,7 @@ def _own_format(name: str) -> Installed | None:
     """
     if module := _own_entry_points().get(name):
         with contextlib.suppress(Exception):  # The full search will report it.
-            formats = _ask(importlib.import_module(module), name)
+            formats, _ = _ask(importlib.import_module(module), name)
             return next(Installed(it, name, _OWN_DISTRIBUTION) for it in formats if it.name == name)
     return None
 
@@ -147,44 +189,51 @@ def _own_entry_points() -> dict[str, str]:
 
 
 @functools.cache
-def _discover() -> tuple[dict[str, Installed], list[str]]:
+def _discover() -> _Found:
     from importlib.metadata import entry_points
 
     found: dict[str, Installed] = {}
     owners: dict[str, Installed] = {}
-    problems = []
+    readers, problems = [], []
     # Ours go first, so that installing a package never changes how an existing file is read.
     points = entry_points(group=_GROUP)
     for point in sorted(points, key=lambda it: (_package(it) != _OWN_DISTRIBUTION, _package(it))):
         try:
-            formats = _ask(in_default_state(point.load)(), point.name)
+            formats, own_readers = _ask(in_default_state(point.load)(), point.name)
         except (Exception, SystemExit) as error:
             problems.append(
                 f"the plugin {point.name!r} of {_package(point)} failed to load and is left out: "
                 + describe(error)
             )
             continue
+        readers += [InstalledReader(it, point.name, _package(point)) for it in own_readers]
         for candidate in [Installed(it, point.name, _package(point)) for it in formats]:
             if taken := [it for it in candidate.format.extensions if it in owners]:
                 problems.append(f"{candidate} is left out: {owners[taken[0]]} has {taken[0]}")
             else:
                 found[candidate.format.name] = candidate
                 owners.update(dict.fromkeys(candidate.format.extensions, candidate))
-    return found, problems
+    return _Found(found, readers, problems)
 
 
-def _ask(plugin: object, name: str) -> list[Format]:
-    """Call one plugin's hook. Each has a manager to itself, so that its fault stays its own."""
+def _ask(plugin: object, name: str) -> tuple[list[Format], list[SourceReader]]:
+    """Call one plugin's hooks. Each has a manager to itself, so that its fault stays its own."""
     manager = pluggy.PluginManager(_GROUP)
     manager.add_hookspecs(_Hooks)
     manager.register(plugin, name)
-    answers = manager.hook.lic_formats()
-    if not answers:
-        raise PluginError("it has no function lic_formats() under @hookimpl that returns formats")
+    answers, reader_answers = manager.hook.lic_formats(), manager.hook.lic_source_readers()
+    if not answers and not reader_answers:
+        raise PluginError(
+            "it has no function lic_formats() or lic_source_readers() under @hookimpl that "
+            "returns a list"
+        )
     formats = [it for answer in answers for it in answer]
     if not all(isinstance(it, Format) for it in formats):
         raise PluginError("its hook must return a list of lic_formats.plugin.Format")
-    return formats
+    readers = [it for answer in reader_answers for it in answer]
+    if not all(isinstance(it, SourceReader) for it in readers):
+        raise PluginError("its hook must return a list of lic_formats.plugin.SourceReader")
+    return formats, readers
 
 
 def _package(point: "EntryPoint") -> str:

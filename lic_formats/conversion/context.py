@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import IO
 
-from lic_formats.conversion import permissions
+from lic_formats.conversion import locks, permissions
 from lic_formats.errors import LicError, UsageError
 from lic_formats.files import PartialFile, partial_name
 
@@ -55,7 +55,8 @@ class JobContext:
             self._files[file.stream] = file
         permissions.make_private(path)
         try:
-            yield file.stream
+            with locks.in_use(file.stream.fileno()):
+                yield file.stream
         except OSError as error:
             if error.filename == path:
                 error.filename = destination
@@ -70,18 +71,26 @@ class JobContext:
         self, temporary: IO[bytes], destination: str, source: os.stat_result, overwrite: bool
     ) -> None:
         """Rename a temporary file, with the permissions and the times of its source."""
+
+        def prepare() -> None:
+            permissions.take_over(temporary.name, destination, source)
+            with contextlib.suppress(OSError):  # Not every file system keeps times.
+                os.utime(temporary.name, ns=(source.st_atime_ns, source.st_mtime_ns))
+
+        self.rename(temporary, destination, overwrite, prepare)
+
+    def rename(
+        self, temporary: IO[bytes], destination: str, overwrite: bool, prepare: Callable[[], None]
+    ) -> None:
+        """Flush a temporary file to the disk, close it, `prepare` it, and give it its name."""
         file = self._files[temporary]
         file.close()
         with self._lock:
             self._check_running()
             if os.path.lexists(destination) and not overwrite:
-                raise UsageError(
-                    f"{destination} appeared during the conversion, and is left as it is"
-                )
-            permissions.take_over(temporary.name, destination, source)
+                raise UsageError(f"{destination} appeared during the run, and is left as it is")
+            prepare()
             file.commit()
-            with contextlib.suppress(OSError):  # Not every file system keeps times.
-                os.utime(destination, ns=(source.st_atime_ns, source.st_mtime_ns))
 
     def _check_running(self) -> None:
         if self._is_cancelled:

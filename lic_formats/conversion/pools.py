@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import logging
 import os
 import queue
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +13,7 @@ from lic_formats.conversion.context import JobContext, OnProgress
 from lic_formats.conversion.outcome import Outcome
 from lic_formats.conversion.walking import Pair
 from lic_formats.errors import LicError
-from lic_formats.extras import require
+from lic_formats.extras import MissingExtraError, require
 from lic_formats.failures import explain
 
 _CONNECT_SECONDS = 5
@@ -29,6 +28,13 @@ class ClusterError(LicError):
     """The scheduler cannot be reached."""
 
 
+class Task(NamedTuple):
+    """A pair with a job of its own."""
+
+    pair: Pair
+    job: Job
+
+
 class Pool(NamedTuple):
     """`submit` returns a future. `capacity` is how many may wait, and raises if none can end."""
 
@@ -37,7 +43,16 @@ class Pool(NamedTuple):
 
 
 def run_jobs(work: Iterable[Pair | Outcome], job: Job, pool: Pool) -> Iterator[Outcome]:
-    """The outcomes as they come. No job is begun once the disk is full."""
+    """Run one job for each pair."""
+    return run_tasks((it if isinstance(it, Outcome) else Task(it, job) for it in work), pool)
+
+
+def run_tasks(work: Iterable[Task | Outcome], pool: Pool) -> Iterator[Outcome]:
+    """The outcomes as they come. No job is begun once the disk is full.
+
+    Only the first outcome that lacks a package says how to install it.
+    """
+    missing: set[str] = set()
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     pending: dict[Any, Pair] = {}
 
@@ -54,15 +69,24 @@ def run_jobs(work: Iterable[Pair | Outcome], job: Job, pool: Pool) -> Iterator[O
         except Exception as error:  # The job killed each worker that tried it, or was cancelled.
             pool.capacity()
             return Outcome(*pair, "failed", explain(error))
-        return replace(outcome, source=pair.source, destination=pair.destination)
+        if package := outcome.missing_package:
+            if package in missing:
+                outcome = replace(outcome, reason="its reader is not installed")
+            missing.add(package)
+        # A worker knows the paths as absolute ones, and a job may add a suffix.
+        known, result = os.path.basename(pair.destination), outcome.destination
+        suffix = os.path.basename(result or "").removeprefix(known)
+        return replace(
+            outcome, source=pair.source, destination=result and pair.destination + suffix
+        )
 
     disk_full = False
     for item in work:
         if isinstance(item, Outcome):
             yield item
             continue
-        future = pool.submit(job, item)
-        pending[future] = item
+        future = pool.submit(item.job, item.pair)
+        pending[future] = item.pair
         future.add_done_callback(ended.put)
         while len(pending) >= pool.capacity():
             yield (outcome := next_outcome())
@@ -91,10 +115,7 @@ def local_pool(threads: int, on_progress: OnProgress = lambda *_: None) -> Itera
 def cluster_pool(address: str, warn: Callable[[str], None]) -> Iterator[Pool]:
     """The workers must see the files under the same absolute paths, and have this package."""
     distributed = require("distributed", "dask", "--scheduler")
-    log = logging.getLogger("distributed.client")
     with contextlib.ExitStack() as stack:
-        stack.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL)  # It would add a traceback to each of our own errors.
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
@@ -130,5 +151,15 @@ def _outcome(job: Job, source: str, destination: str, context: JobContext) -> Ou
     try:
         return job(source, destination, context)
     except Exception as error:
-        disk_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-        return Outcome(source, destination, "failed", explain(error, source), disk_full=disk_full)
+        return failure(source, destination, error)
+
+
+def failure(source: str, destination: str | None, error: Exception) -> Outcome:
+    return Outcome(
+        source,
+        destination,
+        "failed",
+        explain(error, source),
+        disk_full=isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT),
+        missing_package=error.package if isinstance(error, MissingExtraError) else None,
+    )

@@ -9,6 +9,7 @@ from typing import IO, Any, TypeVar
 from numpy.typing import NDArray
 
 from lic_formats.container.layout.signature import is_ours
+from lic_formats.conversion.families import sources
 from lic_formats.conversion.families.interface import ReadState
 from lic_formats.conversion.families.table import SNIFFED_FORMATS, identify
 from lic_formats.conversion.internals import open_image
@@ -116,7 +117,7 @@ def looks_like_image(path: str, extensions: frozenset[str]) -> bool:
         start = peek(stream, 16)
         if extension in extensions:
             return not start.startswith(_APPLE_DOUBLE_SIGNATURE)
-        if len(start) == 16 and is_ours(start):
+        if (len(start) == 16 and is_ours(start)) or sources.reader_for(stream):
             return True
         if not extension:
             with open_image(stream, SNIFFED_FORMATS):

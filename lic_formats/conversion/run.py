@@ -9,6 +9,7 @@ from typing import Any
 
 from lic_formats import registry
 from lic_formats.conversion.context import OnProgress
+from lic_formats.conversion.families import sources
 from lic_formats.conversion.families.interface import stated_total_limit
 from lic_formats.conversion.families.native import TILE_OPTIONS
 from lic_formats.conversion.families.table import format_of, readable_extensions
@@ -79,7 +80,7 @@ def _plan(source: str, dest: str, to: str | None) -> tuple[Iterable[Pair | Outco
         name_for = partial(_name_for, asked, readable_extensions(), is_same_file(source, dest))
         return Tree(source, dest, name_for), asked
     if os.path.isdir(dest) or not os.path.basename(dest):
-        stem = os.path.splitext(os.path.basename(source))[0]
+        stem = sources.stem(os.path.basename(source))
         return [Pair(source, os.path.join(dest, stem + asked))], asked
     if not given and not to:
         raise UsageError(f"{dest} has no extension; add one, give --to, or end a folder with /")
@@ -92,7 +93,7 @@ def _name_for(
     new_extension: str, readable: frozenset[str], is_in_place: bool, path: str
 ) -> str | Outcome | None:
     """Where the destination is the source itself, files with the new extension are results."""
-    stem, extension = os.path.splitext(os.path.basename(path))
+    stem, extension = sources.stem(os.path.basename(path)), os.path.splitext(path)[1]
     if is_in_place and extension.lower() == new_extension:
         return None
     # A broken link, say, goes by its extension, and its job reports it.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from lic_formats.conversion.context import TEMPORARY_TAG
 from lic_formats.conversion.families.native import holds_tiles
+from lic_formats.conversion.locks import is_abandoned
 from lic_formats.conversion.outcome import Outcome
 from lic_formats.failures import explain
 from lic_formats.files import is_partial
@@ -48,7 +49,7 @@ class Tree:
                     if isinstance(found, Outcome):
                         yield found
                     else:
-                        name = _folded(os.path.basename(found.destination))
+                        name = folded(os.path.basename(found.destination))
                         (folders if is_folder else files)[name].append(found)
             for name, pairs in files.items():
                 colliding = pairs + folders.get(name, [])
@@ -63,7 +64,7 @@ class Tree:
             return
         lands_on_sources = self._holds_sources(folder.destination)
         if not lands_on_sources:
-            self._remove_stale_files(folder.destination)
+            remove_stale_files(folder.destination, self._started)
         for name in names:
             path = os.path.join(folder.source, name)
             if os.path.isdir(path):
@@ -89,16 +90,19 @@ class Tree:
             return False
         return real.is_relative_to(self._real.source)
 
-    def _remove_stale_files(self, folder: str) -> None:
-        """Clear away what a killed run left. Newer ones belong to a run that is under way.
 
-        What another writer left may be the only copy, so it stays if it holds a tile.
-        """
-        with contextlib.suppress(OSError), os.scandir(folder) as entries:
-            for entry in entries:
-                is_stale = is_partial(entry.name) and entry.stat().st_mtime < self._started
-                if is_stale and (
-                    is_partial(entry.name, TEMPORARY_TAG) or not holds_tiles(entry.path)
+def remove_stale_files(folder: str, started: float) -> None:
+    """Clear away what a killed run left before this one `started`.
+
+    What another writer left may be the only copy, so it stays if it holds a tile.
+    """
+    with contextlib.suppress(OSError), os.scandir(folder) as entries:
+        for entry in filter(lambda it: is_partial(it.name), entries):
+            with contextlib.suppress(OSError):  # Its run may just have renamed it.
+                if entry.stat().st_mtime < started and (
+                    is_abandoned(entry.path)
+                    if is_partial(entry.name, TEMPORARY_TAG)
+                    else not holds_tiles(entry.path)
                 ):
                     os.unlink(entry)
 
@@ -107,7 +111,8 @@ def is_same_file(one: str, other: str) -> bool:
     return os.path.exists(other) and os.path.samefile(one, other)
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """The same for all names that some disk takes for one."""
     return unicodedata.normalize("NFD", name).casefold()
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.pages import Page
 from lic_formats.errors import LimitError
@@ -38,6 +40,11 @@ class ReadState:
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     #: What salvage could not recover.
     damage: list[str] = field(default_factory=list)
+    #: Whether the pages are those of this file, even if it names others as parts of its image.
+    alone: bool = False
+    #: TIFF calls this before each page, with its directory's offset and its number among the planes
+    #: of that. One pixel that is returned stands in for samples that are too many to hold.
+    stand_in: Callable[[int, int], NDArray[Any] | None] | None = None
 
     def expect(self, frames: int, decoded_bytes: int) -> None:
         """Say what is to come before the first page, unless that is the only one."""

@@ -154,14 +154,6 @@ def _dds(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
         diagnostics.lose("its samples are read as unsigned and of 8 bits")
 
 
-def _fits(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
-    if image.mode != "L" or b"NAXIS   =" + b"2".rjust(21) not in data or b"XTENSION= '" in data:
-        diagnostics.lose(
-            "only the first plane is read, without its sign, scale or double precision"
-        )
-    diagnostics.note("its header cards are not kept")
-
-
 def _icns(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
     if len(image.info["sizes"]) > 1:
         diagnostics.lose("only the largest of its images is read")
@@ -174,7 +166,6 @@ def _qoi(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
 _INSPECTIONS: dict[str, Callable[[Any, bytes, Diagnostics], None]] = {
     "CUR": _icon,
     "DDS": _dds,
-    "FITS": _fits,
     "ICNS": _icns,
     "ICO": _icon,
     "PCD": lambda _, __, diagnostics: diagnostics.lose("only one of its resolutions is read"),

@@ -16,6 +16,7 @@ from lic_formats.conversion.families import (
     pillow,
     pnm,
     sgi,
+    sources,
 )
 from lic_formats.conversion.families.interface import Family
 from lic_formats.conversion.families.png import reading as png_reading
@@ -64,7 +65,8 @@ def readable_extensions() -> frozenset[str]:
     """The extensions that mark a file as an image."""
     Image.init()
     formats = {*Image.OPEN, "MPO"} - pillow.NOT_RASTER
-    return frozenset({".npy", *(it for it, name in Image.EXTENSION.items() if name in formats)})
+    pillows = (it for it, name in Image.EXTENSION.items() if name in formats)
+    return frozenset({".npy", *pillows, *sources.extensions()})
 
 
 def identify(stream: IO[bytes]) -> tuple[str, Family]:
@@ -72,6 +74,8 @@ def identify(stream: IO[bytes]) -> tuple[str, Family]:
     start = peek(stream, 16)
     if is_ours(start):
         return "", native.FAMILY
+    if installed := sources.reader_for(stream):  # First, as a DICOM file may start as a TIFF does.
+        return installed.reader.name, sources.FAMILY
     name = next((it for it in _FAMILIES if start.startswith(_FAMILIES[it].signatures)), None)
     if name is None:
         try:
