@@ -10,6 +10,14 @@ from lic_formats.errors import PayloadError, PluginError, UnsupportedFileError, 
 from lic_formats.registry import Installed, describe
 from lic_formats.settings import positive
 
+#: The flag in a block's first byte that the first releases do not know.
+EXCEPTIONS = 4
+
+
+def has_exceptions(payload: bytes) -> bool:
+    """Whether a block's payload ends in a list of exceptions, which its file must announce."""
+    return bool(payload[0] & EXCEPTIONS)
+
 
 class Native(NamedTuple):
     """What a codec took when a file was written. The file says, as a later one may take more."""
