@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lic_formats.errors import PayloadError
 from lic_formats.samples.guard import GuardedCodec
 from lic_formats.samples.planes import decode_planes, encode_planes
-from lic_formats.samples.words import word_type
+from lic_formats.samples.words import word_type, writable
 from lic_formats.toolkit.fields import FieldReader
 
 _WIDE, _TRANSPOSED = 1, 2
@@ -36,7 +36,8 @@ def encode_block(block: NDArray[Any], codec: GuardedCodec) -> bytes:
         return head + wide.encode(slices, block.dtype.kind, codec)
     if block.dtype.kind == "i":
         minimum = block.min(keepdims=True).view(words.dtype)
-        head, slices = head + minimum.tobytes(), slices - minimum
+        head += minimum.tobytes()
+        slices = slices - minimum if minimum.any() else slices
     return head + encode_planes(slices, codec)
 
 
@@ -56,12 +57,15 @@ def decode_block(
         raise PayloadError(f"the payload has samples of {dtype} as plain integers")
     elif dtype.kind == "i":
         minimum = np.frombuffer(fields.take(word.itemsize), word)
-        slices = decode_planes(fields, slices_shape, word, codec) + minimum
+        slices = decode_planes(fields, slices_shape, word, codec)
+        if minimum.any():
+            slices = writable(slices)
+            slices += minimum
     else:
         slices = decode_planes(fields, slices_shape, word, codec)
     if fields.remaining:
         raise PayloadError("the payload goes on after its last sample")
-    words = slices.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
+    words = slices.reshape([shape[axis] for axis in order]).transpose(*map(order.index, range(4)))
     return np.ascontiguousarray(words, word).view(dtype)
 
 

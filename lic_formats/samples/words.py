@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lic_formats.toolkit.jit import Array, kernel
+
 
 class BitRange(NamedTuple):
     """The part of their words that a tile's samples use."""
@@ -42,16 +44,37 @@ def ordered(words: NDArray[Any], kind: str, bits: int) -> Any:
     """
     sign = 1 << bits - 1
     if kind in "fc":
-        return words ^ ((words >> bits - 1) * (sign - 1) | sign)
+        return _flipped(np.array(words, order="C"), sign, if_clear=sign, if_set=2 * sign - 1)
     return words ^ sign if kind == "i" else words
 
 
-def unordered(words: NDArray[Any], kind: str, bits: int) -> Any:
-    """Undo `ordered`."""
+def unordered(keys: NDArray[Any], kind: str, bits: int) -> Any:
+    """Undo `ordered`. This may overwrite `keys`."""
     sign = 1 << bits - 1
     if kind in "fc":
-        return words ^ (2 * sign - 1) - (words >> bits - 1 & 1) * (sign - 1)
-    return words ^ sign if kind == "i" else words
+        return _flipped(writable(keys), sign, if_clear=2 * sign - 1, if_set=sign)
+    if kind == "i":
+        keys = writable(keys)
+        keys ^= sign
+    return keys
+
+
+def writable(array: NDArray[Any]) -> NDArray[Any]:
+    """The array itself if a kernel can change it in place, else a copy."""
+    return array if array.flags.carray else np.array(array, order="C")
+
+
+def _flipped(words: NDArray[Any], sign: int, if_clear: int, if_set: int) -> NDArray[Any]:
+    _flip(words.ravel(), np.array([sign, if_clear, if_set], words.dtype))
+    return words
+
+
+@kernel
+def _flip(words: Array, masks: Array) -> None:
+    """Invert one set of bits in the words that have a sign, and another in those that have not."""
+    sign, if_clear, if_set = masks[0], masks[1], masks[2]
+    for at in range(words.size):
+        words[at] ^= if_set if words[at] & sign else if_clear
 
 
 def unused_low_bits(words: NDArray[Any]) -> int:

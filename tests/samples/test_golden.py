@@ -11,7 +11,7 @@ _STAGES = {
     "dictionary": (dictionary, "undo"),
     "scale_offset": (scale_offset, "undo"),
     "corrections": (scale_offset, "decode_numbers"),
-    "shared": (scale_offset, "_used"),
+    "shared": (scale_offset, "histogram"),
     "bins": (bins, "join"),
     "differences": (codes, "_half"),
     "digits": (codes, "_reflected"),

@@ -11,12 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats.errors import PayloadError
-from lic_formats.samples.wide.keys import Coded, narrowest
+from lic_formats.samples.wide.keys import Coded, flat, narrowest
 from lic_formats.toolkit.fields import FieldReader, number, sized
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.lanes import load, reinterpret
 
 _MAX_SEGMENTS = 512
 _ONE = np.uint64(1)
+#: Keys and codes are cut into 2**this equal cells, most of which lie within one segment.
+_CELL_BITS = 12
+#: Eight bytes hold so many bits from any bit of the first.
+_WINDOW_BITS = 57
+_PADDING_BYTES = 9
 
 
 class Segment(NamedTuple):
@@ -52,8 +58,9 @@ class Bins(NamedTuple):
 def split(keys: NDArray[Any], nodata: NDArray[Any] | None, bins: Bins) -> Coded:
     """The codes, and the bins' description with the offset of every valid sample."""
     widest = max(segment.bits for segment in bins.segments)
-    codes, offsets = keys.copy(), np.zeros(keys.size * widest // 64 + 2, "<u8")
-    used = _code_offsets(codes.ravel(), _flat(nodata), bins.rows(), offsets, False)
+    codes, offsets = keys.copy(), np.empty(keys.size * widest // 64 + 1, "<u8")
+    rows = bins.rows()
+    used = _split(codes.ravel(), flat(nodata), rows, _cells(rows[0], bins.last), offsets)
     fields = [len(bins.segments) - 1, bins.segments[0].start]
     for length, segment in zip(bins.lengths(), bins.segments, strict=True):
         fields += [length - 1, segment.bits]
@@ -66,13 +73,13 @@ def join(
 ) -> NDArray[Any]:
     """Undo `split`."""
     bins = _read(fields, 8 * word.itemsize)
-    if int(codes.max()) >= sum(bins.counts()):
+    highest = int(codes.max())
+    if highest >= sum(bins.counts()):
         raise PayloadError("a sample's code is beyond the last bin")
-    stored = fields.sized()
-    offsets = np.zeros(len(stored) // 8 + 2, "<u8")
-    offsets.view("u1")[: len(stored)] = np.frombuffer(stored, "u1")
-    keys = np.array(codes, word, order="C")
-    used = _code_offsets(keys.ravel(), _flat(nodata), bins.rows(), offsets, True)
+    stored, rows = fields.sized(), bins.rows()
+    padded = stored + bytes(_PADDING_BYTES)
+    keys, offsets = np.array(codes, word, order="C"), np.frombuffer(padded, np.uint8)
+    used = _join(keys.ravel(), flat(nodata), rows, _cells(rows[1], highest), offsets)
     if -(-used // 8) != len(stored):
         raise PayloadError("the stored low bits are not as many as the samples need")
     return keys
@@ -90,42 +97,80 @@ def _read(fields: FieldReader, word_bits: int) -> Bins:
     return Bins(segments, start - 1)
 
 
-def _flat(nodata: NDArray[Any] | None) -> NDArray[np.uint8]:
-    return np.empty(0, np.uint8) if nodata is None else np.require(nodata, None, ["C", "W"]).ravel()
+class _Cells(NamedTuple):
+    """Narrows the search for the segment of a key, or of a code."""
+
+    #: A number's cell is its distance from the least, without so many bits.
+    shift: int
+    #: The segment in which each cell starts, and then the last segment.
+    segments: NDArray[np.uint16]
+
+
+def _cells(firsts: NDArray[np.uint64], highest: int) -> _Cells:
+    """For numbers up to `highest`, in segments that start at the rising `firsts`."""
+    span = highest - int(firsts[0])
+    shift = max(span.bit_length() - _CELL_BITS, 0)
+    count = (span >> shift) + 1
+    entered = np.minimum((firsts[1:] - firsts[0] - _ONE >> np.uint64(shift)) + _ONE, count)
+    lengths = np.diff(np.concatenate([[0], entered.astype(np.intp), [count + 1]]))
+    return _Cells(shift, np.arange(len(firsts), dtype=np.uint16).repeat(lengths))
 
 
 @helper
-def _segment_of(firsts: Array, wanted: Int) -> Int:
-    """The last of the rising `firsts` that is not above `wanted`, found without a branch."""
-    low, count = np.uint64(0), np.uint64(firsts.size)
-    while count > _ONE:
-        half = count >> _ONE
-        low += half * np.uint64(firsts[low + half] <= wanted)
-        count -= half
+def _segment_of(firsts: Array, cells: _Cells, distance: Int) -> Int:
+    """The last segment that starts no more than `distance` after the first does."""
+    cell = distance >> np.uint64(cells.shift)
+    low, high = np.uint64(cells.segments[cell]), np.uint64(cells.segments[cell + _ONE])
+    while low < high:
+        middle = low + high + _ONE >> _ONE
+        if firsts[middle] - firsts[0] <= distance:
+            low = middle
+        else:
+            high = middle - _ONE
     return low
 
 
 @kernel
-def _code_offsets(samples: Array, nodata: Array, rows: Array, offsets: Array, joining: bool) -> Int:
-    """Turn keys into codes and write `offsets`, or the reverse. Return how many bits those take."""
+def _split(samples: Array, nodata: Array, rows: Array, cells: _Cells, offsets: Array) -> Int:
+    """Turn keys into codes, and write `offsets`. Return how many bits those take."""
     starts, first_codes, widths = rows[0], rows[1], rows[2]
-    used, room = np.uint64(0), np.uint64(64 * (offsets.size - 1))
+    least, used, pending = starts[0], np.uint64(0), np.uint64(0)
     for at in range(samples.size):
-        sample = np.uint64(samples[at])
-        segment = _segment_of(first_codes if joining else starts, sample)
+        key = np.uint64(samples[at])
+        segment = _segment_of(starts, cells, key - least)
+        distance, bits = key - starts[segment], widths[segment]
+        samples[at] = first_codes[segment] + (distance >> bits)
+        if nodata.size and nodata[at]:
+            continue
+        offset, filled = distance & (_ONE << bits) - _ONE, used & np.uint64(63)
+        pending |= offset << filled
+        offsets[used >> np.uint64(6)] = pending
+        # A word that is full makes way for what did not fit, without a branch.
+        pending &= (filled + bits >> np.uint64(6)) - _ONE
+        pending |= offset >> _ONE >> np.uint64(63) - filled
+        used += bits
+    offsets[used >> np.uint64(6)] = pending
+    return np.int64(used)
+
+
+@kernel
+def _join(samples: Array, nodata: Array, rows: Array, cells: _Cells, offsets: Array) -> Int:
+    """Turn codes into keys. Return how many bits they take, or more than `offsets` has."""
+    starts, first_codes, widths = rows[0], rows[1], rows[2]
+    used, room = np.uint64(0), np.uint64(8 * (offsets.size - _PADDING_BYTES))
+    for at in range(samples.size):
+        code = np.uint64(samples[at])
+        segment = _segment_of(first_codes, cells, code)
         bits = widths[segment]
-        stored = np.uint64(0) if nodata.size and nodata[at] else bits
-        if used >= room:
-            return 64 * offsets.size
-        word, low = used >> np.uint64(6), used & np.uint64(63)
-        high, mask = np.uint64(63) - low, (_ONE << stored) - _ONE
-        if joining:
-            offset = (offsets[word] >> low | offsets[word + _ONE] << _ONE << high) & mask
-            samples[at] = starts[segment] + (sample - first_codes[segment] << bits) + offset
-        else:
-            distance = sample - starts[segment]
-            offsets[word] |= (distance & mask) << low
-            offsets[word + _ONE] = (distance & mask) >> _ONE >> high
-            samples[at] = first_codes[segment] + (distance >> bits)
-        used += stored
+        key = starts[segment] + (code - first_codes[segment] << bits)
+        if not (nodata.size and nodata[at]):
+            byte, skipped = np.int64(used >> np.uint64(3)), used & np.uint64(7)
+            window = reinterpret(load(offsets, byte, 8), np.uint64)[0] >> skipped
+            if bits > _WINDOW_BITS:
+                window |= np.uint64(offsets[byte + 8]) << _ONE << np.uint64(63) - skipped
+            key += window & (_ONE << bits) - _ONE
+            used += bits
+            if used > room:
+                break
+        samples[at] = key
     return np.int64(used)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lic_formats.errors import PayloadError
 from lic_formats.samples.wide import probe
-from lic_formats.samples.wide.keys import Coded, SampleFormat, narrowest, signed
+from lic_formats.samples.wide.keys import Coded, SampleFormat, looked_up, narrowest, signed
 from lic_formats.samples.wide.numbers import decode_numbers, encode_numbers
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array, Int, kernel
@@ -40,9 +40,9 @@ class Distinct(NamedTuple):
 
     def coded(self, codes: NDArray[Any]) -> NDArray[Any]:
         """The block with one of the rising `codes` in place of each of `words`."""
-        by_id = np.empty_like(codes)
+        by_id = np.empty_like(self.words)
         by_id[self.ids] = codes
-        return narrowest(by_id, int(codes[-1])).take(self.inverse)
+        return narrowest(looked_up(by_id, self.inverse), int(codes[-1]))
 
 
 def find_distinct(words: NDArray[Any], patches: NDArray[Any], fmt: SampleFormat) -> Distinct | None:
@@ -100,7 +100,7 @@ def undo(fields: FieldReader, codes: NDArray[Any], fmt: SampleFormat) -> Any:
         keys = keys.cumsum(dtype=keys.dtype)
     if int(codes.max()) >= count:
         raise PayloadError("a sample's rank is beyond the dictionary")
-    return fmt.words(keys).take(codes.astype(np.intp))
+    return looked_up(fmt.words(keys), codes)
 
 
 @kernel

@@ -55,8 +55,11 @@ def choose(words: NDArray[Any], mask: NDArray[Any] | None, fmt: SampleFormat) ->
 
 
 def _are_disjoint(one: NDArray[Any], other: NDArray[Any], fmt: SampleFormat) -> bool:
-    some = np.unique(one[::2])
-    within, across = (len(np.intersect1d(some, patches[1::2])) for patches in (one, other))
+    some = probe.distinct(one[::2])
+    within, across = (
+        len(np.intersect1d(some, probe.distinct(patches[1::2]), assume_unique=True))
+        for patches in (one, other)
+    )
     if within < _MIN_MATCHES or 4 * across > within:
         return False
     return 2 * within > len(some) or scale_offset.find(one, fmt) is not None

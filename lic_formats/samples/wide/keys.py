@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lic_formats.samples.words import ordered, unordered, unused_low_bits
+from lic_formats.samples.words import ordered, unordered, unused_low_bits, writable
 from lic_formats.toolkit.fields import FieldReader
+from lic_formats.toolkit.jit import Array, kernel
 
 #: Codes, and the side information that a decoder needs beside them.
 Coded = tuple[NDArray[Any], bytes]
@@ -56,8 +57,11 @@ class SampleFormat(NamedTuple):
         return ordered(words >> self.shift if self.shift else words, self.kind, self.key_bits)
 
     def words(self, keys: NDArray[Any]) -> Any:
+        """Undo `keys`. This may overwrite them."""
         words = unordered(keys, self.kind, self.key_bits)
-        return words << self.shift if self.shift else words
+        if self.shift:
+            words <<= self.shift
+        return words
 
     def values(self, words: NDArray[Any]) -> NDArray[np.float64]:
         """For an encoder's estimates only: they may be rounded, and NaNs lose their payloads."""
@@ -78,3 +82,34 @@ def signed(numbers: NDArray[Any]) -> NDArray[Any]:
 def narrowest(codes: NDArray[Any], highest: int) -> NDArray[Any]:
     """Codes in the least unsigned type that holds them."""
     return codes.astype(np.min_scalar_type(highest), copy=False)
+
+
+def looked_up(table: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
+    """``table[codes]``, without numpy's array of 64-bit indices. The codes must be in range."""
+    entries = np.array(codes, table.dtype, order="C")
+    _look_up(entries.ravel(), table)
+    return entries
+
+
+def histogram(codes: NDArray[Any], nodata: NDArray[Any] | None, count: int) -> NDArray[np.uint32]:
+    """How many valid samples have each of the codes, which must be below `count`."""
+    counts = np.zeros(count, np.uint32)
+    _count(writable(codes.astype(np.uint32, copy=False)).ravel(), flat(nodata), counts)
+    return counts
+
+
+def flat(nodata: NDArray[Any] | None) -> NDArray[np.uint8]:
+    """A mask as kernels take it: in one row, which is empty if all samples are valid."""
+    return np.empty(0, np.uint8) if nodata is None else writable(nodata).ravel()
+
+
+@kernel
+def _count(codes: Array, nodata: Array, counts: Array) -> None:
+    for at in range(codes.size):
+        counts[codes[at]] += not (nodata.size and nodata[at])
+
+
+@kernel
+def _look_up(entries: Array, table: Array) -> None:
+    for at in range(entries.size):
+        entries[at] = table[entries[at]]

@@ -47,8 +47,8 @@ def fill_values(patches: NDArray[Any], fmt: SampleFormat) -> list[int]:
 
 
 def mask(words: NDArray[Any], fills: list[int]) -> NDArray[np.uint8]:
-    labels = np.zeros(words.shape, np.uint8)
-    for label, fill in enumerate(fills, start=1):
+    labels: NDArray[np.uint8] = (words == fills[0]).view(np.uint8)
+    for label, fill in enumerate(fills[1:], start=2):
         labels += (words == fill) * np.uint8(label)
     return labels
 
@@ -58,11 +58,11 @@ def inpainted(words: NDArray[Any], labels: NDArray[np.uint8], fmt: SampleFormat)
 
     A codec passes over a flat area at little cost, and does not fit its predictor to it.
     """
-    valid_keys = fmt.keys(words[labels == 0])
-    if not valid_keys.size:
+    is_valid = labels == 0
+    if not is_valid.any():
         return np.zeros_like(words)
+    least = fmt.words(fmt.keys(words[is_valid]).min(keepdims=True))
     result, rows = words.copy(), (-1, *words.shape[2:])
-    least = fmt.words(valid_keys.min(keepdims=True))
     _inpaint(result.reshape(rows), labels.reshape(rows), least)
     return result
 

@@ -66,7 +66,13 @@ def _indices(block: NDArray[Any], nodata: NDArray[Any] | None) -> Any:
     others = np.flatnonzero(block != background)
     z, y, x, channel = np.unravel_index(others[_stratified(len(others), _PATCHES)], block.shape)
     busy = np.ravel_multi_index((z, y // rows, x // columns, channel), cells, mode="clip")
-    return np.concatenate([chosen[::_OVERSAMPLING], of_cells(np.unique(busy))])
+    return np.concatenate([chosen[::_OVERSAMPLING], of_cells(distinct(busy))])
+
+
+def distinct(numbers: NDArray[Any]) -> Any:
+    """What `np.unique` gives. That hashes, which takes ten times as long."""
+    rising = np.sort(numbers, axis=None)
+    return rising[np.append(True, rising[1:] != rising[:-1])] if rising.size else rising
 
 
 def has_repeats(block: NDArray[Any], nodata: NDArray[Any] | None) -> bool:

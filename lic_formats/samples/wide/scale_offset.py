@@ -16,7 +16,14 @@ from numpy.typing import NDArray
 from lic_formats.errors import PayloadError
 from lic_formats.samples.wide import probe
 from lic_formats.samples.wide.dictionary import Distinct
-from lic_formats.samples.wide.keys import Coded, SampleFormat, narrowest, signed
+from lic_formats.samples.wide.keys import (
+    Coded,
+    SampleFormat,
+    histogram,
+    looked_up,
+    narrowest,
+    signed,
+)
 from lic_formats.samples.wide.numbers import decode_numbers, encode_numbers
 from lic_formats.toolkit.fields import FieldReader, number
 
@@ -84,8 +91,7 @@ def find(words: NDArray[Any], fmt: SampleFormat) -> ScaleOffset | None:
     """The scaling that gives some of a block's words, if there is one that saves bits."""
     if fmt.kind != "f" or fmt.bits == 16:
         return None
-    keys = np.unique(fmt.keys(words))
-    words = fmt.words(keys)
+    words = fmt.words(probe.distinct(fmt.keys(words)))
     words = words[np.isfinite(fmt.values(words))]
     if len(words) < _MIN_VALUES:
         return None
@@ -143,12 +149,12 @@ def _fitted(values: NDArray[np.float64]) -> ScaleOffset | None:
 
 def _round_variants(fit: ScaleOffset, values: NDArray[np.float64]) -> Iterator[ScaleOffset]:
     """A fit, after the formulas without an offset that may well be the very ones first used."""
-    k = fit.offset / fit.step
+    k = np.divide(fit.offset, fit.step)
     if abs(k - np.rint(k)) < 0.05:
         farthest = values[np.abs(values[1:-1]).argmax() + 1]
-        step = float(farthest / np.rint(farthest / fit.step))
+        step = farthest / np.rint(farthest / fit.step)
         yield ScaleOffset(divisor=float(np.rint(1 / step)))
-        yield from map(ScaleOffset, (float(f"{step:.6g}"), float(np.float32(step)), step))
+        yield from (ScaleOffset(float(it)) for it in (f"{step:.6g}", np.float32(step), step))
     yield fit
 
 
@@ -166,7 +172,7 @@ def apply_distinct(
         return None
     errors = scaling.corrections(found.words, ks, fmt)
     if nodata is not None and errors.any():
-        errors = errors[_used(found.inverse, nodata, len(errors))[found.ids]]
+        errors = errors[histogram(found.inverse, nodata, len(errors))[found.ids] > 0]
     side_info = _side_info(scaling, int(ks[0]), fmt, Corrections.PER_CODE, errors)
     return found.coded(ks - ks[0]), side_info
 
@@ -189,12 +195,6 @@ def apply(
     return narrowest(ks, span), side_info
 
 
-def _used(codes: NDArray[Any], nodata: NDArray[Any] | None, count: int) -> NDArray[np.bool_]:
-    used = np.zeros(count, bool)
-    used[codes if nodata is None else codes[nodata == 0]] = True
-    return used
-
-
 def _side_info(
     scaling: ScaleOffset, least: int, fmt: SampleFormat, kind: Corrections, errors: NDArray[Any]
 ) -> bytes:
@@ -215,16 +215,16 @@ def undo(
     least = -distance if is_negative else distance
     kind = fields.number(max(Corrections), "the kind of corrections")
     is_shared = kind == Corrections.PER_CODE
-    highest, ks = int(codes.max()), codes.astype(np.int64)
+    highest = int(codes.max())
     if highest >= (_MAX_CODES_PER_SAMPLE * codes.size if is_shared else 2 * _MAX_K):
         raise PayloadError(f"the code {highest} is too large for a scaled integer")
     if is_shared or (kind == Corrections.NONE and highest < codes.size):
         keys = scaling.keys(np.arange(least, least + highest + 1), fmt)
         if is_shared:
-            used = _used(ks, nodata, highest + 1)
+            used = histogram(codes, nodata, highest + 1) > 0
             keys[used] += decode_numbers(fields, int(used.sum())).astype(keys.dtype)
-        return fmt.words(keys).take(ks)
-    keys = scaling.keys(ks + least, fmt)
+        return looked_up(fmt.words(keys), codes)
+    keys = scaling.keys(np.add(codes, least, dtype=np.int64, casting="unsafe"), fmt)
     if kind == Corrections.PER_SAMPLE:
         keys += decode_numbers(fields, keys.size).astype(keys.dtype).reshape(keys.shape)
     return fmt.words(keys)
