@@ -94,6 +94,8 @@ def _wide_images() -> Iterator[NDArray[Any]]:
     )
     noisy = np.sqrt(smooth + noise / 999) - 99
     with_holes = np.where(blocks == blocks[0, 0], np.nan, noisy)
+    yield noisy.astype("f2")
+    yield (smooth >> 10).astype("f4") * np.float32(0.37) - 11
     for size in 4, 8:
         yield from (it.astype(f"f{size}") for it in (smooth / 7, noisy, with_holes))
         yield from (it.astype(f"u{size}") ** 2 for it in (smooth, blocks))
