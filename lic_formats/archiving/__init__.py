@@ -1,0 +1,1 @@
+"""Archives that restore to the same bytes."""
