@@ -14,7 +14,7 @@ LAYERS = {
     "lic_formats": """
         __main__
         cli
-        conversion bench precompiling testing
+        archiving conversion bench precompiling testing
         adapters
         api arrays
         images

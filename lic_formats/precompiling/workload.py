@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import io
 import itertools
 import multiprocessing
 import signal
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats import api, registry
+from lic_formats.archiving.streams import Analyser, Method, Replayer
 from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.toolkit import symbols
 from lic_formats.toolkit._kernels import lookup
@@ -25,6 +27,12 @@ _DEPTH = 4
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 #: Kernels take over from zlib for an image of this size: its checksum, and deflating its noise.
 _LARGE_SIDE = 200
+#: Nine letters, as each method compresses them.
+_STREAMS = {
+    Method.DEFLATE: bytes.fromhex("4b4c840200"),
+    Method.LZW: bytes.fromhex("80186050381c04"),
+    Method.PACKBITS: bytes.fromhex("f861"),
+}
 
 
 class Task(NamedTuple):
@@ -54,7 +62,18 @@ def exercise(task: Task) -> Task:
         api.encode(image, task.format, threads=1, verify=True, multichannel=True, **task.options)
     # No built-in calls this kernel, but a plugin that has none of its own is likely to.
     symbols.encode_residuals(sample_image("photo", _SIZE))
+    if task == Task("lic", {}):
+        _replay_streams()
     return task
+
+
+def _replay_streams() -> None:
+    """An archive's files are `.lic`, so its kernels go with that format's."""
+    for method, stream in _STREAMS.items():
+        corrections = io.BytesIO()
+        plain = list(Analyser(corrections).analyse(method, [stream]))
+        corrections.seek(0)
+        list(Replayer(corrections).replay(method, plain))
 
 
 def in_processes(
