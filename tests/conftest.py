@@ -6,6 +6,10 @@ import textwrap
 import pytest
 
 from lic_formats import registry
+from lic_formats.toolkit._kernels.kernel import Kernel
+
+# Else a kernel that only the fallback can compile, such as one that allocates, would pass.
+Kernel.falls_back = False
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ from lic_formats import registry
 from lic_formats.precompiling import workload
 from lic_formats.settings import thread_count
 from lic_formats.toolkit._kernels import lookup, processors, store
+from lic_formats.toolkit._kernels.kernel import Kernel
 
 #: Each process holds half a gigabyte of compiler, and one task takes a quarter of all the time.
 _MOST_PROCESSES = 4
@@ -43,6 +44,7 @@ def _built_for(folder: str, task: workload.Task) -> tuple[str, list[list[str]]]:
         return contents[0]
 
     lookup.code_for = code_for
+    Kernel.falls_back = False
     workload.exercise(task)
     for request in requests:  # The next task is to name its kernels too, if it shares these.
         request.function.__globals__[request.function.__name__].forget()

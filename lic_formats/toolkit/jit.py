@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 from numpy.typing import NDArray
 
-from lic_formats.toolkit._kernels.deferred import when_compiling
+from lic_formats.toolkit._kernels import deferred
 from lic_formats.toolkit._kernels.kernel import Kernel
 from lic_formats.toolkit._kernels.lookup import compilations as compilations
 
@@ -32,23 +32,36 @@ def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
     It is compiled anew for each dtype, and for read-only and strided arrays. If it takes only
     arrays, records, numbers and tuples of them, and returns numbers or nothing, then a process
     that finds its code on disk never imports numba.
+
+    It runs in the default floating-point state, and as machine code even under NUMBA_DISABLE_JIT.
+    Its attribute ``py_func`` is the function as Python.
     """
     return cast("Callable[_Arguments, _Result]", Kernel(function))
 
 
 def helper(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Let compiled code call a function, and inline it there. From Python it runs as Python."""
-    when_compiling(lambda: _register(function, inline=True))
+    _add_helper(function, inline=True)
     return function
 
 
 def routine(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Like `helper`, without forced inlining: for steps that are long or seldom taken."""
-    when_compiling(lambda: _register(function, inline=False))
+    _add_helper(function, inline=False)
     return function
 
 
-def _register(function: Callable[..., Any], inline: bool) -> None:
-    from lic_formats.toolkit._kernels.compiler import register_helper
+def _add_helper(function: Callable[..., Any], inline: bool) -> None:
+    deferred.helpers[function] = inline
+    deferred.when_compiling(lambda: _register(function, inline))
 
-    register_helper(function, inline)
+
+def _register(function: Callable[..., Any], inline: bool) -> None:
+    try:
+        from lic_formats.toolkit._kernels.compiler import register_helper
+    except Exception:  # Kernels fall back. This is for a program's own ``njit``.
+        from numba.extending import register_jitable
+
+        register_jitable(function)
+    else:
+        register_helper(function, inline)

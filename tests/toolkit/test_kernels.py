@@ -109,6 +109,12 @@ def test_what_needs_the_interpreter_runs_through_numba(capsys):
     assert capsys.readouterr().out == "7\n"
 
 
+def test_any_python_signature_will_do():
+    assert kernel(lambda first, *rest: first + len(rest) * rest[0])(1, 2, 3) == 5
+    scaled = kernel(lambda number, *, factor=2: number * factor)
+    assert (scaled(4), scaled(4, factor=3)) == (8, 12)
+
+
 def test_kernels_call_kernels_and_pickle():
     @kernel
     def inner(number):
@@ -149,13 +155,14 @@ def test_llvmlite_links_the_same_kernel(monkeypatch):
     assert ran_without_dispatcher(summed)
 
 
-def test_code_that_cannot_be_linked_is_run_by_numba(monkeypatch):
+def test_code_that_cannot_be_linked_is_run_by_numba(monkeypatch, caplog):
     def forbid(code):
         raise PermissionError("no executable memory")
 
     for way in "_link_elf", "_link_with_llvm":
         monkeypatch.setattr(linking, way, forbid)
     assert kernel(lambda number: number * 3)(4) == 12
+    assert "no executable memory" in caplog.text
 
 
 @pytest.mark.skipif(processors.architecture() != "x86-64", reason="the levels are x86-64's")

@@ -1,7 +1,7 @@
 """A kernel's arguments as machine code takes them: a signature, and a row of 64-bit words.
 
-A number is its own word. An array or a record is the address of numpy's fields for it, which
-`entry` reads. A tuple is its parts, and None is nothing.
+A number is its own word. An array or a record is the address of numpy's fields for it, from that
+of its data on, which `entry` reads. A tuple is its parts, and None is nothing.
 """
 
 import enum
@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-_OBJECT_HEADER = object.__basicsize__
-_C_ORDER, _FORTRAN_ORDER, _WRITABLE = 0x1, 0x2, 0x400
-_TYPED_FLAGS = _C_ORDER | _FORTRAN_ORDER | _WRITABLE
+OBJECT_HEADER = object.__basicsize__
+C_ORDER, FORTRAN_ORDER, WRITABLE = 0x1, 0x2, 0x400
+_TYPED_FLAGS = C_ORDER | FORTRAN_ORDER | WRITABLE
 _END_OF_TUPLE = ")"
+_WORD_RANGE = range(-(2**63), 2**63)
 #: How many numbers a kernel may return, in place of the first words.
 MOST_RESULTS = 8
 #: A record looks up its attributes in Python, which is slow.
@@ -28,14 +29,14 @@ class UnpassableError(Exception):
 def flatten(values: Iterable[Any], key: list[Any], words: list[int], alive: list[Any]) -> None:
     """Add to `key` all that the values' numba types depend on, and to `words` the values.
 
-    `alive` gains objects that must outlast the call. This runs at each call, hence its order.
+    `alive` gains objects that must outlast the call.
     """
     for value in values:
         kind = type(value)
         if kind is np.ndarray or kind is np.memmap:
             key += value.dtype, value.ndim, value.flags.num & _TYPED_FLAGS
-            words.append(id(value) + _OBJECT_HEADER)
-        elif kind is int or kind is bool:
+            words.append(id(value) + OBJECT_HEADER)
+        elif kind is bool or (kind is int and value in _WORD_RANGE):
             key.append(kind)
             words.append(value)
         elif issubclass(kind, tuple):
@@ -45,7 +46,7 @@ def flatten(values: Iterable[Any], key: list[Any], words: list[int], alive: list
         elif issubclass(kind, np.void) and _attribute(value, "base") is not None:
             alive.append(view := np.asarray(value))
             key += np.void, view.dtype
-            words.append(id(view) + _OBJECT_HEADER)
+            words.append(id(view) + OBJECT_HEADER)
         else:
             key.append(kind)
             if value is not None:
@@ -57,8 +58,8 @@ def _word(number: object) -> int:
         packed = struct.pack("d", number)
     elif isinstance(number, np.uint64):
         packed = number.tobytes()
-    elif isinstance(number, np.bool_ | enum.IntEnum) or (
-        isinstance(number, np.integer) and number.dtype.kind != "m"
+    elif (isinstance(number, enum.IntEnum) and int(number) in _WORD_RANGE) or (
+        isinstance(number, np.bool_ | np.integer) and number.dtype.kind != "m"
     ):
         return int(number)
     else:

@@ -17,7 +17,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
-from lic_formats.toolkit._kernels import deferred
+from lic_formats.toolkit._kernels import deferred, float_control
 from lic_formats.toolkit._kernels.arguments import UnpassableError
 from lic_formats.toolkit._kernels.entry import entry_module, result_layout
 from lic_formats.toolkit._kernels.linking import ENTRY, LINKS_ITSELF
@@ -39,7 +39,10 @@ class _WrappingLibrary(JITCodeLibrary):  # type: ignore[misc]
     code was optimised, and a file written by one build may not open in another.
     """
 
+    wraps = False
+
     def add_ir_module(self, module: Any) -> None:
+        self.wraps = True
         text = _NO_OVERFLOW.sub(r"\1", normalize_ir_text(str(module)))
         self.add_llvm_module(binding.parse_assembly(text))
 
@@ -80,7 +83,10 @@ class Pipeline(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        compiled = super().compile_extra(function)
+        if not compiled.library.wraps:
+            raise RuntimeError("numba has compiled without our library, so sums may not wrap")
+        return compiled
 
 
 class _TextPipeline(Pipeline):
@@ -100,7 +106,7 @@ def register_helper(function: Callable[..., Any], inline: bool) -> None:
 
 def lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Lowered:
     deferred.release()
-    with global_compiler_lock:
+    with global_compiler_lock, deferred.jit_enabled():
         kinds = tuple(map(numba.typeof, arguments))
         options = {"no_cpython_wrapper": True, "pipeline_class": _TextPipeline, **OPTIONS}
         dispatcher = numba.njit(**options)(function)
@@ -127,12 +133,21 @@ def emit(lowered: Lowered, target: Target) -> bytes:
             target.processor, target.features, opt=target.optimisation, **linking
         )
         module = binding.parse_bitcode(lowered.bitcode)
+        _add_float_control(module, machine.triple)
         _optimise(module, machine, target.optimisation)
         for symbol in (*module.functions, *module.global_variables):
             is_foreign = symbol.is_declaration and not _BUILT_IN.match(symbol.name)
             if is_foreign or symbol.name.startswith(_ADDRESS):
                 raise UnpassableError(symbol.name)
         return f"{lowered.result}\n".encode() + bytes(machine.emit_object(module))
+
+
+def _add_float_control(module: Any, triple: str) -> None:
+    control = binding.parse_assembly(float_control.definitions(triple))
+    control.triple, control.data_layout = module.triple, module.data_layout
+    module.link_in(control)
+    for name in float_control.ENTER, float_control.LEAVE:
+        module.get_function(name).linkage = "internal"
 
 
 def _optimise(module: Any, machine: Any, level: int) -> None:

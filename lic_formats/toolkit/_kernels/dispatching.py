@@ -22,12 +22,19 @@ from lic_formats.toolkit._kernels.store import KernelStore
 
 def dispatcher(function: Callable[..., Any], kernel_store: KernelStore | None, inline: bool) -> Any:
     deferred.release()
-    compiled = numba.njit(nogil=True, forceinline=inline, pipeline_class=Pipeline, **OPTIONS)(
-        function
-    )
+    with deferred.jit_enabled():
+        jit = numba.njit(nogil=True, forceinline=inline, pipeline_class=Pipeline, **OPTIONS)
+        jitted = jit(function)
     if kernel_store:
-        compiled._cache = _Cache(kernel_store)
-    return compiled
+        jitted._cache = _Cache(kernel_store)
+    return jitted
+
+
+def compiled(jitted: Callable[..., Any], kinds: tuple[Any, ...]) -> Callable[..., Any]:
+    """Compile ahead of the call, so that no error of the kernel's passes for the compiler's."""
+    with deferred.jit_enabled():
+        jitted.compile(kinds)  # type: ignore[attr-defined]
+    return jitted
 
 
 class _Cache(NullCache):  # type: ignore[misc]

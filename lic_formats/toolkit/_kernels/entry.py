@@ -1,8 +1,9 @@
-"""The function by which Python enters a compiled kernel: ``int lic_kernel(int64 *words)``.
+"""The function by which Python enters a compiled kernel: ``void *lic_kernel(table, arguments)``.
 
-It reads the words that `arguments` makes, and calls the kernel in numba's convention. Then it
-overwrites the first words with the result and returns 0, or with the address and the length of a
-pickled exception and returns 1. It never touches the interpreter, so it runs without the GIL.
+It sets the floating-point state, and puts the caller's back. With a table it is a built-in function
+of the tuple of arguments, which `boxing` writes. Without one it needs no GIL, and takes the row of
+words that `arguments` makes. It then overwrites the first words with the result and returns 0, or
+with the address and the length of a pickled exception and returns 1.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,9 @@ from numba import types
 from numba.core import cgutils
 from numba.np.arrayobj import populate_array
 
+from lic_formats.toolkit._kernels import float_control
 from lic_formats.toolkit._kernels.arguments import MOST_RESULTS, UnpassableError
+from lic_formats.toolkit._kernels.boxing import DirectCallBuilder
 from lic_formats.toolkit._kernels.linking import ENTRY
 
 _WORD, _STATUS = ir.IntType(64), ir.IntType(32)
@@ -33,10 +36,45 @@ def result_layout(kind: Any) -> str:
 
 
 def entry_module(compiled: Any) -> Any:
+    module = compiled.target_context.create_module(ENTRY)
+    either_call = _either_call(module, _run(module, compiled), compiled.fndesc)
+    enter = ir.Function(module, ir.FunctionType(_WORD, []), float_control.ENTER)
+    leave = ir.Function(module, ir.FunctionType(ir.VoidType(), [_WORD]), float_control.LEAVE)
+
+    pointer = cgutils.voidptr_t
+    function, builder = _new_function(module, ENTRY, pointer, pointer, pointer)
+    state = builder.call(enter, [])
+    addresses = [builder.ptrtoint(it, _WORD) for it in function.args]
+    result = builder.call(either_call, [*addresses, state])
+    builder.call(leave, [state])
+    builder.ret(builder.inttoptr(result, pointer))
+    return module
+
+
+def _new_function(module: Any, name: str, returns: Any, *takes: Any) -> tuple[Any, Any]:
+    """Never inlined: LLVM would move arithmetic past the instructions that set its state."""
+    function = ir.Function(module, ir.FunctionType(returns, takes), name)
+    function.attributes.add("noinline")
+    function.attributes.add("nounwind")
+    return function, ir.IRBuilder(function.append_basic_block())
+
+
+def _either_call(module: Any, run: Any, described: Any) -> Any:
+    function, builder = _new_function(module, "either_call", _WORD, _WORD, _WORD, _WORD)
+    table, arguments, state = function.args
+    with builder.if_then(builder.icmp_unsigned("==", table, _WORD(0))):
+        status = builder.call(run, [builder.inttoptr(arguments, _WORD.as_pointer())])
+        builder.ret(builder.zext(status, _WORD))
+    direct = DirectCallBuilder(builder, table)
+    direct.require(builder.icmp_signed("!=", state, _WORD(float_control.UNKNOWN)))
+    direct.call(run, arguments, described.argtypes, result_layout(described.restype))
+    return function
+
+
+def _run(module: Any, compiled: Any) -> Any:
+    """``int run(int64 *words)``, which calls the kernel in numba's convention."""
     context, described = compiled.target_context, compiled.fndesc
-    module = context.create_module(ENTRY)
-    function = ir.Function(module, ir.FunctionType(_STATUS, [_WORD.as_pointer()]), ENTRY)
-    builder = ir.IRBuilder(function.append_basic_block())
+    function, builder = _new_function(module, "run", _STATUS, _WORD.as_pointer())
 
     def word(number: int) -> Any:
         return builder.gep(function.args[0], [_WORD(number)])
@@ -57,7 +95,7 @@ def entry_module(compiled: Any) -> Any:
         value = context.cast(builder, value, kind, widest)
         builder.store(builder.bitcast(value, _WORD) if letter == "d" else value, word(number))
     builder.ret(_STATUS(0))
-    return module
+    return function
 
 
 def _parts(builder: Any, result: Any, kind: Any) -> list[tuple[Any, Any]]:
@@ -84,11 +122,11 @@ def _argument(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> An
         parts = [_argument(context, builder, part, words) for part in kind]
         return context.make_tuple(builder, kind, parts)
     word = next(words)
-    if isinstance(kind, types.Array | types.Record):
+    if isinstance(kind, types.Record):
+        return builder.load(builder.inttoptr(word, context.get_value_type(kind).as_pointer()))
+    if isinstance(kind, types.Array):
         fields = builder.load(builder.inttoptr(word, _ARRAY_FIELDS.as_pointer()))
         data, _, shape, strides = cgutils.unpack_tuple(builder, fields, 4)
-        if isinstance(kind, types.Record):
-            return builder.bitcast(data, context.get_value_type(kind))
         return _array(context, builder, kind, data, shape, strides)
     kind = kind.dtype if isinstance(kind, types.EnumMember) else kind
     letter, widest = _widest(kind)

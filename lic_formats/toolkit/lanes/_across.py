@@ -5,7 +5,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from lic_formats.toolkit.lanes._lanewise import apply
 from lic_formats.toolkit.lanes._vector import INDEX, Vector, intrinsic, pick, typed
@@ -43,7 +42,7 @@ def count_ones(_: Any, bits: Any) -> Any:
 @intrinsic
 def first_one(_: Any, bits: Any) -> Any:
     """The number of the lowest bit of an int64 that is set, or 64 if none is."""
-    defined = cgutils.false_bit
+    defined = ir.IntType(1)(0)
     return typed(types.int64(types.int64), lambda _, builder, value: builder.cttz(value, defined))
 
 

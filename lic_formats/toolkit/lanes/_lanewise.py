@@ -3,13 +3,12 @@
 import operator
 from typing import Any
 
-from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from lic_formats.toolkit.lanes._vector import (
     Vector,
     assemble,
+    call,
     common,
     intrinsic,
     llvm_type,
@@ -35,7 +34,7 @@ def lanes_like(_: Any, example: Any, scalars: Any) -> Any:
     """A tuple of numbers, one for each lane, as a vector of the same type as `example`."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        pairs = zip(cgutils.unpack_tuple(builder, values), scalars, strict=True)
+        pairs = [(builder.extract_value(values, k), kind) for k, kind in enumerate(scalars)]
         return assemble(builder, example, [context.cast(builder, *p, example.lane) for p in pairs])
 
     return typed(example(example, scalars), emit) if len(scalars) == example.count else None
@@ -130,8 +129,7 @@ def square_root(_: Any, vector: Any) -> Any:
 
 def _call(builder: Any, name: str, vector: Vector, value: Any) -> Any:
     name = f"llvm.{name}.v{vector.count}f{vector.lane.bitwidth}"
-    kind = ir.FunctionType(value.type, [value.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+    return call(builder, name, value.type, value)
 
 
 @intrinsic

@@ -4,18 +4,26 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
-from lic_formats.toolkit.lanes._vector import INDEX, Vector, assemble, intrinsic, llvm_type, typed
+from lic_formats.toolkit.lanes._vector import (
+    INDEX,
+    Vector,
+    assemble,
+    call,
+    intrinsic,
+    llvm_type,
+    typed,
+)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Vector) -> Any:
     if kind.layout != "C":
         raise TypeError("vectors need a C-contiguous array")
     fields = context.make_array(kind)(context, builder, array)
-    if context.enable_boundscheck:
+    if getattr(context, "enable_boundscheck", False):
         for index in start, builder.add(start, start.type(vector.count - 1)):
-            cgutils.do_boundscheck(context, builder, index, fields.nitems)
+            with builder.if_then(builder.icmp_unsigned(">=", index, fields.nitems), likely=False):
+                context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
     return builder.bitcast(builder.gep(fields.data, [start]), llvm_type(vector).as_pointer())
 
 
@@ -83,9 +91,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, source: Any, at: Any) -> None:
         data = context.make_array(array)(context, builder, source).data
-        address = builder.bitcast(builder.gep(data, [at]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, INDEX, INDEX, INDEX])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, INDEX(0), INDEX(3), INDEX(1)])  # to read, keep, as data
+        address = builder.bitcast(builder.gep(data, [at]), ir.IntType(8).as_pointer())
+        hints = INDEX(0), INDEX(3), INDEX(1)  # to read, keep, as data
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
 
     return typed(types.void(array, types.intp), emit)

@@ -2,31 +2,18 @@
 
 import functools
 from collections.abc import Iterable
-from typing import Any, NoReturn
+from typing import Any
 
-from lic_formats.toolkit._kernels.deferred import when_compiling
-
-
-class _StandIn:
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
-
-    def __call__(self, *_: Any) -> NoReturn:
-        raise NotImplementedError(f"lanes.{self.__name__} exists only inside compiled code")
-
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba asks of a global that it does not know."""
-        from numba.core.registry import cpu_target
-
-        operation = _operations()[self.__name__]
-        cpu_target.typing_context.refresh()
-        return cpu_target.typing_context.resolve_value_type(operation)
+from lic_formats.toolkit._kernels.deferred import StandIn, when_compiling
 
 
-def stand_ins(names: Iterable[str]) -> dict[str, _StandIn]:
+def stand_ins(names: Iterable[str]) -> dict[str, StandIn]:
     when_compiling(_operations)
-    return {name: _StandIn(name) for name in names}
+    return {name: StandIn(name, functools.partial(_operation, name)) for name in names}
+
+
+def _operation(name: str) -> Any:
+    return _operations()[name]
 
 
 @functools.cache

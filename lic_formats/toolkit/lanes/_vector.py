@@ -1,4 +1,7 @@
-"""The vector type, and what the operations on it are built from."""
+"""The vector type, and what the operations on it are built from.
+
+The kernels' fallback needs these too, so they import nothing of numba but `types` and `extending`.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -35,6 +38,13 @@ extending.register_model(Vector)(_VectorModel)
 def typed(signature: Any, emit: Callable[..., Any]) -> Any:
     """What an intrinsic returns, from ``emit(context, builder, *values)``."""
     return signature, lambda context, builder, _, values: emit(context, builder, *values)
+
+
+def call(builder: Any, name: str, returns: Any, *values: Any) -> Any:
+    """Call one of LLVM's own functions."""
+    kind = ir.FunctionType(returns, [it.type for it in values])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, values)
 
 
 def pick(builder: Any, value: Any, lanes: list[int]) -> Any:
