@@ -94,7 +94,8 @@ def _entry(declared, value, listed):
 def _text(value):
     """Our own docstring as Markdown."""
     home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
-    text = inspect.cleandoc(value.__doc__ or "") if home.startswith("lic_formats") else ""
+    is_its_own = home.startswith("lic_formats") and value.__doc__ is not type(value).__doc__
+    text = inspect.cleandoc(value.__doc__ or "") if is_its_own else ""
     text = re.sub(r"^>>>.*(\n.+)*", r"```pycon\n\g<0>\n```", text.replace("``", "`"), flags=re.M)
     return text.replace("::\n", ":\n")
 
