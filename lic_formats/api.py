@@ -1,8 +1,9 @@
 """The public functions."""
 
+import io
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from lic_formats.container.layout.frame import Palette
 from lic_formats.container.reading.container_file import ContainerFile
 from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import UsageError
-from lic_formats.files import PathLike, Source, opened
-from lic_formats.plugin import Format
+from lic_formats.files import PathLike, Source
+from lic_formats.plugin import Format, OptionValue
 from lic_formats.settings import DEFAULT_FORMAT
+from lic_formats.urls import StorageOptions, is_url, opened
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Info:
 
     `shape` and `dtype` are those of the array that `imread` returns. `mode` is the Pillow mode,
     or None where Pillow has none for such samples. `version` is that of the format's bitstream.
+    `options` are those that it was saved with, where they were not the format's defaults.
     """
 
     format: str
@@ -34,6 +37,7 @@ class Info:
     mode: str | None
     palette: Palette | None
     metadata: dict[Any, Any]
+    options: dict[str, OptionValue] = field(default_factory=dict)
 
 
 def encode(
@@ -51,6 +55,10 @@ def encode(
     - `icc_profile`, `exif`, `xmp`, `dpi`, `transparency`, `duration`, `loop`, `background`,
       `comment`, `text`, `pnginfo`: set one part of the metadata, or drop it with None.
     - `metadata`: a dict in place of all that the image brings.
+    - `axes`, `scale`, `units`, `channel_names`: what the axes are, as `open_array` tells them.
+    - `levels`, `downsample`: also store reduced levels, by "mean" or by "nearest".
+
+    An opened Pillow image keeps the options that it was saved with, unless others are given.
 
     >>> image = np.arange(12, dtype=np.int16).reshape(3, 4)
     >>> decode(encode(image, "ptec"), region=(1, 1, 3, 3))
@@ -83,13 +91,15 @@ def decode(
     threads: int | None = None,
     max_bytes: int | None = None,
     salvage: bool = False,
+    out: NDArray[Any] | None = None,
 ) -> NDArray[Any]:
     """Like `imread`, from a file's bytes."""
+    how: dict[str, Any] = {"threads": threads, "max_bytes": max_bytes, "salvage": salvage}
+    if isinstance(data, bytes):
+        return Reader(io.BytesIO(data), repair=salvage).read(frame, region, **how, out=out)
     if isinstance(data, str | os.PathLike):
         raise UsageError("decode takes a file's bytes; imread takes a path")
-    return imread(
-        data, frame=frame, region=region, threads=threads, max_bytes=max_bytes, salvage=salvage
-    )
+    return imread(data, frame=frame, region=region, **how, out=out)
 
 
 def imread(
@@ -100,21 +110,28 @@ def imread(
     threads: int | None = None,
     max_bytes: int | None = None,
     salvage: bool = False,
+    out: NDArray[Any] | None = None,
+    storage_options: StorageOptions = None,
 ) -> NDArray[Any]:
-    """Return a frame with the shape and dtype that it was saved with, from a path or a stream.
+    """Return a frame with the shape and dtype that it was saved with, from a path, URL or stream.
 
     `region` is (left, top, right, bottom); only the tiles that it touches are read. `max_bytes`
     limits what the call decodes (4 GiB). With `salvage`, damaged tiles come back as zeros and a
     DamageWarning names them. A palette image comes back as its indices, as from `numpy.asarray`.
+
+    `out` is filled tile by tile and returned: an array of that shape and dtype, with any strides.
+    `storage_options` go to fsspec, which reads a URL.
     """
-    with opened(path) as stream:
-        reader = Reader(stream, repair=salvage)
-        return reader.read(frame, region, threads=threads, max_bytes=max_bytes, salvage=salvage)
+    with opened(path, storage_options) as stream:
+        reader = Reader(stream, repair=salvage, is_remote=is_url(path))
+        return reader.read(
+            frame, region, threads=threads, max_bytes=max_bytes, salvage=salvage, out=out
+        )
 
 
-def info(path: Source, *, frame: int = 0) -> Info:
-    """Describe a file, given as a path, a stream or bytes. No pixel is decoded."""
-    with opened(path) as stream:
+def info(path: Source, *, frame: int = 0, storage_options: StorageOptions = None) -> Info:
+    """Describe a file, given as a path, a URL, a stream or bytes. No pixel is decoded."""
+    with opened(path, storage_options) as stream:
         file = ContainerFile(stream)
     file.check_length()
     chosen = file.frames[file.frame_number(frame)]
@@ -127,6 +144,7 @@ def info(path: Source, *, frame: int = 0) -> Info:
         mode=chosen.pillow_mode,
         palette=chosen.palette,
         metadata=chosen.metadata,
+        options=file.options,
     )
 
 

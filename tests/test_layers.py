@@ -22,6 +22,7 @@ LAYERS = {
         samples
         failures registry plugin
         toolkit
+        urls remote
         errors extras files settings text threads thread_state _pyinstaller
     """,
     "lic_formats.container": """

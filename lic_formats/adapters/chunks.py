@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats import api, registry
+from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import DamagedFileError
+from lic_formats.files import opened
 from lic_formats.images.arrays import MOST_IMPLIED_CHANNELS
 from lic_formats.settings import DEFAULT_FORMAT
 
@@ -58,16 +60,19 @@ def encode_chunk(chunk: NDArray[Any], configuration: Mapping[str, Any]) -> bytes
 
 def decode_chunk(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """Read a chunk of a known kind. A file of another is refused from its header."""
-    found = api.info(data)
+    with opened(data) as stream:
+        reader = Reader(stream)
+    reader.check_length()
+    found = reader.frames[0]
     # The first release stored a filter's output as it came, which is often flat.
     count = math.prod(found.shape)
     is_laid_out = found.shape in (stack_shape(shape), image_shape(shape), (1, count))
-    if found.frames > 1 or not is_laid_out or not _holds(count, found.dtype, shape, dtype):
+    if reader.frames[1:] or not is_laid_out or not _holds(count, found.dtype, shape, dtype):
         raise DamagedFileError(
             f"a chunk holds {found.shape} {found.dtype.name}, and the array's chunks are "
             f"{shape} {dtype.name}"
         )
-    return _viewed(api.decode(data), shape, dtype)
+    return _viewed(reader.read(), shape, dtype)
 
 
 def viewed_as(

@@ -10,6 +10,7 @@ import sys
 from types import ModuleType
 from typing import IO, Any, BinaryIO, cast
 
+from lic_formats.adapters import mime_type
 from lic_formats.adapters.lazy_table import LazyTable
 from lic_formats.container.layout.signature import SIGNATURE, is_ours
 from lic_formats.settings import DEFAULT_FORMAT
@@ -58,6 +59,7 @@ def attach_pillow(image_module: ModuleType) -> None:
     identifier, extension = DEFAULT_FORMAT.upper(), f".{DEFAULT_FORMAT}"
     if extension not in image_module.EXTENSION and identifier not in image_module.SAVE:
         image_module.register_extension(identifier, extension)
+        image_module.register_mime(identifier, mime_type(DEFAULT_FORMAT))
         image_module.register_save(identifier, functools.partial(_save_in_pillow, False))
         image_module.register_save_all(identifier, functools.partial(_save_in_pillow, True))
 

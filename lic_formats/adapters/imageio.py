@@ -26,6 +26,7 @@ from lic_formats.container.layout.frame import Frame
 from lic_formats.container.reading.reader import Reader
 from lic_formats.errors import UsageError
 from lic_formats.images.saving import is_frame_list
+from lic_formats.images.series import first_series, is_from_tiff
 from lic_formats.settings import check_decoded_size
 
 Index = int | EllipsisType | None
@@ -50,7 +51,7 @@ class LicPlugin(PluginV3):
     """Reads a file, or writes one as the frames come. A path gets the file when it is closed."""
 
     def __init__(self, request: Request) -> None:
-        self._request = request
+        super().__init__(request)
         self.output: Output | None = None
         if request.mode.io_mode == "w":
             self.output = Output(request)
@@ -77,6 +78,7 @@ class LicPlugin(PluginV3):
     ) -> NDArray[Any]:
         """One frame, or all on a new first axis: by default if there are several, or by ``...``.
 
+        Of a converted TIFF, that is the series, in its shape and without any reduced levels.
         `mode` converts as Pillow does, `rotate` applies the EXIF orientation, and `apply_gamma` a
         PNG's gamma. `pilmode` and `exifrotate` are imageio's older names.
         """
@@ -91,14 +93,14 @@ class LicPlugin(PluginV3):
             samples = self._reader.read(number, region, threads=threads, max_bytes=max_bytes)
             return presented(self._reader.frames[number], samples, *how)
 
-        if not self._is_batch(index):
+        if not (axes := self._leading_axes(index)):
             return read_frame(self._number(index))
-        frames = self._reader.frames
+        frames = self._reader.frames[: math.prod(axes)]
         if region is None and not any(how) and _are_one_array(frames):
-            slices, box = range(self._reader.starts[-1]), frames[0].box
+            slices, box = range(self._reader.starts[len(frames)]), frames[0].box
             limits: dict[str, Any] = {"threads": threads, "max_bytes": max_bytes}
             samples = self._reader.gather(slices, box.rows, box.columns, **limits)
-            return samples.reshape(len(frames), *frames[0].shape)
+            return samples.reshape(*axes, *frames[0].shape)
         if region is None:
             size = sum(math.prod(presented_shape(it)) * it.dtype.itemsize for it in frames)
             check_decoded_size(size, max_bytes)
@@ -113,7 +115,7 @@ class LicPlugin(PluginV3):
                     f"{first.dtype}, so they make no one array; give index= or mode=, or use imiter"
                 )
             batch[number] = pixels
-        return batch
+        return batch.reshape(*axes, *first.shape)
 
     def iter(self, **options: Any) -> Iterator[NDArray[Any]]:
         for number in range(len(self._reader.frames)):
@@ -121,10 +123,9 @@ class LicPlugin(PluginV3):
 
     def properties(self, index: Index = None) -> ImageProperties:
         frame = self._reader.frames[self._number(index)]
-        if not self._is_batch(index):
+        if not (axes := self._leading_axes(index)):
             return ImageProperties(presented_shape(frame), frame.dtype)
-        count = len(self._reader.frames)
-        return ImageProperties((count, *presented_shape(frame)), frame.dtype, count, is_batch=True)
+        return ImageProperties((*axes, *presented_shape(frame)), frame.dtype, axes[0], True)
 
     def metadata(self, index: Index = None, exclude_applied: bool = True) -> dict[str, Any]:
         """The frame's metadata; beside it `mode`, `shape` and the EXIF tags, as for a PNG."""
@@ -182,7 +183,7 @@ class LicPlugin(PluginV3):
             if self.output:
                 self.output.close()
         finally:
-            self._request.finish()
+            self.request.finish()
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         try:
@@ -191,8 +192,23 @@ class LicPlugin(PluginV3):
         finally:
             self.close()
 
-    def _is_batch(self, index: Index) -> bool:
-        return index is ... or (index is None and len(self._reader.frames) > 1)
+    def _leading_axes(self, index: Index) -> tuple[int, ...]:
+        """Along which the first frames lie in what is read. There are none for a single frame."""
+        frames = self._reader.frames
+        if index is not None and index is not ...:
+            return ()
+        if len(frames) == 1:
+            return (1,) * (index is ...)
+        series, first = first_series(frames), frames[0]
+        if not (series.is_stated or is_from_tiff(first)):
+            return (len(frames),)
+        if index is ...:
+            return series.shape or (1,)
+        from lic_formats.images.descriptions import described_axes
+
+        # Of a TIFF with a series for each position of a stage, imageio reads the first.
+        axes = described_axes(first, series.shape + first.shape)
+        return series.shape[1:] if axes and axes[0].name == "p" else series.shape
 
     def _number(self, index: Index) -> int:
         try:

@@ -2,20 +2,23 @@
 
 import atexit
 import contextlib
-import functools
 import sys
 import weakref
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from imageio.core.request import URI_BYTES, URI_FILE, URI_FILENAME, Request
-from imageio.v2 import LegacyWriter  # type: ignore[attr-defined]
 
 from lic_formats import registry
+from lic_formats.adapters.imageio_internals import destination_kind, watch_legacy_writers
 from lic_formats.container.writing.writer import Writer
 from lic_formats.errors import UsageError
 from lic_formats.files import write_all
-from lic_formats.images.saving import add_image
+from lic_formats.images.saving import add_image, pyramid_for
+from lic_formats.urls import refuse_url
+
+if TYPE_CHECKING:
+    from lic_formats.images.pyramid import Pyramid
 
 
 class Output:
@@ -27,31 +30,43 @@ class Output:
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self._is_streamed = request._uri_type in (URI_FILENAME, URI_FILE)
-        destination = request.get_file() if request._uri_type == URI_FILE else request.filename
+        self._kind = destination_kind(request)
+        self._is_streamed = self._kind in (URI_FILENAME, URI_FILE)
+        destination = request.get_file() if self._kind == URI_FILE else request.filename
+        if self._kind == URI_FILENAME:
+            refuse_url(request.raw_uri, "imageio")
         installed = registry.by_name(request.extension or request.format_hint)
         self.format = installed.format
         self._writer = Writer(installed, destination if self._is_streamed else None)
         self._earlier_crash = _last_crash()
-        self._is_closed = False
+        self._is_closed = self._has_levels = False
+        self._pyramid: Pyramid | None = None
         _outputs.add(self)
 
     def add(self, image: object, keywords: Mapping[str, Any]) -> None:
         if self._is_closed:
             raise UsageError("the writer is closed, so nothing can be added to it")
-        if self._is_streamed and len(self._writer):
+        if self._has_levels:
+            raise UsageError("the bytes have their levels, so no frame can be added to them")
+        if not len(self._writer):
+            self._pyramid = pyramid_for(self._writer, keywords)
+        elif self._is_streamed:
             self._writer.record()
-        add_image(self._writer, image, keywords)
+        add_image(self._writer, image, keywords, pyramid=self._pyramid)
 
     def result(self) -> bytes | None:
         """The file so far, if the caller asked for bytes."""
-        return b"".join(self._writer.parts()) if self._request._uri_type == URI_BYTES else None
+        if self._kind != URI_BYTES:
+            return None
+        self._end_levels(None)
+        return b"".join(self._writer.parts())
 
     def close(self) -> None:
         if self._is_closed:
             return
         self._is_closed = True
         try:
+            self._end_levels(None)
             if len(self._writer) and self._is_streamed:
                 self._writer.close()
             elif len(self._writer):
@@ -66,7 +81,8 @@ class Output:
             return None
         self._is_closed = True
         try:
-            is_path = self._request._uri_type == URI_FILENAME
+            self._end_levels(error)
+            is_path = self._kind == URI_FILENAME
             if is_path and len(self._writer) and not self._writer.failed:
                 self._writer.record()
         finally:
@@ -81,6 +97,11 @@ class Output:
             print(f"lic-formats: the frames so far are kept in {kept}", file=sys.stderr)
         self._request.finish()
 
+    def _end_levels(self, error: BaseException | None) -> None:
+        if pyramid := self._pyramid:
+            self._pyramid, self._has_levels = None, True
+            pyramid.__exit__(None, error, None)
+
 
 def _last_crash() -> BaseException | None:
     return getattr(sys, "last_value", None)
@@ -93,21 +114,11 @@ def _end_outputs() -> None:
             all_of_them.callback(output.end_with_program)
 
 
-def _pass_errors_on(close_silently: Any) -> Any:
-    """`get_writer`'s ``with`` block tells a plugin only to close, whatever ended it."""
-
-    @functools.wraps(close_silently)
-    def __exit__(writer: Any, *outcome: Any) -> Any:  # noqa: N807
-        try:
-            if isinstance(getattr(writer.instance, "output", None), Output):
-                writer.instance.__exit__(*outcome)
-        finally:
-            result = close_silently(writer, *outcome)
-        return result
-
-    return __exit__
+def _pass_outcome_on(plugin: Any, *outcome: Any) -> None:
+    if isinstance(getattr(plugin, "output", None), Output):
+        plugin.__exit__(*outcome)
 
 
 _outputs: weakref.WeakSet[Output] = weakref.WeakSet()
 atexit.register(_end_outputs)
-LegacyWriter.__exit__ = _pass_errors_on(LegacyWriter.__exit__)
+watch_legacy_writers(_pass_outcome_on)

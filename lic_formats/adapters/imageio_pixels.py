@@ -11,6 +11,7 @@ from lic_formats.container.layout.frame import MODES, Box, Frame
 from lic_formats.errors import UsageError
 from lic_formats.images.exif import TURNS, exif_of
 from lic_formats.images.pillow import assemble, unpacked
+from lic_formats.images.pillow_internals import image_of
 
 #: The modes that say no more than an array's shape does.
 _PLAIN_MODES = ("1", "L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16B", "I;16L", "I;16N")
@@ -68,7 +69,7 @@ def in_mode(image: Any, mode: str) -> Any:
     if not fits or array.dtype != np.uint8 or array.ndim != 2 + bool(channels) or not array.size:
         raise UsageError(f"an array of {array.shape} {array.dtype} is no image of mode {mode}")
     height, width = array.shape[:2]
-    return Image.Image()._new(unpacked(mode, (width, height), [(Box(0, 0, width, height), array)]))
+    return image_of(unpacked(mode, (width, height), [(Box(0, 0, width, height), array)]))
 
 
 def _channels(mode: str) -> int | None:

@@ -1,6 +1,7 @@
 """What `Image.save` does in our formats."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import IO, Any
 
 from PIL import Image
@@ -8,6 +9,7 @@ from PIL import Image
 from lic_formats.container.writing.writer import Writer
 from lic_formats.images import saving
 from lic_formats.images.pillow import PILLOW_VERSION
+from lic_formats.images.pillow_internals import call_keywords
 from lic_formats.registry import Installed
 
 _KEYWORDS = saving.KEYWORDS - {"append_images"}
@@ -22,14 +24,20 @@ def save(installed: Installed, image: Image.Image, stream: IO[bytes], save_all: 
     def ours(given: Mapping[str, Any]) -> dict[str, Any]:
         # Pipelines pass `quality=` and the like to every format, so others' options are no error.
         known = {key: it for key, it in given.items() if key in _KEYWORDS or key in options}
-        return {**known, "save_all": save_all}
+        known["save_all"] = save_all
+        return known
 
+    keywords = ours(image.encoderinfo)
     appended = image.encoderinfo.get("append_images") if save_all else None
     with Writer(installed, stream) as writer:
-        saving.add_image(writer, image, ours(image.encoderinfo), last=appended is None)
-        common = getattr(image, "_default_encoderinfo", image.encoderinfo)
-        for other in () if appended is None else appended:
-            own = getattr(other, "encoderinfo", {}) if _HAS_OWN_ENCODERINFO else {}
-            saving.add_image(writer, other, ours({**common, **own}))
+        if appended is None:
+            saving.add_whole(writer, image, keywords)
+        else:
+            common = saving.saved_options(image, installed) | call_keywords(image)
+            with saving.pyramid_for(writer, keywords) or nullcontext() as pyramid:
+                saving.add_image(writer, image, keywords, pyramid=pyramid)
+                for other in appended:
+                    own = getattr(other, "encoderinfo", {}) if _HAS_OWN_ENCODERINFO else {}
+                    saving.add_image(writer, other, ours({**common, **own}), pyramid=pyramid)
     if hasattr(stream, "flush"):
         stream.flush()

@@ -17,6 +17,28 @@ class Selection(NamedTuple):
     #: Turns the array of those ranges into the result: it drops, reverses and adds axes.
     finish: tuple[Any, ...]
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the result."""
+        lengths = [len(it) for it in self.ranges]
+        unnamed = len(lengths) - sum(it is not None and it is not ... for it in self.finish)
+        shape: list[int] = []
+        for part in self.finish:
+            count = 0 if part is None else unnamed if part is ... else 1
+            taken, lengths = lengths[:count], lengths[count:]
+            shape += [1] if part is None else [] if part == 0 else taken
+        return *shape, *lengths
+
+    @property
+    def undo(self) -> tuple[Any, ...]:
+        """Turns an array like the result into a view like the array of the ranges.
+
+        >>> chosen = select((-1, None, slice(8, 2, -2)), (5, 10))
+        >>> chosen.shape, np.empty(chosen.shape)[chosen.undo].shape
+        ((1, 3), (1, 3))
+        """
+        return tuple(0 if it is None else None if it == 0 else it for it in self.finish)
+
 
 def select(key: object, shape: tuple[int, ...]) -> Selection:
     """

@@ -4,22 +4,23 @@ import copy
 import math
 import os
 import warnings
-import weakref
 from collections.abc import Iterator, Sequence
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lic_formats.arrays.indexing import select
+from lic_formats.arrays.open_file import OpenFile
 from lic_formats.container.reading.container_file import within_memory
-from lic_formats.container.reading.reader import Reader
+from lic_formats.container.reading.reader import checked_output
 from lic_formats.errors import FileError, UsageError
-from lic_formats.files import Source, opened, seekable
+from lic_formats.files import Source
+from lic_formats.images.axes import Axis, default_axes
+from lic_formats.images.series import Series, first_series
 from lic_formats.settings import check_decoded_size, decoded_limit, thread_count
+from lic_formats.urls import StorageOptions
 
-# The least that any supported numpy allows, less one for the axis of channels that a read adds.
-_MOST_AXES = 31
 _BYTES_PER_SLICE_NUMBER = 48
 
 
@@ -30,8 +31,9 @@ def open_array(
     threads: int | None = None,
     max_bytes: int | None = None,
     salvage: bool = False,
+    storage_options: StorageOptions = None,
 ) -> "LazyArray":
-    """Open a path, a stream or bytes as an array that reads only the tiles that an index needs.
+    """Open a path, URL, stream or bytes as an array that reads only the tiles that an index needs.
 
     Several frames of one shape and dtype are a first axis, or the axes of the ImageJ or OME series
     that they came from. `frame` picks one in place of all. The other keywords are as for `imread`,
@@ -43,7 +45,8 @@ def open_array(
     ...     array.shape, array[2, 1, ::2]
     ((4, 5, 6), array([66, 68, 70], dtype=uint8))
     """
-    array = LazyArray(path, frame, threads, max_bytes, salvage)
+    options = {"threads": threads, "max_bytes": max_bytes, "salvage": salvage}
+    array = LazyArray(OpenFile(path, salvage, storage_options), frame, options)
     if array._is_first_of_many:
         warnings.warn(
             "the frames differ in shape or dtype, so only the first is opened; choose with frame=",
@@ -52,68 +55,48 @@ def open_array(
     return array
 
 
+def open_quietly(source: Source) -> "LazyArray":
+    """Like `open_array`, for a tool that has its own way to tell of other frames."""
+    options = {"threads": None, "max_bytes": None, "salvage": False}
+    return LazyArray(OpenFile(source, False, None), None, options)
+
+
 class LazyArray:
     """What `open_array` returns. It takes numpy's basic indexing, from any number of threads.
 
-    `chunks` is the shape of a tile, and `metadata` is the first frame's. A pickle holds the path,
-    or else the file's bytes.
+    `chunks` is the shape of a tile, and `metadata` is the first frame's. A pickle holds the path or
+    the URL, or else the file's bytes.
     """
 
     def __init__(
-        self,
-        source: Source,
-        frame: int | None,
-        threads: int | None,
-        max_bytes: int | None,
-        salvage: bool,
+        self, file: OpenFile, frame: int | None, options: dict[str, Any], level: int = 0
     ) -> None:
-        thread_count(threads)
-        decoded_limit(max_bytes)
-        self._options: dict[str, Any] = {
-            "threads": threads,
-            "max_bytes": max_bytes,
-            "salvage": salvage,
-        }
-        self._path: str | None = None
-        stream: IO[bytes]
-        if isinstance(source, str | os.PathLike):
-            self._path = os.path.realpath(source)
-            stream = open(source, "rb", buffering=0)  # noqa: SIM115
-            self._close_file = weakref.finalize(self, stream.close)
-        else:
-            with opened(source) as stream:
-                self._close_file = weakref.finalize(self, lambda: None)
+        self._file, self._frame, self._options, self._level = file, frame, options, level
+        self._token = os.urandom(16).hex()
+        self._axes: list[Axis] | None = None
         try:
-            reader = Reader(seekable(stream), repair=salvage)
-            if not salvage:
-                reader.check_length()
-            self._lay_out(reader, frame)
+            thread_count(options["threads"])
+            decoded_limit(options["max_bytes"])
+            self._number = file.reader.frame_number(0 if frame is None else frame)
+            self._lay_out()
         except BaseException:
-            self._close_file()
+            if not level:
+                file.close()
             raise
-        self._reader: Reader | None = reader
-        self._frame, self._token = frame, os.urandom(16).hex()
 
-    def _lay_out(self, reader: Reader, frame: int | None) -> None:
-        number = reader.frame_number(0 if frame is None else frame)
-        first, count = reader.frames[number], len(reader.frames)
-        self._stack = first.stack
-        self._is_first_of_many = False
-        if frame is None:
-            same = ((it.stack, it.layout) == (first.stack, first.layout) for it in reader.frames)
-            alike = next((index for index, is_same in enumerate(same) if not is_same), count)
-            series = first.series_shape
-            # The smaller levels of a pyramid may follow a series.
-            if series and math.prod(series) == alike and len(series + first.shape) <= _MOST_AXES:
-                self._stack = series + first.stack
-            elif alike < count:
-                self._is_first_of_many = True
-            elif count > 1:
-                self._stack = (count, *first.stack)
+    def _lay_out(self) -> None:
+        frames = self._file.reader.frames
+        self._top = frames[self._number]
+        series = first_series(frames) if self._frame is None else Series(1, (), True)
+        self._is_first_of_many = series.frames < len(frames) and not series.is_stated
+        self._stack = (() if self._is_first_of_many else series.shape) + self._top.stack
+        reader, number, self._factors = self._file.level(self._number, self._level)
+        number += self._number
+        first = reader.frames[number]
         self._first_slice = reader.starts[number]
         self.shape = self._stack + first.shape[len(first.stack) :]
         self.dtype = first.dtype
-        self.metadata = copy.deepcopy(first.metadata)
+        self.metadata = copy.deepcopy(self._top.metadata)
 
         # A group of equal slices is cut like a flat one, so a deep group tells more.
         end = self._first_slice + math.prod(self._stack)
@@ -141,6 +124,35 @@ class LazyArray:
     def nbytes(self) -> int:
         return self.size * self.dtype.itemsize
 
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """Their names, such as t, c, z, y and x. `s` is the samples of a pixel, as in RGB."""
+        return tuple(it.name for it in described(self))
+
+    @property
+    def scale(self) -> tuple[float, ...]:
+        """The spacing along each axis, in its unit; 1.0 where it is not known."""
+        return tuple(it.scale or 1.0 for it in described(self))
+
+    @property
+    def units(self) -> tuple[str | None, ...]:
+        """The unit of each axis by its name in OME-NGFF, such as "micrometer", or None."""
+        return tuple(it.unit for it in described(self))
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """Empty if they are not known."""
+        from lic_formats.images.descriptions import lone_channel
+
+        labelled = (it.labels for it in described(self) if it.labels)
+        return next(labelled, None) or lone_channel(self._file.reader.frames[0])
+
+    @property
+    def levels(self) -> list["LazyArray"]:
+        """This array, and then each of its reduced levels. Closing one closes all."""
+        numbers = range(self._level + 1, 1 + len(self._file.levels(self._number)))
+        return [self, *(LazyArray(self._file, self._frame, self._options, it) for it in numbers)]
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -151,22 +163,26 @@ class LazyArray:
         return (self[it] for it in range(len(self)))
 
     def __getitem__(self, key: object) -> Any:
-        reader = self._open_reader()
-        ranges, finish = select(key, self.shape)
+        return self.read(key)
+
+    def read(self, key: object = ..., *, out: NDArray[Any] | None = None) -> Any:
+        """``a[key]``. `out` is filled and returned: an array like that result, with any strides."""
+        reader = self._file.level(self._number, self._level).reader
+        ranges, finish = chosen = select(key, self.shape)
         lengths, axes = [len(it) for it in ranges], len(self._stack)
+        target = out if out is None else checked_output(out, chosen.shape, self.dtype)[chosen.undo]
         if not all(lengths):
             try:
-                return np.empty(lengths, self.dtype)[finish]
+                return np.empty(lengths, self.dtype)[finish] if out is None else out
             except ValueError:  # numpy multiplies the other axes even so.
                 check_decoded_size(self.nbytes, self._options["max_bytes"])
                 raise
         with within_memory():
             slices = self._slice_numbers(ranges[:axes])
-        rows, columns, *channels = ranges[axes:]
-        pixels = reader.gather(slices, rows, columns, **self._options, keep_edges=True)
-        for it in channels:
-            pixels = np.ascontiguousarray(pixels[..., it.start : it.stop : it.step])
-        return pixels.reshape(lengths)[finish]
+        if target is not None and not self._top.channels:
+            target = target[..., np.newaxis]
+        pixels = reader.gather(slices, *ranges[axes:], **self._options, keep_edges=True, out=target)
+        return pixels.reshape(lengths)[finish] if out is None else out
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
@@ -181,21 +197,16 @@ class LazyArray:
 
     def close(self) -> None:
         """Let go of the file and of the decoded tiles."""
-        self._reader = None
-        self._close_file()
+        self._file.close()
 
     def __dask_tokenize__(self) -> str:
         """Dask would else pickle the array to name it, and so read all of a stream."""
         return self._token
 
     def __reduce__(self) -> tuple[Any, ...]:
-        source = self._path or self._open_reader().file_bytes()
-        return _reopened, (source, self._frame, self._options, self._identity)
-
-    def _open_reader(self) -> Reader:
-        if (reader := self._reader) is None:
-            raise UsageError("the array is closed")
-        return reader
+        source, storage_options = self._file.origin()
+        how = self._frame, self._options, self._identity, storage_options, self._level
+        return _reopened, (source, *how)
 
     def _slice_numbers(self, ranges: list[range]) -> Sequence[int]:
         """The file's numbers of the chosen slices, as a range wherever they are evenly spaced."""
@@ -220,10 +231,32 @@ class LazyArray:
         return numbers
 
 
+def described(array: LazyArray) -> list[Axis]:
+    """All that is known of an array's axes. A level's pixels are wider, and centred accordingly."""
+    if array._axes is None:
+        from lic_formats.images.descriptions import axes_of
+
+        first, top = array._file.reader.frames[0], array._top
+        is_like_first = (first.stack, first.layout) == (top.stack, top.layout)
+        shape = array._stack + top.shape[len(top.stack) :]
+        axes = axes_of(first, shape) if is_like_first else default_axes(top, shape)
+        for number, factor in enumerate(array._factors if array._level else (), len(array._stack)):
+            step, start = axes[number].scale or 1.0, axes[number].translation or 0.0
+            shift = step * (factor - 1) / 2
+            axes[number] = axes[number]._replace(scale=step * factor, translation=start + shift)
+        array._axes = axes
+    return list(array._axes)
+
+
 def _reopened(
-    source: str | bytes, frame: int | None, options: dict[str, Any], identity: object
+    source: str | bytes,
+    frame: int | None,
+    options: dict[str, Any],
+    identity: object,
+    storage_options: StorageOptions = None,
+    level: int = 0,
 ) -> LazyArray:
-    array = LazyArray(source, frame, **options)
+    array = LazyArray(OpenFile(source, options["salvage"], storage_options), frame, options, level)
     if array._identity != identity:
         array.close()
         raise FileError(f"{source!r} has changed since the array that was pickled was opened")

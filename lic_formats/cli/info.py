@@ -2,15 +2,18 @@
 
 import math
 import os
-from typing import Any
+from typing import IO, Any
 
 import click
 
 from lic_formats import api
+from lic_formats.arrays.lazy import described, open_quietly
 from lic_formats.cli import arguments
 from lic_formats.cli.terminal import complain, say, say_json
-from lic_formats.errors import LicError
+from lic_formats.errors import DamagedFileError, LicError
 from lic_formats.failures import explain
+from lic_formats.images.axes import entry
+from lic_formats.urls import opened
 
 _LONGEST_VALUE = 70
 
@@ -20,7 +23,7 @@ _LONGEST_VALUE = 70
 @click.option("--frame", type=int, default=0, metavar="N", help="The frame to describe.")
 @arguments.json_flag
 def info(paths: tuple[str, ...], frame: int, as_json: bool) -> int:
-    """Print the format, shape, mode and metadata of each FILE. No pixel is decoded."""
+    """Print the format, shape, axes and metadata of each FILE or URL. No pixel is decoded."""
     descriptions = [_describe(path, frame) for path in paths]
     for description in descriptions:
         if "error" in description:
@@ -34,8 +37,10 @@ def info(paths: tuple[str, ...], frame: int, as_json: bool) -> int:
 
 def _describe(path: str, frame: int) -> dict[str, Any]:
     try:
-        found = api.info(path, frame=frame)
-        size = os.path.getsize(path)
+        with opened(path) as stream:
+            found, size = api.info(stream, frame=frame), stream.seek(0, os.SEEK_END)
+            stream.seek(0)
+            array = _array_fields(stream)
     except (LicError, OSError) as error:
         return {"path": path, "error": explain(error, path)}
     palette = found.palette and len(found.palette.colours) // len(found.palette.mode)
@@ -49,8 +54,27 @@ def _describe(path: str, frame: int) -> dict[str, Any]:
         "dtype": found.dtype.name,
         "mode": found.mode,
         "palette_colours": palette,
+        "options": found.options,
+        **array,
         "metadata": _as_json(found.metadata),
     }
+
+
+def _array_fields(stream: IO[bytes]) -> dict[str, Any]:
+    """What `open_array` adds, if the file says more than where its rows and columns are."""
+    with open_quietly(stream) as array:
+        axes = described(array)
+        is_told = any(it.scale or it.labels for it in axes) or any(
+            it.name not in ("y", "x", "s") and not it.name.startswith("dim_") for it in axes
+        )
+        sized = [
+            {**it, "length": length} for it, length in zip(entry(axes), array.shape, strict=True)
+        ]
+        try:
+            levels = [it.shape for it in array.levels[1:]]
+        except DamagedFileError:  # The picture is not in them, and `lic verify` tells of it.
+            levels = []
+    return {"axes": sized if is_told else [], "levels": levels}
 
 
 def _as_json(value: Any) -> Any:
@@ -63,12 +87,28 @@ def _as_json(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _sides(shape: tuple[int, ...]) -> str:
+    return " x ".join(map(str, shape))
+
+
+def _axis(axis: dict[str, Any]) -> str:
+    spacing = f" x {axis['scale']:g} {axis.get('unit', '')}".rstrip() if "scale" in axis else ""
+    labels = f" ({', '.join(axis['labels'])})" if "labels" in axis else ""
+    return f"{axis['name']} {axis['length']}{spacing}{labels}"
+
+
 def _print(description: dict[str, Any]) -> None:
-    fields: dict[str, Any] = {**description, "shape": " x ".join(map(str, description["shape"]))}
+    fields: dict[str, Any] = {
+        **description,
+        "shape": _sides(description["shape"]),
+        "options": ", ".join(f"{name}={it}" for name, it in description["options"].items()),
+        "axes": "; ".join(map(_axis, description["axes"])),
+        "levels": ", ".join(map(_sides, description["levels"])),
+    }
     say(fields.pop("path"))
     metadata = fields.pop("metadata")
     for name, value in fields.items():
-        if value is not None:
+        if value not in (None, ""):
             say(f"  {name:15} {value}")
     if metadata:
         say("  metadata")

@@ -8,7 +8,7 @@ The first frame's metadata entry `AXES` is a list with a dict for each axis of t
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -90,25 +90,33 @@ def entry(axes: Iterable[Axis]) -> list[dict[str, Any]]:
     ]
 
 
-def stated_axes(frame: Frame, shape: tuple[int, ...]) -> list[Axis] | None:
-    """What the frame's entry says, if it fits an array of this shape that ends in the frame.
+def stated_axes(given: object, frame: Frame, shape: tuple[int, ...]) -> list[Axis] | None:
+    """What an entry `AXES` says, if it fits an array of such frames.
 
-    One slice that is saved alone takes its stack's entry along, and the last axes still hold.
+    It counts from the last axis. One slice that is saved alone takes its stack's entry along, and
+    the entry of one slice may come to lead a stack.
     """
-    given = frame.metadata.get(AXES)
-    if not isinstance(given, str | list | tuple) or len(given) < len(shape):
+    if not isinstance(given, str | list | tuple) or len(given) < 2 + bool(frame.channels):
         return None
     # tifffile's users write the names alone, as "ZYX".
-    axes = [_parsed(it) for it in (given.lower() if isinstance(given, str) else given)]
-    found = [it for it in axes[-len(shape) :] if it]
-    if len({it.name for it in found}) != len(shape):
+    items = (given.lower() if isinstance(given, str) else given)[-len(shape) :]
+    axes = default_axes(frame, shape)[: -len(items)] + [it for it in map(parsed, items) if it]
+    if len({it.name for it in axes}) != len(shape):
         return None
-    if len(axes) > len(shape) and (found[-1].type == "channel") != bool(frame.channels):
+    # An edit in Pillow may have added channels, or dropped them.
+    last, is_shifted = axes[-1], len(given) != len(shape)
+    had_channels = last.name == "s" or (last.type == "channel" and is_shifted)
+    if last.type == "space" if frame.channels else had_channels:
         return None
     return [
-        it if len(it.labels) == length else it._replace(labels=())
-        for it, length in zip(found, shape, strict=True)
+        it if length in (0, len(it.labels)) else it._replace(labels=())
+        for it, length in zip(axes, shape, strict=True)
     ]
+
+
+def channel_axis(axes: Sequence[Axis]) -> int | None:
+    """Channels that are planes go before the samples of a pixel."""
+    return next((number for number, it in enumerate(axes) if it.type == "channel"), None)
 
 
 def default_axes(frame: Frame, shape: tuple[int, ...]) -> list[Axis]:
@@ -117,7 +125,8 @@ def default_axes(frame: Frame, shape: tuple[int, ...]) -> list[Axis]:
     return [Axis(f"dim_{it}") for it in range(len(shape) - len(last))] + last
 
 
-def _parsed(given: object) -> Axis | None:
+def parsed(given: object) -> Axis | None:
+    """From a name, or from an item of the entry `AXES`."""
     if isinstance(given, str):
         return Axis.named(given)
     if not isinstance(given, Mapping) or not isinstance(given.get("name"), str):

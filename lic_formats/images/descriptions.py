@@ -7,10 +7,9 @@ import struct
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 from lic_formats.container.layout.frame import Frame
-from lic_formats.images.axes import Axis, default_axes
+from lic_formats.images.axes import AXES, CHANNEL_NAMES, Axis, default_axes, stated_axes
 
 _DESCRIPTION, _IMAGEJ_LENGTHS, _IMAGEJ_DATA = 270, 50838, 50839
 _VALUE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 7: 1}
@@ -22,6 +21,22 @@ class _Series(NamedTuple):
     pages: list[tuple[Axis, int]]
     rows: Axis
     columns: Axis
+
+
+def axes_of(first: Frame, shape: tuple[int, ...]) -> list[Axis]:
+    """The axes of an array that starts with this frame, from whatever tells of them."""
+    stated = stated_axes(first.metadata.get(AXES), first, shape)
+    return stated or described_axes(first, shape) or default_axes(first, shape)
+
+
+def lone_channel(first: Frame) -> tuple[str, ...]:
+    """The name of the only channel, which has no axis to carry it, if that is known."""
+    series = _series(first)
+    described = [name for it, _ in series.pages for name in it.labels] if series else []
+    match first.metadata.get(CHANNEL_NAMES, described):
+        case [str(name)]:
+            return (name,)
+    return ()
 
 
 def described_axes(frame: Frame, shape: tuple[int, ...]) -> list[Axis] | None:
@@ -41,12 +56,6 @@ def described_axes(frame: Frame, shape: tuple[int, ...]) -> list[Axis] | None:
             axes[:rows] = [axis for axis, _ in pages]
             break
     return axes if len({it.name for it in axes}) == len(axes) else None
-
-
-def described_channels(frame: Frame) -> tuple[str, ...]:
-    """The names of the channels, also where there is one and so no axis."""
-    series = _series(frame)
-    return next((it.labels for it, _ in series.pages if it.labels), ()) if series else ()
 
 
 def tag_values(block: object, code: int) -> Iterator[bytes]:
@@ -84,6 +93,8 @@ def _series(frame: Frame) -> _Series | None:
 
 
 def _ome(text: bytes, frame: Frame) -> _Series | None:
+    from xml.etree import ElementTree
+
     if b"<!ENTITY" in text:  # OME-XML has none, and they can expand without bound.
         return None
     size = str(frame.width), str(frame.height)

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PIL import Image
 
@@ -11,6 +11,9 @@ from lic_formats.container.layout.frame import Frame
 from lic_formats.container.layout.metadata import plain
 from lic_formats.errors import UsageError
 from lic_formats.images.exif import exif_bytes
+
+if TYPE_CHECKING:
+    from lic_formats.images.axis_keywords import AxisKeywords
 
 #: The keywords that set the metadata entry of their own name, and what each takes.
 _ENTRIES: dict[str, tuple[type, ...]] = {
@@ -24,7 +27,8 @@ _ENTRIES: dict[str, tuple[type, ...]] = {
     "transparency": (int, bytes, tuple),
     "xmp": (bytes,),
 }
-KEYWORDS = frozenset({*_ENTRIES, "metadata", "text", "pnginfo"})
+AXIS_KEYWORDS = frozenset({"axes", "scale", "units", "channel_names"})
+KEYWORDS = frozenset({*_ENTRIES, *AXIS_KEYWORDS, "metadata", "text", "pnginfo"})
 
 # Where Pillow's PNG reader leaves a second copy of an entry.
 _TWINS = {"exif": "Raw profile type exif", "xmp": "XML:com.adobe.xmp"}
@@ -36,15 +40,24 @@ class Overrides:
     def __init__(self, given: Mapping[str, Any]) -> None:
         self._whole: dict[Any, Any] | None = None
         self._entries: dict[Any, Any] = {}
+        self._axes: AxisKeywords | None = None
+        #: Whether an array's last axis is channels, if the caller has said so in any way.
+        self.multichannel: bool | None = given.get("multichannel")
         if not KEYWORDS.isdisjoint(given):
             self._whole = _mapping("metadata", given.get("metadata"))
             self._entries |= _png_text(given.get("pnginfo"))
             self._entries |= _mapping("text", given.get("text")) or {}
             self._entries |= {key: _entry(key, given[key]) for key in _ENTRIES if key in given}
+            if not AXIS_KEYWORDS.isdisjoint(given):
+                from lic_formats.images import axis_keywords
 
-    def applied(self, frame: Frame, number: int) -> Frame:
-        """Frame `number` of a file, with the caller's metadata."""
-        if self._whole is None and not self._entries:
+                self._axes = axis_keywords.AxisKeywords(given)
+                if self.multichannel is None:
+                    self.multichannel = self._axes.multichannel
+
+    def applied(self, frame: Frame, number: int, is_alone: bool = False) -> Frame:
+        """Frame `number` of a file, with the caller's metadata. None follows if it `is_alone`."""
+        if self._whole is None and not self._entries and self._axes is None:
             return frame
         metadata = dict(frame.metadata if self._whole is None else self._whole)
         for key, value in self._entries.items():
@@ -58,7 +71,10 @@ class Overrides:
             if value is not None:
                 metadata[key] = value
         keeps_tags = self._whole is None and "exif" not in self._entries
-        return replace(frame, metadata=metadata, tags=frame.tags if keeps_tags else b"")
+        frame = replace(frame, metadata=metadata, tags=frame.tags if keeps_tags else b"")
+        if self._axes and not number:
+            self._axes.apply(metadata, frame, is_alone)
+        return frame
 
 
 def _mapping(keyword: str, value: Any) -> dict[Any, Any] | None:

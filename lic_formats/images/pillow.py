@@ -14,6 +14,7 @@ from lic_formats.container.layout.frame import MODES, Box, Frame, Palette
 from lic_formats.container.layout.metadata import plain
 from lic_formats.errors import UnsupportedFileError, UsageError
 from lic_formats.images.exif import descriptive_tags, exif_bytes
+from lic_formats.images.pillow_internals import image_of, new_pixels, raw_decoder, raw_encoder
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -40,13 +41,8 @@ def pillow_picture(image: Image.Image) -> Picture:
         raise UsageError(f"the image is empty: its size is {image.size}")
     code, channels = MODES[mode]
     dtype = np.dtype(code)
-    frame = Frame(
-        *(height, width, channels, dtype),
-        mode=mode,
-        palette=palette_of(image),
-        metadata=_metadata(image),
-        tags=_tags(image),
-    )
+    palette, metadata = palette_of(image), _metadata(image) if image.info else {}
+    frame = Frame(height, width, channels, dtype, (), mode, palette, metadata, _tags(image))
 
     def samples(_: int, box: Box) -> NDArray[Any]:
         left, top, right, bottom = box
@@ -59,8 +55,7 @@ def pillow_picture(image: Image.Image) -> Picture:
 
 def _packed(pixels: Any, mode: str, box: Box, size: int) -> bytes:
     """As `crop(box).tobytes()`, which copies three times and applies the limit for reading."""
-    encoder = Image._getencoder(mode, "raw", "L" if mode == "1" else mode)
-    encoder.setimage(pixels, box)
+    encoder = raw_encoder(pixels, mode, "L" if mode == "1" else mode, box)
     pieces, status = [], 0
     while not status:
         _, status, piece = encoder.encode(min(size, _MOST_BYTES_AT_ONCE))
@@ -87,7 +82,7 @@ def mode_for(frame: Frame) -> str:
 def assemble(frame: Frame, tiles: Iterable[tuple[Box, NDArray[Any]]]) -> Image.Image:
     """One slice of a frame as a Pillow image, without metadata. Missing tiles are zeros."""
     mode = mode_for(frame)
-    image = Image.Image()._new(unpacked(mode, (frame.width, frame.height), tiles))
+    image = image_of(unpacked(mode, (frame.width, frame.height), tiles))
     if frame.palette:
         image.putpalette(frame.palette.colours, frame.palette.mode)
     return image
@@ -95,10 +90,9 @@ def assemble(frame: Frame, tiles: Iterable[tuple[Box, NDArray[Any]]]) -> Image.I
 
 def unpacked(mode: str, size: tuple[int, int], tiles: Iterable[tuple[Box, NDArray[Any]]]) -> Any:
     """The pixel store of a Pillow image, filled as by Pillow's own readers. It starts as zeros."""
-    pixels = Image.core.new(mode, size)  # type: ignore[attr-defined]
+    pixels = new_pixels(mode, size)
     for box, tile in tiles:
-        decoder = Image._getdecoder(mode, "raw", "1;8" if mode == "1" else mode)
-        decoder.setimage(pixels, box)
+        decoder = raw_decoder(pixels, mode, "1;8" if mode == "1" else mode, box)
         consumed, status = decoder.decode(np.ascontiguousarray(tile, MODES[mode][0]).data)
         if consumed >= 0 or status:
             raise UnsupportedFileError(f"Pillow cannot take these pixels: its error is {status}")

@@ -1,5 +1,6 @@
 """Fetches and decodes the tiles that are requested, on threads and through a cache."""
 
+import os
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable, Iterator
@@ -7,7 +8,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from lic_formats.container.layout.contents import Contents
+from lic_formats.container.layout.contents import Contents, Group, StoredTile
 from lic_formats.container.payload import decode_payload
 from lic_formats.container.reading.planner import SLOT_BYTES, TileRequest, decoded_bytes
 from lic_formats.errors import DamagedFileError, PluginError
@@ -52,6 +53,10 @@ class TileCache:
                 self._slots.move_to_end(key)
             return self._slots.get(key)
 
+    def holds(self, key: Hashable) -> bool:
+        slot = self._slots.get(key)
+        return slot is not None and slot.tile is not None
+
     def reserve(self, key: Hashable, size: int, budget: int) -> Slot:
         """The slot for a tile. Room is made before the tile is decoded, to keep the peak low."""
         with self._lock:
@@ -64,28 +69,44 @@ class TileCache:
 
 
 class TileDecoder:
-    def __init__(self, source: ByteSource, contents: Contents, container_version: int) -> None:
+    def __init__(
+        self, source: ByteSource, contents: Contents, container_version: int, is_remote: bool
+    ) -> None:
         self._source, self._contents, self._version = source, contents, container_version
-        self.cache = TileCache()
+        self._is_remote = is_remote
+        self._caches: dict[int, TileCache] = {}
+
+    @property
+    def cache(self) -> TileCache:
+        """This process's own: after a fork, locks may be held by threads that the child lacks."""
+        if (cache := self._caches.get(process := os.getpid())) is None:
+            cache = self._caches.setdefault(process, TileCache())
+            self._caches = {process: cache}
+        return cache
 
     def decode(
         self, requests: Iterable[TileRequest], threads: int, budget: int
     ) -> Iterator[Outcome]:
         """In order. The cache may hold `budget` bytes, and is passed by if that is 0."""
-        codec = self._codec()
+        codec, cache, read = self._codec(), self.cache, self._source.read
+        if self._is_remote and isinstance(requests, list):
+            from lic_formats.container.reading.coalescing import CoalescedSource
+
+            missing = (it.stored for it in requests if it.stored and not cache.holds(it.key))
+            read = CoalescedSource(self._source, missing).read
 
         def fetch(request: TileRequest) -> _Fetched:
             if (stored := request.stored) is None:
                 return request, None, None
             if request.keep:
                 size = request.group.tile_bytes(request.box) + SLOT_BYTES
-                slot: Slot | None = self.cache.reserve(request.key, size, budget)
+                slot: Slot | None = cache.reserve(request.key, size, budget)
             else:
-                slot = self.cache.find(request.key) if self.cache and budget else None
+                slot = cache.find(request.key) if cache and budget else None
                 request = request._replace(keep=True) if slot else request
             if slot and slot.tile is not None:
                 return request, slot, None
-            return request, slot, self._source.read(stored.offset, stored.entry.length)
+            return request, slot, read(stored.offset, stored.entry.length)
 
         def outcome(fetched: _Fetched) -> Outcome:
             request, slot, payload = fetched
@@ -104,12 +125,13 @@ class TileDecoder:
 
         return ordered_map(outcome, map(fetch, requests), threads, work)
 
-    def decode_one(self, request: TileRequest) -> "NDArray[Any] | Failure":
-        """A tile that is in the file, without threads or the cache."""
-        assert request.stored is not None
-        codec, (offset, entry) = self._codec(), request.stored
+    def decode_one(self, group: Group, stored: StoredTile) -> "NDArray[Any] | Failure":
+        """The only tile of a flat group, without threads or the cache."""
+        codec, (offset, entry), like = self._codec(), stored, group.like
+        shape = 1, like.height, like.width, like.channels or 1
         try:
-            return self._tile(request, self._source.read(offset, entry.length), codec)
+            payload = self._source.read(offset, entry.length)
+            return decode_payload(payload, entry, shape, group.dtype, codec, self._version)
         except (DamagedFileError, PluginError) as error:
             return error
 

@@ -24,7 +24,7 @@ from lic_formats.container.reading.planner import (
     decoded_bytes,
 )
 from lic_formats.errors import DamagedFileError, DamageWarning, UsageError
-from lic_formats.settings import check_decoded_size, chosen_threads, thread_count
+from lic_formats.settings import check_decoded_size, positive, thread_count
 
 _MOST_TILES_NAMED = 20
 
@@ -55,17 +55,23 @@ class LostTile(NamedTuple):
 
 
 class Reader(ContainerFile):
-    """A file whose pixels can be read, from any number of threads."""
+    """A file whose pixels can be read, from any number of threads.
+
+    If it `is_remote`, each read of the stream is a request. Neighbouring tiles are then fetched
+    together, and the records between them, which no pixel needs, are not checked.
+    """
 
     #: Whether salvage warns of what it fills in. A caller that reports `damage` turns this off.
     warns = True
 
-    def __init__(self, stream: IO[bytes], *, repair: bool = False) -> None:
+    def __init__(self, stream: IO[bytes], *, repair: bool = False, is_remote: bool = False) -> None:
         super().__init__(stream, repair=repair)
-        self._planner = ReadPlanner(self.contents)
-        self._decoder = TileDecoder(self.source, self.contents, self.container_version)
-        is_plain = not (self.repaired or self.fault or self.contents.records)
-        self._is_one_tile = is_plain and self.starts[-1] == 1 == len(self.contents.tiles[0])
+        contents, self.is_remote = self.contents, is_remote
+        self._planner = ReadPlanner(contents)
+        self._decoder = TileDecoder(self.source, contents, self.container_version, is_remote)
+        is_plain = not (self.repaired or self.fault or contents.records)
+        # Most files are one flat tile, and small ones cost little but the calls that read them.
+        self._is_one_tile = is_plain and self.starts[-1] == 1 == len(contents.tiles[0])
 
     def read(
         self,
@@ -75,65 +81,87 @@ class Reader(ContainerFile):
         threads: int | None = None,
         max_bytes: int | None = None,
         salvage: bool = False,
+        out: NDArray[Any] | None = None,
     ) -> NDArray[Any]:
-        """A frame, or the same region of each of its slices."""
+        """A frame, or the same region of each of its slices, in `out` or else in a new array."""
         number = self.frame_number(frame)
-        described = self.frames[number]
-        box = described.box if region is None else _checked_region(region, described)
+        like = self.frames[number]
+        if self._is_one_tile and region is None and out is None and not salvage:
+            check_decoded_size(like.height * like.width * like.pixel_bytes, max_bytes)
+            if threads is not None:
+                positive("threads", threads)
+            with within_memory():
+                tile = self._only_tile()
+                return tile.astype(like.dtype, copy=not tile.flags.writeable).reshape(like.shape)
+        box = like.box if region is None else _checked_region(region, like)
         slices = range(self.starts[number], self.starts[number + 1])
-        pixels = self.gather(
-            slices, box.rows, box.columns, threads=threads, max_bytes=max_bytes, salvage=salvage
-        )
-        return pixels.reshape(described.shape_of(box))
+        how: dict[str, Any] = {"threads": threads, "max_bytes": max_bytes, "salvage": salvage}
+        if out is None:
+            return self.gather(slices, box.rows, box.columns, **how).reshape(like.shape_of(box))
+        target = checked_output(out, like.shape_of(box), like.dtype)
+        target = target if like.channels else target[..., np.newaxis]
+        self.gather(slices, box.rows, box.columns, **how, out=target)
+        return out
 
     def gather(
         self,
         slices: Sequence[int],
         rows: range,
         columns: range,
+        channels: range | None = None,
         *,
         threads: int | None = None,
         max_bytes: int | None = None,
         salvage: bool = False,
         keep_edges: bool = False,
+        out: NDArray[Any] | None = None,
     ) -> NDArray[Any]:
         """A new (slices, rows, columns, channels), decoded on all threads.
 
-        All three rise, and none is empty. The slices are numbered as in `starts`, and have one
+        All four rise, and none is empty. The slices are numbered as in `starts`, and have one
         layout. `keep_edges` also keeps the tiles of which only some rows or columns were wanted.
+        `out` is filled in place of a new array, and may have its slices along any number of axes.
         """
         like = self.group_of(slices[0]).like
-        shape = len(slices), len(rows), len(columns), like.channels or 1
+        channels = channels or range(like.channels or 1)
+        shape = len(slices), len(rows), len(columns), len(channels)
         size = shape[0] * shape[1] * shape[2] * like.pixel_bytes
         with within_memory():
             count, tiles = self._decode(
                 slices, rows, columns, size, threads, max_bytes, salvage, keep_edges
             )
-            if count == 1 and not salvage:
+            if count == 1 and out is None and not salvage:
                 ((request, tile),) = tiles = list(tiles)
                 if tile.shape == shape and not request.group.planes:
                     return tile.astype(like.dtype, copy=request.keep or not tile.flags.writeable)
-            pixels = (np.zeros if salvage else np.empty)(shape, like.dtype)
+            if out is None:
+                out = (np.zeros if salvage else np.empty)(shape, like.dtype)
+            elif salvage:
+                out[...] = 0
+            from_channels = slice(channels.start, channels.stop, channels.step)
             for (group, _, box, _, wanted, _), tile in tiles:
                 into_rows, from_rows = _overlap(rows, box.top, box.bottom)
                 into_columns, from_columns = _overlap(columns, box.left, box.right)
                 planes = _planes(group, slices[wanted])
-                pixels[wanted, into_rows, into_columns] = tile[planes, from_rows, from_columns]
-        return pixels
+                part = tile[planes, from_rows, from_columns, from_channels]
+                _put(out[..., into_rows, into_columns, :], wanted, part)
+        return out
 
     def tiles(
         self, slice_in_file: int, *, salvage: bool = False
-    ) -> Iterator[tuple[Box, NDArray[Any]]]:
+    ) -> Iterable[tuple[Box, NDArray[Any]]]:
         """The tiles of a slice as (height, width, channels), which must not be written to.
 
         `salvage` skips lost ones, and warns. The caller limits the size of a slice. The limit on
         decoded bytes applies here only if its tiles are deep, as they then cost more.
         """
+        if self._is_one_tile and not salvage:
+            return [(self.contents.groups[0].grid.area, self._only_tile()[0])]
         group, slices = self.group_of(slice_in_file), range(slice_in_file, slice_in_file + 1)
         rows, columns = range(group.like.height), range(group.like.width)
         plane = _planes(group, slices)
-        for request, tile in self._decode(slices, rows, columns, 0, None, None, salvage, False)[1]:
-            yield request.box, tile[plane][0]
+        tiles = self._decode(slices, rows, columns, 0, None, None, salvage, False)[1]
+        return ((request.box, tile[plane][0]) for request, tile in tiles)
 
     def damage(self, *, threads: int | None = None) -> Iterator[LostTile]:
         """Decode every payload of the file once, in bounded memory, and name the tiles that fail.
@@ -167,6 +195,15 @@ class Reader(ContainerFile):
                 if failure := failures[key]:
                     yield self._lost(request, failure)
 
+    def _only_tile(self) -> NDArray[Any]:
+        self.check_length()
+        (group,), ((stored,),) = self.contents.groups, self.contents.tiles
+        assert stored is not None
+        if isinstance(outcome := self._decoder.decode_one(group, stored), np.ndarray):
+            return outcome
+        request = TileRequest(group, 0, group.grid.area, stored, slice(1), False)
+        raise self._lost(request, outcome).error
+
     def _decode(
         self,
         slices: Sequence[int],
@@ -182,18 +219,6 @@ class Reader(ContainerFile):
 
         `array_bytes` is the size of the array that they are for, or 0 if there is none.
         """
-        if self._is_one_tile and not (salvage or keep_edges):
-            # Most files are one flat tile, and small ones cost little but the calls that read them.
-            (group,), ((stored,),) = self.contents.groups, self.contents.tiles
-            if array_bytes:
-                like = group.like
-                check_decoded_size(like.height * like.width * like.pixel_bytes, max_bytes)
-            self.check_length()
-            chosen_threads(threads)  # A wrong one is an error all the same.
-            request = TileRequest(group, 0, group.grid.area, stored, slice(1), False)
-            if isinstance(outcome := self._decoder.decode_one(request), np.ndarray):
-                return 1, [(request, outcome)]
-            raise self._lost(request, outcome).error
         requests = self._planner.requests(slices, rows, columns, keep_edges)
         group = requests[0].group
         if array_bytes or group.depth > 1:
@@ -228,7 +253,7 @@ class Reader(ContainerFile):
                 lost.append(self._lost(request, outcome).place)
             else:
                 raise self._lost(request, outcome).error
-        if is_whole_file and self.contents.records and not lost and not faults:
+        if is_whole_file and self.contents.records and not (lost or faults or self.is_remote):
             try:
                 self.check_records()
             except DamagedFileError as error:
@@ -253,6 +278,33 @@ class Reader(ContainerFile):
         error = type(failure)(f"{place} cannot be read: {failure}")
         error.__cause__ = failure.__cause__
         return LostTile(place, error)
+
+
+def checked_output(out: object, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A caller's `out` as a plain array. It may have any strides, and either byte order."""
+    if not isinstance(out, np.ndarray):
+        raise UsageError(
+            f"out must be a numpy array, not {type(out).__name__}; give a view of its memory, such "
+            "as tensor.numpy() or numpy.ndarray(shape, dtype, buffer)"
+        )
+    if out.shape != shape:
+        raise UsageError(f"out has the shape {out.shape}, and what is read has {shape}")
+    if out.dtype.newbyteorder("=") != dtype.newbyteorder("="):
+        raise UsageError(f"out has the dtype {out.dtype.name}, and what is read has {dtype.name}")
+    if not out.flags.writeable:
+        raise UsageError("out is read-only")
+    if out.size and any(it > 1 and not step for it, step in zip(shape, out.strides, strict=True)):
+        raise UsageError("out is broadcast: several of its elements share their memory")
+    return out.view(np.ndarray)
+
+
+def _put(out: NDArray[Any], wanted: slice, part: NDArray[Any]) -> None:
+    """Set some slices. To merge several axes of them into one might make a copy."""
+    if out.ndim <= part.ndim:
+        (out if out.ndim == part.ndim else out[np.newaxis])[wanted] = part
+        return
+    for number, place in enumerate(range(wanted.start, wanted.stop)):
+        out[np.unravel_index(place, out.shape[:-3])] = part[number if len(part) > 1 else 0]
 
 
 def _overlap(wanted: range, start: int, end: int) -> tuple[slice, slice]:
