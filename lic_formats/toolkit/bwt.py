@@ -18,8 +18,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from pydivsufsort import divsufsort
-from pydivsufsort.dll import libdivsufsort
 
 from lic_formats.errors import PayloadError, UsageError
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
@@ -32,6 +30,9 @@ LONGEST_BLOCK = 1 << 24
 
 def transform(block: Array) -> tuple[Array, int]:
     """Return the last column of a 1-D ``uint8`` array's sorted rotations, and the index."""
+    # Only here, since its import turns the GIL of a free-threaded Python back on.
+    from pydivsufsort import divsufsort
+
     block = _checked(block)
     # The least rotation is some copies of one word, whose suffixes sort as its rotations do.
     start, period = _least_rotation(block)
@@ -76,6 +77,8 @@ def _one_thread() -> Iterator[None]:
     Otherwise every caller starts a thread for each core, and a child forked afterwards waits for
     ever on threads that it did not inherit. OpenMP keeps this setting for each thread apart.
     """
+    from pydivsufsort.dll import libdivsufsort
+
     if not hasattr(libdivsufsort, "omp_set_num_threads"):
         yield
         return
