@@ -1,10 +1,13 @@
-"""A virtual environment with nothing but our declared dependencies, made without a network."""
+"""Ways to be installed, made without a network."""
 
+import compileall
+import shutil
 import sys
 import sysconfig
 import venv
 from importlib import metadata
 from pathlib import Path
+from py_compile import PycInvalidationMode
 
 from packaging.requirements import Requirement
 
@@ -12,7 +15,7 @@ from tests.support import run
 
 
 class Environment:
-    """The dependencies, and what pip needs to build, are links into the running environment."""
+    """A virtual one with only our dependencies and hatchling, as links into the running one."""
 
     def __init__(self, folder):
         venv.create(folder, symlinks=True)
@@ -36,3 +39,17 @@ class Environment:
 def _requirements(name):
     required = map(Requirement, metadata.requires(name) or ())
     return [it.name for it in required if not it.marker or it.marker.evaluate({"extra": ""})]
+
+
+def without_sources(site):
+    """Leave only bytecode in a folder of packages."""
+    assert compileall.compile_dir(
+        site, quiet=1, legacy=True, invalidation_mode=PycInvalidationMode.UNCHECKED_HASH
+    )
+    for path in site.rglob("*.py"):
+        path.unlink()
+    return site
+
+
+def zipped(site):
+    return shutil.make_archive(site, "zip", site)

@@ -6,18 +6,19 @@ import os
 import re
 import shutil
 import sys
-import sysconfig
 import textwrap
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.tags import sys_tags
+from packaging.utils import parse_wheel_filename
 from PIL import Image
 
 import lic_formats
 from lic_formats.testing import sample_image
-from lic_formats.toolkit._kernels import processors
-from tests.environments import Environment
+from lic_formats.toolkit._kernels import processors, store
+from tests.environments import Environment, without_sources, zipped
 from tests.support import ROOT, run, run_python
 
 pytestmark = [
@@ -91,11 +92,11 @@ def installed(tmp_path_factory, wheel):
 
 
 def test_the_wheel_has_every_kernel_and_says_for_what(wheel):
-    platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-    assert wheel.name.endswith(f"-py3-none-{platform}.whl")
+    assert parse_wheel_filename(wheel.name)[3] & set(sys_tags())
+    assert not wheel.name.endswith("-any.whl")
     archive = zipfile.ZipFile(wheel)
     names = [name for name in archive.namelist() if ".dist-info/" not in name]
-    endings = {"py", "typed", "pth", "start", "html", "kernel", "index"}
+    endings = {"py", "typed", "pth", "start", "html", "kernel", "index", "sources"}
     assert {name.rpartition(".")[2] for name in names} <= endings
     written = {
         f"{name.removesuffix('.py').removesuffix('/__init__').replace('/', '.')}.{function}"
@@ -104,7 +105,8 @@ def test_the_wheel_has_every_kernel_and_says_for_what(wheel):
         for function in re.findall(r"^@kernel\ndef (\w+)", archive.read(name).decode(), re.M)
     }
     built = {Path(name).name.partition("-")[0] for name in names if name.endswith(".kernel")}
-    assert written - built == set(), "lic_formats.precompiling.workload must reach these"
+    missed = {it for it in written if store.digest(it.encode())[:8] not in built}
+    assert missed == set(), "lic_formats.precompiling.workload must reach these"
 
 
 def test_a_read_only_install_codes_everything_without_numba(installed, tmp_path):
@@ -140,7 +142,7 @@ def test_every_format_is_listed_as_precompiled(installed):
 @pytest.mark.parametrize(
     ("pattern", "reason"),
     [
-        ("lic_formats/_precompiled/lic_mtac*", "damaged"),
+        ("lic_mtac/_precompiled/*.kernel", "damaged"),
         ("lic_mtac/codec.py", "source has changed"),
     ],
 )
@@ -157,6 +159,38 @@ def test_spoilt_code_is_compiled_again_with_one_notice(installed, tmp_path, patt
         for path, content in originals.items():
             path.write_bytes(content)
     assert (first.count("compiling"), reason in first, second) == (1, True, "")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [without_sources, zipped, lambda it: zipped(without_sources(it))],
+    ids=["pyc", "zip", "both"],
+)
+def test_the_precompiled_code_serves_without_source_files(wheel, tmp_path, form):
+    shutil.unpack_archive(wheel, tmp_path / "site", "zip")
+    environment = Environment(tmp_path / "environment")
+    settings = {"PYTHONPATH": form(tmp_path / "site"), "NUMBA_CACHE_DIR": tmp_path / "cache"}
+    program = TOLD + '    print("numba" in sys.modules)'
+    assert run_python(program, python=environment.python, **settings) == "False"
+    listed = run(environment.python, "-m", "lic_formats", "formats", "--json", **settings)
+    assert {it["precompiled"] for it in json.loads(listed)} == {True}
+
+
+def test_only_writing_a_block_sorting_format_imports_pydivsufsort(installed):
+    """That turns the GIL of a free-threaded Python back on."""
+    program = """
+        import sys, lic_formats, lic_formats.cli
+        sys.path.append(sys.argv[1])
+        from tests import golden
+        for path in golden.FILES.glob("*/*-default.*"):
+            golden.hashes(path.read_bytes())
+        image = lic_formats.imread(golden.FILES / "container" / "v1-tiles.mtac")
+        for name in *(lic_formats.formats().keys() - {"blic", "blicx", "bwic", "bwici"}), "blic":
+            assert "pydivsufsort" not in sys.modules, name
+            lic_formats.encode(image, name)
+        print("pydivsufsort" in sys.modules)
+    """
+    assert run_python(program, ROOT, python=installed.python) == "True"
 
 
 @pytest.mark.parametrize("setting", [{"NUMBA_BOUNDSCHECK": 1}, {"NUMBA_CPU_NAME": "generic"}])
@@ -223,11 +257,12 @@ def test_a_feature_names_its_missing_extra(installed):
 
 def test_the_example_plugin_gets_what_ours_get(installed, tmp_path):
     example = ROOT / "examples" / "lic-dpcm"
-    installed.install(example)
+    installed.install(shutil.copytree(example, tmp_path / "project"))
     assert run_python(ROUND_TRIP, "dpcm", python=installed.python, cwd=tmp_path) == "DPCM"
 
-    listed = json.loads(run(installed.lic, "formats", "--json"))
-    assert "lic-dpcm" in json.dumps(listed)
+    assert "dpcm" in precompiled(installed)
+    program = TOLD.replace("mtac", "dpcm") + '    print("numba" in sys.modules)'
+    assert run_python(program, python=installed.python, NUMBA_CACHE_DIR=tmp_path / "no") == "False"
 
     Image.fromarray(sample_image("photo", (64, 64))).save(tmp_path / "photo.png")
     table = run(installed.lic, "bench", tmp_path / "photo.png", "--format", "dpcm")

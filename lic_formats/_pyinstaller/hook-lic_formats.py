@@ -20,7 +20,11 @@ hiddenimports = [
     *(module for plugin in _plugins for module in collect_submodules(plugin)),
 ]
 datas = [
-    *collect_data_files("lic_formats", subdir="_precompiled"),
+    *(
+        it
+        for package in ("lic_formats", *_plugins)
+        for it in collect_data_files(package, includes=["**/_precompiled/*"])
+    ),
     # imageio reads its own version as it is imported.
     *(it for name in {"imageio", *_distributions} for it in copy_metadata(name)),
 ]

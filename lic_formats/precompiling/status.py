@@ -1,34 +1,53 @@
 """Whether a format runs from the code that the install brought."""
 
-import importlib
+import importlib.util
+import itertools
 import json
+import os
+from typing import TypeAlias
 
-from lic_formats.toolkit._kernels import lookup, processors, store
+from lic_formats import registry
+from lic_formats.toolkit._kernels import lookup, processors, sources, store
+
+#: For each format, each piece of code that it runs: its package, that one's digest, and its file.
+Index: TypeAlias = dict[str, list[tuple[str, str, str]]]
 
 
 def why_not_precompiled(format_name: str) -> str | None:
-    targets = processors.runnable()
-    if hindrance := lookup.hindered(targets):
+    if not (source := home(format_name)):
+        return "its codec's module cannot be found"
+    folder, targets = sources.precompiled_folder(sources.root_of(source)), processors.runnable()
+    if hindrance := lookup.hindered(folder, targets):
         return hindrance
-    indexes = (store.read(store.PRECOMPILED, lookup.index_name(it)) for it in targets)
-    index = next(filter(None, indexes), None)
-    if index is None:
+    content = next(
+        filter(None, (store.read(folder, lookup.index_name(it)) for it in targets)), None
+    )
+    if content is None:
         return lookup.DAMAGED
-    files = json.loads(index).get(format_name)
-    if files is None:
-        return "only the formats of lic-formats itself are precompiled"
-    for file_name in files:
-        kernel, sources, _ = file_name.split("-")
-        if sources != store.sources_digest(_package_of(kernel)):
+    index: Index = json.loads(content)
+    if format_name not in index:
+        return lookup.STALE
+    roots = {name: _source_of(name) for name in {row[0] for row in index[format_name]}}
+    for package, digest, file_name in index[format_name]:
+        root = roots[package] and sources.root_of(roots[package])
+        if not root or digest != sources.with_toolkit(root):
             return lookup.STALE
-        if not store.read(store.PRECOMPILED, file_name):
-            return lookup.DAMAGED
+        theirs = sources.precompiled_folder(root)
+        if not store.read(theirs, file_name):
+            is_broken = theirs == folder or sources.exists(os.path.join(theirs, file_name))
+            return lookup.DAMAGED if is_broken else f"{package} lacks code for its arguments"
     return None
 
 
-def _package_of(kernel: str) -> str:
-    """The folder of the package whose sources a kernel is named after."""
-    parts = kernel.split(".")
-    return str(
-        importlib.import_module(".".join(parts[: 1 + (parts[0] == "lic_formats")])).__path__[0]
-    )
+def home(format_name: str) -> str:
+    """The source of the outermost package of a format's codec. Its folder has the index."""
+    parts = registry.by_name(format_name).format.codec.partition(":")[0].split(".")
+    return next(filter(None, map(_source_of, itertools.accumulate(parts, "{}.{}".format))), "")
+
+
+def _source_of(module: str) -> str:
+    try:
+        spec = importlib.util.find_spec(module)
+    except (ImportError, ValueError):
+        return ""
+    return (spec and spec.origin and sources.source_of(spec.origin)) or ""

@@ -146,9 +146,9 @@ def test_signed_sums_wrap_around():
 
 
 def test_llvmlite_links_the_same_kernel(monkeypatch):
-    """As on every system but x86-64 Linux."""
+    """As on every system but x86-64 Linux and Windows."""
     for module in compiler, linking:
-        monkeypatch.setattr(module, "LINKS_ITSELF", False)
+        monkeypatch.setattr(module, "LINKED_HERE", set())
     offset = 1
     summed = kernel(lambda values: doubled_sum(values) + offset)
     assert summed(np.arange(4)) == 13

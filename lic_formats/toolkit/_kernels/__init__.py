@@ -5,7 +5,8 @@
 | `kernel` | What Python calls: finds or makes the code for its arguments | no |
 | `arguments` | Arguments as a signature and a row of words | no |
 | `calling` | Calls the code: with those words, or directly with Python's objects | no |
-| `processors` | Which instructions this processor has | no |
+| `processors` | The platforms, and which instructions this processor has | no |
+| `sources` | The digest of a package's sources, in a folder, a zip archive or as bytecode | no |
 | `store` | Code on disk: what the install brought, and the cache | no |
 | `lookup` | Takes code from the install, the cache or the compiler, and says why it waits | no |
 | `linking` | An object file as a function in memory | no |

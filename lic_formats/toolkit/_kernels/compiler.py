@@ -20,8 +20,8 @@ from numba.extending import register_jitable
 from lic_formats.toolkit._kernels import deferred, float_control
 from lic_formats.toolkit._kernels.arguments import UnpassableError
 from lic_formats.toolkit._kernels.entry import entry_module, result_layout
-from lic_formats.toolkit._kernels.linking import ENTRY, LINKS_ITSELF
-from lic_formats.toolkit._kernels.processors import Target
+from lic_formats.toolkit._kernels.linking import ENTRY, LINKED_HERE
+from lic_formats.toolkit._kernels.processors import HOST, Target
 
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -123,16 +123,10 @@ def lower(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Lowered:
 
 def emit(lowered: Lowered, target: Target) -> bytes:
     """The result's layout, a line break and an object file."""
-    linking: dict[str, str | bool]
-    if LINKS_ITSELF:
-        linking = {"reloc": "pic", "codemodel": "small"}
-    else:
-        linking = {"reloc": "default", "codemodel": "jitdefault", "jit": True}
     with global_compiler_lock:
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            target.processor, target.features, opt=target.optimisation, **linking
-        )
+        machine = _machine(target)
         module = binding.parse_bitcode(lowered.bitcode)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
         _add_float_control(module, machine.triple)
         _optimise(module, machine, target.optimisation)
         for symbol in (*module.functions, *module.global_variables):
@@ -148,6 +142,26 @@ def _add_float_control(module: Any, triple: str) -> None:
     module.link_in(control)
     for name in float_control.ENTER, float_control.LEAVE:
         module.get_function(name).linkage = "internal"
+
+
+def _machine(target: Target) -> Any:
+    """Every platform with a triple lays out numbers, pointers and structures alike."""
+    triple = target.platform.triple
+    linking: dict[str, str | bool]
+    if target.platform in LINKED_HERE:
+        linking = {"reloc": "pic", "codemodel": "small"}
+    else:  # As numba has it. "jitdefault" means "large", and on a Windows host ELF as well.
+        linking = {
+            "reloc": "default",
+            "codemodel": "large" if triple else "jitdefault",
+            "jit": True,
+        }
+    if target.platform != HOST:
+        binding.initialize_all_targets()
+        binding.initialize_all_asmprinters()
+    return binding.Target.from_triple(triple or binding.get_process_triple()).create_target_machine(
+        target.processor, target.features, opt=target.optimisation, **linking
+    )
 
 
 def _optimise(module: Any, machine: Any, level: int) -> None:

@@ -1,18 +1,17 @@
 """Where a kernel's code comes from: the install, else the cache, else the compiler."""
 
 import os
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from lic_formats.toolkit._kernels import processors, store
+from lic_formats.toolkit._kernels import processors, sources, store
 from lic_formats.toolkit._kernels.arguments import UnpassableError
 from lic_formats.toolkit._kernels.processors import Target
 
 #: Kept in place of code, for a kernel that only numba's dispatcher can run.
 DISPATCHED = b"dispatched"
 
-DAMAGED = "its precompiled code is damaged; reinstall lic-formats"
+DAMAGED = "its precompiled code is damaged; reinstall its package"
 STALE = "its source has changed since it was precompiled"
 
 _compilations = 0
@@ -30,9 +29,7 @@ class Request(NamedTuple):
 
     def file_name(self, target: Target) -> str:
         assert self.kernel_store
-        return self.kernel_store.file_name(
-            self.signature, sys.platform, processors.architecture(), *target
-        )
+        return self.kernel_store.file_name(self.signature, target)
 
 
 def compilations() -> int:
@@ -45,7 +42,7 @@ def code_for(request: Request) -> bytes:
     if request.kernel_store:
         targets = processors.runnable()
         for target in targets:
-            if content := store.read(store.PRECOMPILED, request.file_name(target)):
+            if content := store.read(request.kernel_store.precompiled, request.file_name(target)):
                 return content
         if content := request.kernel_store.cached(request.file_name(targets[0])):
             return content
@@ -94,23 +91,21 @@ def _give_notice(request: Request, kernel_store: store.KernelStore) -> None:
 
 
 def _reason(request: Request, kernel_store: store.KernelStore) -> str:
-    targets = processors.runnable()
-    if hindrance := hindered(targets):
+    folder, targets = kernel_store.precompiled, processors.runnable()
+    if hindrance := hindered(folder, targets):
         return hindrance
-    if any(
-        os.path.exists(os.path.join(store.PRECOMPILED, request.file_name(it))) for it in targets
-    ):
+    if any(sources.exists(os.path.join(folder, request.file_name(it))) for it in targets):
         return DAMAGED
-    if kernel_store.outdated(store.PRECOMPILED):
+    if kernel_store.outdated(folder):
         return STALE
     return "the install brought no code for this kernel and these arguments"
 
 
-def hindered(targets: list[Target]) -> str | None:
-    """Why none of the install's code can serve these targets, if that is so."""
-    if not os.path.isdir(store.PRECOMPILED):
-        return "this install has no precompiled code, as an editable one has not"
-    if not any(os.path.exists(os.path.join(store.PRECOMPILED, index_name(it))) for it in targets):
+def hindered(folder: str, targets: list[Target]) -> str | None:
+    """Why none of the code in a package's precompiled folder can serve, if that is so."""
+    if not sources.exists(folder):
+        return "its package has no precompiled code, as an editable install has not"
+    if not any(sources.exists(os.path.join(folder, index_name(it))) for it in targets):
         if targets[0] != Target(targets[0].processor) or os.environ.get("NUMBA_CPU_NAME"):
             return "the NUMBA_ settings ask for other code than was precompiled"
         return f"the precompiled code is for other processors than this {targets[0].processor}"
@@ -119,4 +114,4 @@ def hindered(targets: list[Target]) -> str | None:
 
 def index_name(target: Target) -> str:
     """The file that lists, for each format, what a wheel has for a target."""
-    return "-".join(map(str, (sys.platform, processors.architecture(), *target))) + ".index"
+    return "-".join(map(str, (*target.platform, *target[:-1]))) + ".index"

@@ -21,6 +21,38 @@ _X86_LEVELS = {
 }
 #: The level of nearly every x86-64 machine in use.
 _COMMON_X86_LEVEL = "x86-64-v3"
+#: Windows gets its own calling convention in an ELF object, which `linking` can read.
+_TRIPLES = {
+    ("linux", "x86-64"): "x86_64-unknown-linux-gnu",
+    ("linux", "aarch64"): "aarch64-unknown-linux-gnu",
+    ("win32", "x86-64"): "x86_64-pc-windows-msvc-elf",
+    ("darwin", "arm64"): "arm64-apple-macosx11.0.0",
+}
+
+
+class Platform(NamedTuple):
+    """An operating system, as `sys.platform` names it, and an architecture."""
+
+    system: str
+    architecture: str
+
+    @property
+    def triple(self) -> str | None:
+        """LLVM's name for it, if its code can be made on any other."""
+        return _TRIPLES.get(self)
+
+
+def architecture() -> str:
+    if hasattr(os, "uname"):
+        machine = os.uname().machine
+    else:  # The interpreter's own, also where Windows emulates it: "[MSC v.1944 64 bit (AMD64)]"
+        machine = sys.version.rpartition("(")[2].partition(")")[0].lower()
+    if sys.maxsize < 2**32:
+        return f"{machine}-32"
+    return "x86-64" if machine in ("x86_64", "amd64") else machine
+
+
+HOST = Platform(sys.platform, architecture())
 
 
 class Target(NamedTuple):
@@ -30,14 +62,7 @@ class Target(NamedTuple):
     features: str = ""
     bounds_checks: bool = False
     optimisation: int = 3
-
-
-@functools.cache
-def architecture() -> str:
-    machine = os.uname().machine if hasattr(os, "uname") else sys.version
-    if sys.maxsize < 2**32:
-        return f"{machine}-32"
-    return "x86-64" if machine == "x86_64" or "(AMD64)" in machine else machine
+    platform: Platform = HOST
 
 
 def runnable() -> list[Target]:
@@ -52,7 +77,7 @@ def runnable() -> list[Target]:
 
 def shipped() -> list[Target]:
     """The targets that a wheel built here gets code for: this processor's, and the common one."""
-    others = [_COMMON_X86_LEVEL] if architecture() == "x86-64" else []
+    others = [_COMMON_X86_LEVEL] if HOST.architecture == "x86-64" else []
     return [Target(level) for level in dict.fromkeys([_levels()[0], *others])]
 
 
@@ -68,7 +93,7 @@ def _numba_setting(name: str, kind: type, default: int | str) -> Any:
 
 @functools.cache
 def _levels() -> list[str]:
-    if architecture() != "x86-64":
+    if HOST.architecture != "x86-64":
         return ["generic"]
     levels: list[str] = []
     for level, needed in _X86_LEVELS.items():

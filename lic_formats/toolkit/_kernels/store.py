@@ -5,18 +5,18 @@ on. So a stale piece is never found, and whatever else goes wrong, it is simply 
 """
 
 import contextlib
-import functools
 import os
 import sys
-import zlib
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-_TOOLKIT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-_CORE = os.path.dirname(_TOOLKIT)
-#: Where a wheel has the code of its kernels.
-PRECOMPILED = os.path.join(_CORE, "_precompiled")
+from lic_formats.toolkit._kernels import sources
+from lic_formats.toolkit._kernels.sources import digest
+
 SUFFIX = ".kernel"
+#: Seconds to wait, in turn, while Windows refuses to replace a file that another process has open.
+_PAUSES = (0.01, 0.1, 1.0)
 
 
 class KernelStore:
@@ -24,10 +24,12 @@ class KernelStore:
 
     def __init__(self, function: Callable[..., Any], source: str) -> None:
         self.name = f"{function.__module__}.{function.__name__}"
+        self.source, self.root = source, sources.root_of(source)
+        self.precompiled = sources.precompiled_folder(self.root)
+        # Taken now, as the module is imported: an upgrade may replace the files at any time after.
+        self.sources = sources.with_toolkit(self.root)
         self._line = function.__code__.co_firstlineno
         self._folder = os.path.dirname(source)
-        # Taken now, as the module is imported: an upgrade may replace the files at any time after.
-        self.sources = sources_digest(source)
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "KernelStore | None":
@@ -35,11 +37,13 @@ class KernelStore:
         module = function.__globals__.get("__file__")
         if function.__closure__ or not module or function.__code__.co_filename.startswith("<"):
             return None
-        source = os.path.splitext(os.path.abspath(module))[0] + ".py"
-        return cls(function, source) if os.path.isfile(source) else None
+        source = sources.source_of(module)
+        return cls(function, source) if source else None
 
     def file_name(self, *variant: object) -> str:
-        return f"{self.name}-{self.sources}-{digest(repr((self._line, variant)).encode())}{SUFFIX}"
+        """Digests of the kernel's name, of its sources, and of all. Windows wants short paths."""
+        everything = digest(repr((self.name, self.sources, self._line, variant)).encode())
+        return f"{digest(self.name.encode())[:8]}-{self.sources[:6]}-{everything}{SUFFIX}"
 
     def cached(self, file_name: str) -> bytes | None:
         return next(filter(None, (read(it, file_name) for it in self._cache_folders())), None)
@@ -50,13 +54,15 @@ class KernelStore:
             with contextlib.suppress(OSError):
                 write(folder, file_name, content)
                 for name in self.outdated(folder):
-                    os.unlink(os.path.join(folder, name))
+                    with contextlib.suppress(OSError):
+                        os.unlink(os.path.join(folder, name))
                 return
 
     def outdated(self, folder: str) -> list[str]:
         """The files in `folder` that were compiled from other sources."""
-        ours = (name for name in os.listdir(folder) if name.startswith(f"{self.name}-"))
-        return [name for name in ours if not name.startswith(f"{self.name}-{self.sources}-")]
+        kernel, current, _ = self.file_name().split("-")
+        ours = (name for name in sources.listing(folder) if name.startswith(f"{kernel}-"))
+        return [name for name in ours if not name.startswith(f"{kernel}-{current}-")]
 
     def _cache_folders(self) -> Iterator[str]:
         install = digest(os.fsencode(self._folder))
@@ -70,11 +76,8 @@ class KernelStore:
 
 def read(folder: str, file_name: str) -> bytes | None:
     """A file's content, unless it is missing or damaged."""
-    try:
-        with open(os.path.join(folder, file_name), "rb") as stream:
-            checksum, content = stream.readline(), stream.read()
-    except OSError:
-        return None
+    whole = sources.content(os.path.join(folder, file_name)) or b""
+    checksum, _, content = whole.partition(b"\n")
     return content if checksum == _checksum(file_name, content) else None
 
 
@@ -83,48 +86,21 @@ def write(folder: str, file_name: str, content: bytes) -> None:
     try:
         os.makedirs(folder, exist_ok=True)
         with open(partial, "wb") as stream:
-            stream.write(_checksum(file_name, content) + content)
+            stream.write(_checksum(file_name, content) + b"\n" + content)
+        for pause in _PAUSES:
+            with contextlib.suppress(PermissionError):
+                return os.replace(partial, os.path.join(folder, file_name))
+            if read(folder, file_name):  # Another process was first, and the name tells the code.
+                return
+            time.sleep(pause)
         os.replace(partial, os.path.join(folder, file_name))
     finally:
         with contextlib.suppress(OSError):
             os.unlink(partial)
 
 
-def sources_digest(source: str) -> str:
-    """Cover the toolkit, and the whole package of a source file; in the core, its subpackage."""
-    while (parent := os.path.dirname(source)) != _CORE and _is_package(parent):
-        source = parent
-    return digest((_tree_digest(_TOOLKIT) + _tree_digest(source)).encode())
-
-
-def digest(data: bytes) -> str:
-    """64 bits against accidents. hashlib would cost each process more than all its hashing."""
-    return f"{zlib.crc32(data):08x}{zlib.crc32(data[::-1]):08x}"
-
-
-@functools.cache
-def _is_package(folder: str) -> bool:
-    return os.path.isfile(os.path.join(folder, "__init__.py"))
-
-
-@functools.cache
-def _tree_digest(root: str) -> str:
-    return digest(b"\0".join(_sources(root)))
-
-
-def _sources(path: str) -> Iterator[bytes]:
-    if path.endswith(".py"):
-        with open(path, "rb", buffering=0) as stream:
-            yield stream.read()
-        return
-    for entry in sorted(os.scandir(path), key=lambda it: it.name):
-        is_source = entry.is_file() if entry.name.endswith(".py") else entry.is_dir()
-        if is_source and not entry.name.startswith((".", "__pycache__")):
-            yield from _sources(entry.path)
-
-
 def _checksum(file_name: str, content: bytes) -> bytes:
-    return f"{digest(file_name.encode() + content)}\n".encode()
+    return digest(file_name.encode() + content).encode()
 
 
 def _users_cache() -> str:
