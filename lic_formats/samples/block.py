@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats.errors import PayloadError
-from lic_formats.samples.guard import GuardedCodec
+from lic_formats.samples.guard import EXCEPTIONS, GuardedCodec
 from lic_formats.samples.planes import decode_planes, encode_planes
 from lic_formats.samples.words import word_type, writable
 from lic_formats.toolkit.fields import FieldReader
@@ -29,11 +29,13 @@ def encode_block(block: NDArray[Any], codec: GuardedCodec) -> bytes:
     transposed = (is_wide or not codec.native.deep) and _has_bands_for_width(words.shape)
     order, slices_shape = _layout(words.shape, transposed)
     slices = words.transpose(order).reshape(slices_shape)
-    head = bytes([_WIDE * is_wide | _TRANSPOSED * transposed])
+    flags = _WIDE * is_wide | _TRANSPOSED * transposed
     if is_wide:
         from lic_formats.samples import wide  # Its kernels take time to load.
 
-        return head + wide.encode(slices, block.dtype.kind, codec)
+        samples, exceptions = wide.encode(slices, block.dtype.kind, codec)
+        return b"".join([bytes([flags | EXCEPTIONS * bool(exceptions)]), samples, exceptions])
+    head = bytes([flags])
     if block.dtype.kind == "i":
         minimum = block.min(keepdims=True).view(words.dtype)
         head += minimum.tobytes()
@@ -46,13 +48,17 @@ def decode_block(
 ) -> NDArray[Any]:
     """Undo `encode_block`."""
     fields, word = FieldReader(payload), word_type(dtype)
-    flags = fields.number(_WIDE | _TRANSPOSED, "the block's kind")
+    flags = fields.number(_WIDE | _TRANSPOSED | EXCEPTIONS, "the block's kind")
     shape = (*shape[:3], shape[3] * dtype.itemsize // word.itemsize)
     order, slices_shape = _layout(shape, bool(flags & _TRANSPOSED))
     if flags & _WIDE:
         from lic_formats.samples import wide
 
-        slices = wide.decode(fields, slices_shape, word, dtype.kind, codec)
+        slices = wide.decode(
+            fields, slices_shape, word, dtype.kind, codec, bool(flags & EXCEPTIONS)
+        )
+    elif flags & EXCEPTIONS:
+        raise PayloadError("the payload has exceptions to plain integers")
     elif dtype.kind in "fc" or 8 * word.itemsize > codec.native.bits[-1]:
         raise PayloadError(f"the payload has samples of {dtype} as plain integers")
     elif dtype.kind == "i":

@@ -42,6 +42,13 @@ def with_nodata(block, *fills):
     return block
 
 
+def with_exceptions(block, *values):
+    """The values at the first sample, at the last, and evenly between them."""
+    block = block.copy()
+    block.ravel()[np.arange(len(values)) * (block.size - 1) // (len(values) - 1)] = values
+    return block
+
+
 @functools.cache
 def blocks():
     """{name: block}"""
@@ -78,6 +85,13 @@ def blocks():
         "smooth_single": smooth(small).astype("f4"),
         "smooth_double": smooth((3, 14, 20, 1)),
         "grey_as_colour": noise((1, 14, 20, 1)).astype("f4").repeat(2, axis=3),
+        "except_halves": with_exceptions(noise(small).astype("f2").astype("f4"), 0.1, -0.7, 1e30),
+        "except_singles": with_exceptions(noise(small).astype("f4").astype("f8"), 0.1, -1e300),
+        "except_steps": with_exceptions(fine.astype("i8") * 1000 - 7, 5, 2**63 - 1, -(2**63)),
+        "except_gains": with_exceptions(
+            with_nodata(generated("photo", (2, 46, 46, 1)) * gains.reshape(2, 1, 1, 1), np.nan),
+            *(10.1, 20.2, 30.3),
+        ),
     }
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import lic_formats
 from tests import corpus
+from tests.samples.test_exceptions import filled_in
 from tests.support import assert_identical
 
 #: At `balanced`. The first two are single pictures of half floats, which are not blocks.
@@ -47,6 +48,25 @@ def test_balanced_holds_its_sizes():
 @pytest.mark.parametrize("name", _MOST)
 def test_fast_is_under_blosc(name):
     assert size(name, "fast") < peers(name)["blosc_zstd"]
+
+
+@pytest.mark.parametrize(
+    ("name", "narrow", "wide"),
+    [
+        ("sky_spitzer", "f2", "f4"),
+        ("radio_cube", "f2", "f4"),
+        ("radio_cube", "f4", "f8"),
+        ("sky_2mass", "i4", "f4"),
+    ],
+)
+def test_values_filled_into_widened_ones_cost_a_few_bytes_each(name, narrow, wide):
+    array = np.load(corpus.folder() / "float" / f"{name}.npz")["a"].astype(narrow).astype(wide)
+    places = np.random.default_rng(0).choice(array.size - 2, array.size // 1000, replace=False) + 1
+    filled = filled_in(array, places)
+    data = lic_formats.encode(filled, effort="fast")
+    assert_identical(lic_formats.decode(data), filled)
+    extra = len(data) - len(lic_formats.encode(array, effort="fast"))
+    assert extra < (array.itemsize + 1.5) * len(places)
 
 
 @pytest.mark.slow

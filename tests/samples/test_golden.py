@@ -2,7 +2,15 @@ from unittest import mock
 
 import pytest
 
-from lic_formats.samples.wide import bins, codes, dictionary, groups, masking, scale_offset
+from lic_formats.samples.wide import (
+    bins,
+    codes,
+    dictionary,
+    exceptions,
+    groups,
+    masking,
+    scale_offset,
+)
 from tests.samples import frozen
 
 _STAGES = {
@@ -15,6 +23,7 @@ _STAGES = {
     "bins": (bins, "join"),
     "differences": (codes, "_half"),
     "digits": (codes, "_reflected"),
+    "exceptions": (exceptions, "restore"),
 }
 
 
@@ -46,6 +55,10 @@ def test_no_golden_payload_is_left_out():
         "smooth_single": "bins differences",
         "smooth_double": "bins differences",
         "grey_as_colour": "bins digits",
+        "except_halves": "bins exceptions",
+        "except_singles": "bins exceptions",
+        "except_steps": "exceptions",
+        "except_gains": "masking groups scale_offset exceptions",
     }.items(),
 )
 def test_every_stage_is_really_in_a_payload(name, expected, monkeypatch):

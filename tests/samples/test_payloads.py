@@ -28,6 +28,12 @@ def wide(codes, mapping, fills=b"\0", binned=b"", offsets=b""):
     return b"\1" + fills + binned + bytes([8, 0, *codes]) + offsets + b"\0" + mapping
 
 
+def with_exceptions(count, shift, gaps, differences):
+    """To the words 5, 6, 7 and 8."""
+    exceptions = numbers(count, shift) + listed(*gaps) + listed(*differences)
+    return b"\5" + wide([5, 6, 7, 8], IDENTITY)[1:] + exceptions
+
+
 def scale_offset(terms, least, rest=b"\0"):
     return numbers(2, 0) + struct.pack("<3d", *terms) + number(least) + rest
 
@@ -78,6 +84,8 @@ IDENTITY = numbers(0, 0, 1)
             "u4",
             [10, 9, 9, 11],
         ),
+        (with_exceptions(2, 0, [0, 2], [100, -9]), "u4", [105, 6, 7, 2**32 - 1]),
+        (with_exceptions(2, 40, [1, 0], [3, 1]), "u8", [5, 6 + 3 * 2**40, 7 + 2**40, 8]),
     ],
 )
 def test_a_payload_means_what_the_specification_says(payload, dtype, expected):
@@ -102,6 +110,13 @@ def test_a_payload_means_what_the_specification_says(payload, dtype, expected):
         (wide([0, 0, 0, 0], numbers(3, 0, 0, 0, 2**32 - 1, 31, 0)), "f4", "not as many"),
         (wide([0, 0, 0, 0], numbers(3, 0, 0, 1, 2**32 - 1, 0, 0)), "f4", "beyond the greatest key"),
         (wide([0, 0, 0, 0], IDENTITY, numbers(1, 77, 0, 0, 2, 1, 0)), "u4", "names a fill value"),
+        (b"\4\0" + bytes(4), "u1", "exceptions to plain integers"),
+        (with_exceptions(5, 0, [0] * 5, [1] * 5), "u4", "number of exceptions"),
+        (with_exceptions(1, 32, [0], [1]), "u4", "exceptions' shift"),
+        (with_exceptions(0, 0, [], []), "u4", "within the block"),
+        (with_exceptions(2, 0, [1, 2], [1, 1]), "u4", "within the block"),
+        (with_exceptions(2, 0, [1, -1], [1, 1]), "u4", "within the block"),
+        (with_exceptions(2, 0, [2**63 - 1] * 2, [1, 1]), "u4", "within the block"),
     ],
 )
 def test_a_bad_payload_is_refused_with_its_cause(payload, dtype, cause):

@@ -48,10 +48,10 @@ class SampleFormat(NamedTuple):
 
     def fitted(self, words: NDArray[Any]) -> "SampleFormat":
         """With as many bits left out as these words allow."""
-        return self._replace(shift=min(unused_low_bits(words), self._widest_shift))
+        return self._replace(shift=min(unused_low_bits(words), self.widest_shift))
 
     def read_shift(self, fields: FieldReader) -> "SampleFormat":
-        return self._replace(shift=fields.number(self._widest_shift, "the shift"))
+        return self._replace(shift=fields.number(self.widest_shift, "the shift"))
 
     def keys(self, words: NDArray[Any]) -> Any:
         return ordered(words >> self.shift if self.shift else words, self.kind, self.key_bits)
@@ -70,7 +70,7 @@ class SampleFormat(NamedTuple):
             return words.astype(f"u{size}", copy=False).view(f"{self.kind}{size}").astype("f8")
 
     @property
-    def _widest_shift(self) -> int:
+    def widest_shift(self) -> int:
         return _FRACTION_BITS[self.bits] if self.kind == "f" else self.bits - 1
 
 

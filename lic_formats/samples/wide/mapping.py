@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +19,23 @@ class Mapping(enum.IntEnum):
     BINS = 3
 
 
+class Survey(NamedTuple):
+    """What the choice of a mapping rests on."""
+
+    patches: NDArray[Any]
+    found: dictionary.Distinct | None
+    scaling: scale_offset.ScaleOffset | None
+
+    @classmethod
+    def of(cls, words: NDArray[Any], patches: NDArray[Any], fmt: SampleFormat) -> "Survey":
+        found = dictionary.find_distinct(words, patches, fmt)
+        return cls(patches, found, scale_offset.find(patches, fmt))
+
+
 def apply(
-    words: NDArray[Any], nodata: NDArray[Any] | None, patches: NDArray[Any], fmt: SampleFormat
+    words: NDArray[Any], nodata: NDArray[Any] | None, survey: Survey, fmt: SampleFormat
 ) -> Coded:
-    mapping, (codes, side_info) = _choose(words, nodata, patches, fmt)
+    mapping, (codes, side_info) = _choose(words, nodata, survey, fmt)
     return codes, number(mapping) + side_info
 
 
@@ -47,10 +60,9 @@ def undo(
 
 
 def _choose(
-    words: NDArray[Any], nodata: NDArray[Any] | None, patches: NDArray[Any], fmt: SampleFormat
+    words: NDArray[Any], nodata: NDArray[Any] | None, survey: Survey, fmt: SampleFormat
 ) -> tuple[Mapping, Coded]:
-    found = dictionary.find_distinct(words, patches, fmt)
-    scaling = scale_offset.find(patches, fmt)
+    patches, found, scaling = survey
     if found and scaling and (coded := scale_offset.apply_distinct(scaling, found, nodata, fmt)):
         return Mapping.SCALE_OFFSET, coded
     # A long dictionary is the last resort: a scaling, or a codec that meets repeats, does without.

@@ -21,6 +21,8 @@ _MIN_SHARE = 1 / 500
 _MIN_VALUES = 16
 #: A fill value lies outside the other values by this share of their range.
 _MIN_DISTANCE = 1 / 4
+#: So many rare values may lie yet further out.
+_MAX_OUTLIERS = 4
 #: Along a row, a gap of up to so many samples costs less to bridge than two edges do.
 _SHORT_GAP = 4
 
@@ -35,15 +37,23 @@ def fill_values(patches: NDArray[Any], fmt: SampleFormat) -> list[int]:
         return []
     is_fill = frequent & ~np.isfinite(values)
     # Halved, so that no difference overflows.
-    lowest, second, *_, last_but_one, highest = values[finite[[0, 1, -2, -1]]] / 2
-    distance = _MIN_DISTANCE * (last_but_one - second)
-    is_fill[finite[0]] = frequent[finite[0]] and second - lowest > distance
-    is_fill[finite[-1]] = frequent[finite[-1]] and highest - last_but_one > distance
+    halves = values[finite] / 2
+    gaps = np.diff(halves, prepend=-np.inf, append=np.inf)
+    first, last = _outermost(frequent[finite]), -1 - _outermost(frequent[finite[::-1]])
+    for low, high in {(0, -1), (first, -1), (0, last), (first, last)}:
+        distance = _MIN_DISTANCE * (halves[high - 1] - halves[low + 1])
+        for at in low, high % len(halves):
+            is_fill[finite[at]] |= frequent[finite[at]] and gaps[at : at + 2].min() > distance
     fills = words[is_fill][:MAX_FILLS]
     # The other kind overflows on large words in numpy 2.0.0.
     if not fills.size or probe.is_flat(patches, np.isin(patches, fills, kind="sort")):
         return []
     return [int(fill) for fill in fills]
+
+
+def _outermost(frequent: NDArray[np.bool_]) -> int:
+    """The place of the first frequent value, if no more than a few outliers lie before it."""
+    return int(frequent[: _MAX_OUTLIERS + 1].argmax())
 
 
 def mask(words: NDArray[Any], fills: list[int]) -> NDArray[np.uint8]:

@@ -35,6 +35,9 @@ _MIN_FLOAT32 = 2.0**-126
 _MAX_K = 1 << 50
 _DECIMALS = np.array([10**digits for digits in range(13)], np.float64)
 _MIN_VALUES = 8
+#: Where among the rising gaps between values a step is sought, if the least gap is none.
+_STEP_QUANTILES = (1 / 256, 1 / 16, 1 / 2)
+_NEAR_STEPS = 3
 #: A scaling must save this many bits of a sample; more if it has to be corrected.
 _MIN_EXACT_SAVING, _MIN_SAVING = 0.1, 1.5
 #: Corrections are shared only if there are at most so many codes per sample.
@@ -86,41 +89,78 @@ class ScaleOffset(NamedTuple):
     def corrections(self, words: NDArray[Any], ks: NDArray[Any], fmt: SampleFormat) -> Any:
         return signed(fmt.keys(words) - self.keys(ks, fmt))
 
+    def saving(self, words: NDArray[Any], fmt: SampleFormat) -> float:
+        """In bits, how many floats a step passes over among some finite ones that are not zero."""
+        values = fmt.values(words)
+        with np.errstate(all="ignore"):
+            spacing = np.abs(fmt.values(words ^ 1 << fmt.shift) - values)
+            return float(probe.log2(self.step / self.divisor / spacing[values != 0]).mean())
+
 
 def find(words: NDArray[Any], fmt: SampleFormat) -> ScaleOffset | None:
     """The scaling that gives some of a block's words, if there is one that saves bits."""
     if fmt.kind != "f" or fmt.bits == 16:
         return None
-    words = fmt.words(probe.distinct(fmt.keys(words)))
-    words = words[np.isfinite(fmt.values(words))]
+    keys, counts = np.unique(fmt.keys(words), return_counts=True)
+    words = fmt.words(keys)
+    is_finite = np.isfinite(fmt.values(words))
+    words, counts = words[is_finite], counts[is_finite]
     if len(words) < _MIN_VALUES:
         return None
     values, fmt = fmt.values(words), fmt.fitted(words)
     best, most = None, 0
     with np.errstate(all="ignore"):
-        for scaling in filter(ScaleOffset.is_in_range, _candidates(values, fmt)):
+        for scaling in filter(ScaleOffset.is_in_range, _candidates(values, counts, fmt)):
             ks = scaling.nearest(values)
             errors = np.abs(scaling.corrections(words, ks, fmt).astype(np.float64))
             cost = probe.log2(2 * errors + 1).mean()
-            # How many floats a step passes over, or how many steps a float does.
-            spacing = np.abs(fmt.values(words ^ 1 << fmt.shift) - values)
-            passed = probe.log2(scaling.step / scaling.divisor / spacing[values != 0]).mean()
+            passed = scaling.saving(words, fmt)
             if passed - cost > max(most, _MIN_SAVING if cost else _MIN_EXACT_SAVING):
                 best, most = scaling, passed - cost
     return best
 
 
-def _candidates(values: NDArray[np.float64], fmt: SampleFormat) -> Iterator[ScaleOffset]:
-    """Guesses from distinct values in rising order."""
-    fit = _fitted(values)
-    if fit is not None:
+def _candidates(
+    values: NDArray[np.float64], counts: NDArray[Any], fmt: SampleFormat
+) -> Iterator[ScaleOffset]:
+    """Guesses from distinct values in rising order, and how often each was met."""
+    if fit := _fitted(values):
         yield from _round_variants(fit, values)
+    even = _evenly_spaced(values, counts)
+    # An outlier spoils the fit or, by chance, leaves it with a fraction of the step.
+    is_coarser = len(even) >= _MIN_VALUES and (not fit or np.diff(even).min() > 1.5 * fit.step)
+    if is_coarser and (fit := _fitted(even)):
+        yield from _round_variants(fit, even)
     # Decimals are found even where they are too far apart to show their step.
     some = values[:: len(values) // 32 + 1, None]
     errors = np.abs(np.rint(some * _DECIMALS) / _DECIMALS - some)
     matches = (errors <= np.abs(some) * 2.0 ** -max(fmt.fraction_bits, 23)).mean(axis=0) > 0.9
     if matches.any():
         yield ScaleOffset(divisor=float(_DECIMALS[matches.argmax()]))
+
+
+def _evenly_spaced(values: NDArray[np.float64], counts: NDArray[Any]) -> Any:
+    """The values that lie a few whole steps from a neighbour, if most of the near ones do.
+
+    An outlier cuts a step in two, so the least gap says nothing. A gap counts as often as the
+    rarer of its ends was met.
+    """
+    gaps = np.diff(values)
+    rising = np.sort(gaps.repeat(np.minimum(counts[1:], counts[:-1])))
+    for share in _STEP_QUANTILES:
+        guess = rising[int(share * len(rising))]
+        alike = rising[slice(*rising.searchsorted([0.75 * guess, 1.25 * guess]))]
+        if len(alike) < _MIN_VALUES:
+            continue
+        step = alike[len(alike) // 2]
+        near = rising[: rising.searchsorted((_NEAR_STEPS + 0.5) * step)] / step
+        errors = np.sort(np.abs(near - np.rint(near).clip(1)))
+        if near.size and (usual := errors[len(errors) * 3 // 4]) < 1 / 8:
+            steps = gaps / step
+            is_whole = np.abs(steps - np.rint(steps).clip(1, _NEAR_STEPS)) <= min(4 * usual, 1 / 8)
+            even = values[np.append(is_whole, False) | np.append(False, is_whole)]
+            return even[np.diff(even, prepend=-np.inf) > step / 2]
+    return values[:0]
 
 
 def _fitted(values: NDArray[np.float64]) -> ScaleOffset | None:
@@ -166,7 +206,7 @@ def apply_distinct(
     ks = scaling.nearest(fmt.values(found.words))
     gaps, span = np.sort(np.diff(ks)), int(ks[-1] - ks[0])
     is_sparse = gaps[len(gaps) // 4] > 1 or len(ks) <= 256 <= span
-    if gaps[0] < 1 or span >= _MAX_CODES_PER_SAMPLE * found.inverse.size:
+    if gaps[0] < 1 or span >= min(_MAX_CODES_PER_SAMPLE * found.inverse.size, 1 << fmt.bits):
         return None
     if is_sparse and not found.is_long():  # Then the gaps are real, and ranks close them.
         return None
