@@ -11,6 +11,7 @@ import _lic_formats_autoload
 from lic_formats.errors import (
     DamagedFileError,
     DamageWarning,
+    FallbackWarning,
     FileError,
     ForeignFileError,
     LicError,
@@ -25,10 +26,12 @@ if TYPE_CHECKING:
     from lic_formats.api import Info, decode, encode, formats, imread, imwrite, info
     from lic_formats.arrays import create_array, open_array
     from lic_formats.conversion import convert
+    from lic_formats.editing import update_metadata
 
 __all__ = [
     "DamageWarning",
     "DamagedFileError",
+    "FallbackWarning",
     "FileError",
     "ForeignFileError",
     "Info",
@@ -48,9 +51,15 @@ __all__ = [
     "info",
     "open_array",
     "register",
+    "update_metadata",
 ]
 
-_HOMES = {"convert": "conversion", "create_array": "arrays", "open_array": "arrays"}
+_HOMES = {
+    "convert": "conversion",
+    "create_array": "arrays",
+    "open_array": "arrays",
+    "update_metadata": "editing",
+}
 
 
 def register() -> None:

@@ -45,5 +45,9 @@ class PluginWarning(UserWarning):
     """A plugin was left out, because it failed to load or claimed a name that is taken."""
 
 
+class FallbackWarning(UserWarning):
+    """An encoder failed on a tile, which was therefore stored uncompressed. No sample is lost."""
+
+
 class DamageWarning(UserWarning):
     """Part of a file was lost, and the caller had asked for the rest."""

@@ -143,6 +143,10 @@ class Codec:
     always have all four axes, a depth of 2 or more, and at most 2**24 pixels in all.
 
     If `overwrites` is false, `encode` gets its tile read-only, which spares a copy.
+
+    A `quick` codec takes well under a second for any tile, in both directions. Give a function of
+    the options if it depends on them. Others get a thread for a large tile, so that Ctrl-C need not
+    wait for it.
     """
 
     encode: Callable[..., bytes]
@@ -155,6 +159,7 @@ class Codec:
     least_version: Callable[..., int] | None = None
     deep: bool = False
     overwrites: bool = True
+    quick: bool | Callable[..., bool] = False
 
     def __post_init__(self) -> None:
         if not self.channels or not set(self.channels) <= {1, 2, 3, 4}:

@@ -16,14 +16,14 @@ LAYERS = {
         cli
         archiving conversion bench precompiling testing
         adapters
-        api arrays
+        api arrays editing
         images
         container
         samples
         failures registry plugin
         toolkit
         urls remote
-        errors extras files settings text threads thread_state _pyinstaller
+        errors extras files filesystem settings text threads thread_state _pyinstaller
     """,
     "lic_formats.container": """
         reading writing

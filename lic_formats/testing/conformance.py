@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -45,7 +46,8 @@ class FormatConformance:
 
     def _round_trip(self, image: NDArray[Any], **options: Any) -> bytes:
         before = image.tobytes()
-        data = lic_formats.encode(image, self.format, **{**self.options, **options})
+        with warnings.catch_warnings(action="error", category=lic_formats.FallbackWarning):
+            data = lic_formats.encode(image, self.format, **{**self.options, **options})
         decoded = lic_formats.decode(data)
         assert (decoded.shape, decoded.dtype) == (image.shape, image.dtype)
         assert decoded.tobytes() == before, f"wrong pixels for {image.shape} {image.dtype}"

@@ -186,6 +186,21 @@ def test_the_scan_believes_the_first_of_records_that_contradict():
     assert_identical(salvaged(data), pixels(A, A, bytes(12), B))
 
 
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [tile_record(2**27, group(1, 1))],
+        [frames_record(frame(0)), tile_record(2**27, group(1, 1))],
+        [frames_record(frame(2**27)), tile_record(0, group(1, 1))],
+        [frames_record(frame(0, 2**27)), tile_record(0, group(1, 1))],
+        [frames_record(frame(1), first=2**27), tile_record(0, group(1, 1))],
+    ],
+)
+def test_salvage_refuses_more_slices_than_the_bytes_can_stand_for(parts):
+    with pytest.raises(DamagedFileError, match=r"no whole tile|claim 134,217,72. slices"):
+        lic_formats.open_array(streamed(*parts), salvage=True)
+
+
 def test_verifying_decodes_a_shared_payload_once():
     data = encode(np.ones((50, 8, 8), "u1"), "ptec")
     with counting_tiles() as decoded:

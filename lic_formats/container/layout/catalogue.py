@@ -19,10 +19,12 @@ from lic_formats.container.layout.contents import (
     Group,
     StoredTile,
     TileEntry,
+    needs_version_2,
 )
 from lic_formats.container.layout.frame import Frame
 from lic_formats.container.layout.metadata import RAW_DEFLATE, StringTable, StringWriter, inflated
 from lic_formats.errors import DamagedFileError
+from lic_formats.samples.guard import has_exceptions
 from lic_formats.toolkit.fields import FieldReader, number
 
 #: The first byte of the envelope's header.
@@ -157,12 +159,15 @@ class Catalogue:
         self.frames = FrameList()
         self._codec = codec
         self._groups = bytearray()
+        self._has_exceptions = False
         self._payloads: dict[tuple[Any, ...], int] = {}
 
     def add(self, encoded: EncodedTile) -> int | None:
         """List the next tile. Returns the number of an earlier payload that serves for it."""
         if encoded.tile == 0:
             self._groups += write_group(encoded.group)
+        if not encoded.entry.is_raw and needs_version_2(encoded.group.depth, encoded.group.dtype):
+            self._has_exceptions |= has_exceptions(encoded.payload)
         digest = hashlib.sha256(encoded.payload).digest()
         key = digest, encoded.entry, *encoded.group.tile_kind(encoded.tile)
         shared = self._payloads.get(key)
@@ -170,13 +175,19 @@ class Catalogue:
         self._groups += write_entry(encoded.entry, shared)
         return shared
 
+    @property
+    def group_bytes(self) -> int:
+        return len(self._groups)
+
     def add_gap(self, length: int) -> None:
         """In a streamed file, say how many bytes lie between the new payload and the one before."""
         self._groups += number(length)
 
     def to_bytes(self, options: bytes, attachments: bytes) -> bytes:
         outline = packed(self.frames.to_bytes() + self._groups)
-        chunks = common_fields.write_file_chunks(self.strings, options, attachments)
+        chunks = common_fields.write_file_chunks(
+            self.strings, options, attachments, self._has_exceptions
+        )
         return self._codec + chunks + outline
 
 

@@ -23,7 +23,7 @@ from lic_formats.samples.guard import Native
 from lic_formats.toolkit.fields import FieldReader, number, sized
 
 # A chunk with a capital letter is needed for the right pixels; one with a small letter is not.
-_STRINGS, _PALETTE, _METADATA, _TAGS, _OPTIONS, _ATTACHMENTS = b"SPmtoa"
+_STRINGS, _EXCEPTIONS, _PALETTE, _METADATA, _TAGS, _OPTIONS, _ATTACHMENTS = b"SXPmtoa"
 _BIG_ENDIAN = 0x80
 _DEEP = 0x40
 _LONGEST_AXIS = 2**40
@@ -50,8 +50,12 @@ def _native(flags: int, may_be_deep: bool) -> Native:
     return Native(channels, bits, may_be_deep and bool(flags & _DEEP))
 
 
-def write_file_chunks(strings: StringWriter, options: bytes, attachments: bytes) -> bytes:
+def write_file_chunks(
+    strings: StringWriter, options: bytes, attachments: bytes, has_exceptions: bool = False
+) -> bytes:
     chunks = {_STRINGS: strings.to_bytes()} if strings else {}
+    if has_exceptions:
+        chunks[_EXCEPTIONS] = b""
     if options:
         chunks[_OPTIONS] = options
     if attachments:
@@ -61,7 +65,7 @@ def write_file_chunks(strings: StringWriter, options: bytes, attachments: bytes)
 
 def read_file_chunks(fields: FieldReader) -> tuple[StringTable, bytes, bytes]:
     """The strings, and the chunks of options and of attachments, which are empty if missing."""
-    chunks = _read_chunks(fields, known={_STRINGS, _OPTIONS, _ATTACHMENTS})
+    chunks = _read_chunks(fields, known={_STRINGS, _EXCEPTIONS, _OPTIONS, _ATTACHMENTS})
     strings = StringTable(chunks.get(_STRINGS))
     return strings, chunks.get(_OPTIONS, b""), chunks.get(_ATTACHMENTS, b"")
 

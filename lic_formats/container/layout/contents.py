@@ -25,6 +25,10 @@ CHECKSUMS = struct.Struct("<II")
 _FIRST = operator.attrgetter("first")
 
 
+def needs_version_2(depth: int, dtype: np.dtype[Any]) -> bool:
+    return depth > 1 or dtype.itemsize > 2
+
+
 class TileEntry(NamedTuple):
     length: int
     is_raw: bool

@@ -44,6 +44,10 @@ class StringWriter:
             self._strings.append(string)
         return number(self._numbers[string])
 
+    def most_bytes(self) -> int:
+        """A bound on what `to_bytes` gives."""
+        return 16 + sum(len(it) + len(it) // 1000 + 10 for it in self._strings)
+
     def to_bytes(self, first: int = 0) -> bytes:
         """The strings from number `first` on."""
         strings = self._strings[first:]

@@ -1,12 +1,15 @@
 """What a file holds, and whether it is whole. No tile is decoded here."""
 
 import operator
-from collections.abc import Mapping
+import zlib
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import IO, TYPE_CHECKING
 
-from lic_formats.container.layout.contents import Contents, Group
+from lic_formats.container.layout.contents import Contents, EncodedTile, Group
 from lic_formats.container.layout.envelope import read_envelope
+from lic_formats.container.layout.frame import Frame
 from lic_formats.container.layout.header_v1 import read_header
 from lic_formats.errors import DamagedFileError, ForeignFileError, LimitError, UsageError
 from lic_formats.files import ByteSource
@@ -97,6 +100,19 @@ class ContainerFile:
     def file_bytes(self) -> bytes:
         with within_memory():
             return self.source.read(0, self.length)
+
+    def encoded_tiles(self, frames: list[Frame], end: int | None = None) -> Iterator[EncodedTile]:
+        """The checked payloads of the slices before `end`, for a file with these frames."""
+        for group, tiles in zip(self.contents.groups, self.contents.tiles, strict=True):
+            if end is not None and group.end > end:
+                return
+            starting = slice(*(bisect_left(self.starts, it) for it in (group.first, group.end)))
+            for number, stored in enumerate(tiles):
+                payload = self.source.read(stored.offset, stored.entry.length) if stored else b""
+                if not stored or zlib.crc32(payload) != stored.entry.payload_crc:
+                    raise DamagedFileError(f"tile {number} of slice {group.first} is damaged")
+                brought = () if number else tuple(frames[starting])
+                yield EncodedTile(group, number, brought, stored.entry, payload)
 
     def frame_number(self, frame: object) -> int:
         """Check a caller's frame number, which counts from the end if negative."""

@@ -72,7 +72,8 @@ class TileDecoder:
     def __init__(
         self, source: ByteSource, contents: Contents, container_version: int, is_remote: bool
     ) -> None:
-        self._source, self._contents, self._version = source, contents, container_version
+        self._source, self._contents = source, contents
+        self._header = container_version, contents.options
         self._is_remote = is_remote
         self._caches: dict[int, TileCache] = {}
 
@@ -131,7 +132,7 @@ class TileDecoder:
         shape = 1, like.height, like.width, like.channels or 1
         try:
             payload = self._source.read(offset, entry.length)
-            return decode_payload(payload, entry, shape, group.dtype, codec, self._version)
+            return decode_payload(payload, entry, shape, group.dtype, codec, *self._header)
         except (DamagedFileError, PluginError) as error:
             return error
 
@@ -145,4 +146,4 @@ class TileDecoder:
         if request.stored is None or payload is None:
             raise DamagedFileError("it is not in the file")
         shape, dtype = request.group.tile_shape(request.box), request.group.dtype
-        return decode_payload(payload, request.stored.entry, shape, dtype, codec, self._version)
+        return decode_payload(payload, request.stored.entry, shape, dtype, codec, *self._header)

@@ -9,7 +9,7 @@ from typing import Any
 
 from lic_formats.container.layout import records
 from lic_formats.container.layout.catalogue import MAX_FILE_SLICES, read_frames, runs, unpacked
-from lic_formats.container.layout.contents import Contents, Group, StoredTile
+from lic_formats.container.layout.contents import MAX_GROUP_SLICES, Contents, Group, StoredTile
 from lic_formats.container.layout.frame import Frame, Grid
 from lic_formats.container.layout.metadata import StringTable
 from lic_formats.errors import DamagedFileError
@@ -18,6 +18,8 @@ from lic_formats.samples.guard import Native
 
 # Groups may claim so many more tiles than the file has bytes. A cut file lacks most of its last.
 _SPARE_TILES = 1 << 16
+# No tile's record is shorter.
+_LEAST_RECORD_BYTES = 32
 
 
 def scan(source: ByteSource, fault: str) -> Contents | None:
@@ -37,17 +39,26 @@ def scan(source: ByteSource, fault: str) -> Contents | None:
             elif record.kind == records.TILE:
                 tile = records.read_tile(record.body)
                 position += tile.payload_length
-                if position <= source.length:
+                if position <= source.length and tile.group.first <= _most_slices(record.start):
                     found.add_tile(tile, record.end)
     if found.codec is None or not found.groups:
         return None
     groups = sorted(found.groups.values(), key=lambda it: it.first)
     frames = _all_frames(found.described(), groups)
+    if (slices := sum(it.slices for it in frames)) > _most_slices(source.length):
+        raise DamagedFileError(
+            f"the file is cut or damaged: {source.length:,} bytes claim {slices:,} slices"
+        )
     covering = list(_covering(frames, groups))
     hole: list[StoredTile | None] = [None]
     tiles = [found.tiles[it.first] if is_found else hole for it, is_found in covering]
     groups = [it for it, _ in covering]
     return Contents(*found.codec, frames, groups, tiles, source.length, fault=fault)
+
+
+def _most_slices(length: int) -> int:
+    """How many slices the records in so many bytes can stand for."""
+    return length // _LEAST_RECORD_BYTES * MAX_GROUP_SLICES
 
 
 class _FoundRecords:

@@ -11,12 +11,12 @@ from typing import IO, TYPE_CHECKING
 
 from lic_formats.container.layout.attachments import AttachmentEntry, write_attachments
 from lic_formats.container.layout.common_fields import write_codec
-from lic_formats.container.layout.contents import EncodedTile, TileEntry
+from lic_formats.container.layout.contents import EncodedTile, TileEntry, needs_version_2
 from lic_formats.container.layout.envelope import write_envelope
 from lic_formats.container.layout.header_v1 import write_header
 from lic_formats.container.layout.saved_options import write_options
-from lic_formats.container.payload import needs_version_2
-from lic_formats.files import Output, reported_as
+from lic_formats.container.writing.output import Output
+from lic_formats.files import reported_as
 from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
 
@@ -51,6 +51,11 @@ class Muxer:
         self._spool: IO[bytes] | None = None
         self._spooled = 0
         self._attachments: dict[str, bytes] = {}
+
+    def expect(self, flat: GuardedCodec) -> None:
+        """Tiles will come that were coded with these settings."""
+        if self.flat_codec is None or flat.version > self.flat_codec.version:
+            self.flat_codec = flat
 
     def add(self, encoded: EncodedTile) -> None:
         if self._streamed:
@@ -92,6 +97,11 @@ class Muxer:
             self._streamed.attach(name, chain([bytes(held)], rest))
         else:
             self._attachments[name] = bytes(held)
+
+    @property
+    def written(self) -> int:
+        """How many bytes have gone to the output."""
+        return self._streamed.position if self._streamed else 0
 
     def streamed(self) -> "StreamedMuxer":
         """Settle on the streamed form. `start_streaming` must follow."""

@@ -28,6 +28,7 @@ from lic_formats.toolkit.fields import number, sized
 SAFE_DISTANCE = 4096
 
 _BYTES_PER_RECORD = 48
+_OTHER_INDEX_BYTES = 512
 
 
 def compact_file(
@@ -67,7 +68,7 @@ class StreamedMuxer:
         self.may_lack_index = False
         self._catalogue = Catalogue(codec)
         envelope = write_envelope(format_name, STREAMED, 2)
-        self._first_record = self._position = self._payloads_end = len(envelope)
+        self._first_record = self.position = self._payloads_end = len(envelope)
         #: Where the last record ends that announces new slices.
         self._announced_end = 0
         self._offsets: list[int] = []
@@ -76,6 +77,9 @@ class StreamedMuxer:
         self._repeats: deque[tuple[int, bytes]] = deque()
         self._growing: Frame | None = None
         self._slices = 0
+        #: So many of the first slices have all their tiles written.
+        self.whole_slices = 0
+        self._described_bytes = 0
         self._attachments: list[AttachmentEntry] = []
         write([envelope])
 
@@ -93,11 +97,17 @@ class StreamedMuxer:
     def attach(self, name: str, chunks: Iterable[bytes]) -> None:
         while self._delayed:
             self._write_oldest_tile()
-        offset, length, crc = self._position, 0, 0
+        offset, length, crc = self.position, 0, 0
         for piece in _pieces(chunks):
             self._put(records.ATTACHMENT, piece)
             length, crc = length + len(piece), zlib.crc32(piece, crc)
         self._attachments.append(AttachmentEntry(name, length, crc, offset))
+
+    def most_bytes(self) -> int:
+        """A bound on the file's length, if it ends after the tiles that are written."""
+        index = 2 * self._described_bytes + self._catalogue.group_bytes + _OTHER_INDEX_BYTES
+        repeats = sum(records.FRAMING + len(body) for _, body in list(self._repeats))
+        return self.position + repeats + SAFE_DISTANCE + index
 
     def ending(self, options: bytes) -> list[bytes]:
         """Write the delayed tiles, and return what would end the file. More tiles may follow."""
@@ -108,10 +118,10 @@ class StreamedMuxer:
             grown = replace(self._growing, stack=(self._slices // math.prod(inner), *inner))
             self._catalogue.frames = FrameList([describe(grown, self._catalogue.strings)])
         padding = b""
-        if (missing := self._announced_end + SAFE_DISTANCE - self._position) > 0:
+        if (missing := self._announced_end + SAFE_DISTANCE - self.position) > 0:
             filling = b"\xff" * max(missing - records.FRAMING, 0)
-            padding = records.write_record(self._position, records.PADDING, filling)
-        start = self._position + len(padding)
+            padding = records.write_record(self.position, records.PADDING, filling)
+        start = self.position + len(padding)
         attachments = write_attachments(self._attachments, has_offsets=True)
         catalogue = self._catalogue.to_bytes(options, attachments)
         index = self._name + number(self._first_record) + catalogue
@@ -126,9 +136,10 @@ class StreamedMuxer:
         new_strings = strings.to_bytes(known) if len(strings) > known else b""
         outline = packed(FrameList(described).to_bytes(), free_bytes=0)
         body = number(first_slice) + number(known) + sized(new_strings) + outline
+        self._described_bytes += len(new_strings) + sum(len(it) + 2 for it in described)
         self._announced_end = self._put(records.FRAMES, body)
         if self.may_lack_index:
-            self._repeats.append((self._position + SAFE_DISTANCE, body))
+            self._repeats.append((self.position + SAFE_DISTANCE, body))
 
     def _write_oldest_tile(self) -> None:
         encoded = self._delayed.popleft()
@@ -145,18 +156,21 @@ class StreamedMuxer:
         if shared is None:
             self._catalogue.add_gap(offset - self._payloads_end)
             self._offsets.append(offset)
-            self._payloads_end = self._position
+            self._payloads_end = self.position
         if self._growing and tile == 0:
             self._announced_end, self._slices = offset, group.end
-        while self._repeats and self._repeats[0][0] <= self._position:
-            self._put(records.FRAMES, self._repeats.popleft()[1])
+        while self._repeats and self._repeats[0][0] <= self.position:
+            self._put(records.FRAMES, self._repeats[0][1])
+            self._repeats.popleft()
+        if tile == group.grid.tiles - 1:
+            self.whole_slices = group.end
 
     def _put(self, kind: int, body: bytes, payload: bytes = b"") -> int:
         """Write a record and its payload. Returns where the one ends and the other starts."""
-        record = records.write_record(self._position, kind, body)
+        record = records.write_record(self.position, kind, body)
         self._write([record, payload] if payload else [record])
-        self._position += len(record) + len(payload)
-        return self._position - len(payload)
+        self.position += len(record) + len(payload)
+        return self.position - len(payload)
 
 
 def _pieces(chunks: Iterable[bytes]) -> Iterator[bytes]:

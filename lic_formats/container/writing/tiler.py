@@ -46,10 +46,10 @@ class TileJob(NamedTuple):
 class Tiler:
     """Gives each tile to `emit`, with its (depth, height, width, channels), in the file's order."""
 
-    def __init__(self, emit: Callable[[TileJob, NDArray[Any]], object]) -> None:
+    def __init__(self, emit: Callable[[TileJob, NDArray[Any]], object], first_slice: int) -> None:
         self._emit = emit
         #: How many slices are in groups already.
-        self._grouped = 0
+        self._grouped = first_slice
         self._frames: list[Frame] = []
         # The run of slices that may share groups.
         self._run: tuple[Frame, WriteOptions, Grouping] | None = None
@@ -83,7 +83,7 @@ class Tiler:
         if self._run is None:
             frame = replace(picture.frame, stack=(0, *picture.frame.stack))
             self._start_run(frame, frame.stack, options)
-            self._frames.append(frame)
+            self._frames += [] if self._grouped else [frame]
         self._add_slices(picture, last=False)
 
     def limit_depth(self, max_depth: int) -> None:
@@ -93,7 +93,7 @@ class Tiler:
             self._start_run(self._run[0], self._axes, self._run[1])
 
     def flush(self, last: bool) -> None:
-        """End the run. If this is interrupted, another call goes on where it stopped."""
+        """End the run. If this fails, another call goes on where it stopped."""
         if self._order:
             self._end_group(ends_run=True, last=last)
         self._emit_queued()
