@@ -18,7 +18,7 @@ from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import FORMAT_TAGS
 from lic_formats.conversion.families.interface import Family, ReadState
 from lic_formats.conversion.families.provenance import with_provenance
-from lic_formats.conversion.families.tiff import interpretation
+from lic_formats.conversion.families.tiff import interpretation, segments
 from lic_formats.conversion.families.tiff.interpretation import (
     compare,
     details,
@@ -241,7 +241,7 @@ def _samples(
         entries = _replaced(entries, {Tag.FillOrder: [1]})
     _prepare(stored)
     try:
-        planes = stored.asarray(squeeze=False, maxworkers=1)
+        planes = segments.decoded(stored)
     except ValueError:
         if stored.compression not in _FAX_COMPRESSIONS:  # An older tifffile has no such decoder.
             raise

@@ -15,6 +15,7 @@ from lic_formats.conversion.depths import packed
 from lic_formats.conversion.families.interface import Pages, Target
 from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.tiff import interpretation
+from lic_formats.conversion.families.tiff.segments import in_packing_order
 from lic_formats.conversion.ifd import LONG, LONG8, SHORT, Entry, Layout, find
 from lic_formats.conversion.pages import Page, slices
 
@@ -132,7 +133,7 @@ def _encoded(segment: NDArray[Any], entries: list[Entry], order: str) -> bytes:
         import imagecodecs
 
         return bytes(imagecodecs.float24_encode(np.ascontiguousarray(rows), byteorder=order))
-    return packed(rows, bits).tobytes()
+    return in_packing_order(packed(rows, bits), bits, order).tobytes()
 
 
 def _write_directories(
