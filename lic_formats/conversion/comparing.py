@@ -56,7 +56,7 @@ def differences(source: Pages, result: Pages, is_array: bool = False) -> Diagnos
 
     A result that `is_array` is not expected to say what its samples mean.
     """
-    diagnostics, missing = Diagnostics(), dict[str, bool]()
+    diagnostics, missing = Diagnostics(), dict[str, bool]()  # for each name, whether it is text
     had = has = changed = 0
     stacks: tuple[set[Any], set[Any]] = set(), set()
     for one, other in zip_longest(*map(_collecting_stacks, (source, result), stacks)):
@@ -67,7 +67,8 @@ def differences(source: Pages, result: Pages, is_array: bool = False) -> Diagnos
                 if changed == 1:
                     first_loss, first_number = loss, had - 1
             _compare_interpretation(one, other, diagnostics, is_array)
-            missing |= dict.fromkeys(_missing_metadata(one, other, is_array), True)
+            for name in _missing_metadata(one, other, is_array):
+                missing[name] = isinstance(one.frame.metadata.get(name), str)
     if had != has:
         diagnostics.lose(f"{had} frame(s) become {has}")
     elif stacks[0] - stacks[1] and not is_array:
@@ -75,7 +76,7 @@ def differences(source: Pages, result: Pages, is_array: bool = False) -> Diagnos
     if changed:
         where = f"in frame {first_number}, the first of {changed} that change, " if had > 1 else ""
         diagnostics.lose(where + first_loss.text, first_loss.severity)
-    if names := [it for it in missing if had > 1 or it not in _ANIMATION_METADATA]:
+    if names := [it for it in missing if had > 1 or it not in _ANIMATION_METADATA or missing[it]]:
         diagnostics.note(f"metadata not kept: {', '.join(names)}")
     return diagnostics
 
@@ -105,7 +106,6 @@ def _pixel_loss(
 ) -> _Loss | None:
     loss = _colour_loss(source, result, is_array)
     if loss and loss.severity == Severity.INVISIBLE and not source_family(source).has_hidden_colour:
-        diagnostics.note("pixels change their hidden colour, under full transparency")
         loss = None
     is_turned = _orientation(source) != _orientation(result) == 1  # A family may read it upright.
     if is_turned and not loss and _colour_loss(source.upright(), result, is_array):
@@ -186,7 +186,7 @@ def _missing_metadata(source: Page, result: Page, is_array: bool) -> list[str]:
     missing = [
         str(key)
         for key, value in source.frame.metadata.items()
-        if key not in _OTHERWISE_COMPARED | of_samples
+        if (key not in _OTHERWISE_COMPARED | of_samples or _is_misnamed_text(key, value))
         and not _is_blank(key, value)
         and not _same_entry(value, has.get(key))
         and not (
@@ -196,11 +196,15 @@ def _missing_metadata(source: Page, result: Page, is_array: bool) -> list[str]:
         )
     ]
     had_loop, has_loop = (source_family(it).loop_count(it) for it in (source, result))
-    if had_loop not in (None, has_loop):
+    if isinstance(had_loop, int) and had_loop != has_loop:
         missing.append("loop")
     details = source_family(source).details
     had, has = (details(it) | exif.details(it.frame) for it in (source, result))
     return missing + [name for name, it in had.items() if repr(it) != repr(has.get(name))]
+
+
+def _is_misnamed_text(key: object, value: object) -> bool:
+    return key == "loop" and isinstance(value, str)
 
 
 def _is_blank(key: object, value: object) -> bool:

@@ -18,6 +18,7 @@ from lic_formats.errors import FileError
 
 _FILE_HEADER, _INFO_HEADER, _V5_HEADER = 14, 40, 124
 _RAW, _MASKED = 0, 3
+_END_OF_LINE, _END_OF_BITMAP = b"\0\0", b"\0\1"
 _EMBEDDED, _LINKED, _SRGB = b"DEBM", b"KNIL", b"BGRs"
 #: Where the masks, the colour space and the profile's place are in the header.
 _MASKS_AT, _SPACE_AT, _PROFILE_AT = 40, 56, 112
@@ -31,12 +32,15 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     length = int.from_bytes(body[:4], "little")
     if length < _INFO_HEADER:
         state.diagnostics.note("its OS/2 header and depth are not kept")
+        end = pixel_offset(image) + _row_bytes(image.width, body[10]) * image.height
+        state.diagnostics.lose_trailer(data[end:])
         yield Page.from_image(image)
         return
     bits, compression = struct.unpack_from("<HI", body, 14)
     header = body[: max(length, _MASKS_AT + 12 * (compression == _MASKED))]
     metadata = {key: it for key, it in image.info.items() if key == "dpi"}
     space = header[_SPACE_AT : _SPACE_AT + 4] if length == _V5_HEADER else b""
+    start = size = 0
     if space in (_EMBEDDED, _LINKED):
         start, size = struct.unpack_from("<2I", header, _PROFILE_AT)
         if space == _EMBEDDED and 0 < size <= len(body) - start:
@@ -45,11 +49,9 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
             state.diagnostics.note("the colour profile that it points at is not kept")
             header = header[:_SPACE_AT] + _SRGB + header[_SPACE_AT + 4 :]
     palette = _palette(image)
-    if compression in (_RAW, _MASKED):
-        pixels, rest = _pixels(image, data, header)
-        state.diagnostics.lose_trailer(b"" if space in (_EMBEDDED, _LINKED) else rest)
-    else:  # Runs of indices
-        pixels = Page.from_image(image).pixels
+    pixels, end = (_pixels if compression in (_RAW, _MASKED) else _runs)(image, data, header)
+    start += len(data) - len(body)  # of the profile, which may follow the pixels
+    state.diagnostics.lose_trailer(data[end:start] + data[max(end, start + size) :])
     mode, filling = image.mode, None
     if mode == "RGB" and bits == 32:  # The fourth byte is said to be unused.
         if (pixels[..., 3] == pixels[0, 0, 3]).all():
@@ -72,16 +74,16 @@ def _palette(image: Any) -> Palette | None:
     return Palette("RGB", entries[:256, 2::-1].tobytes())
 
 
-def _pixels(image: Any, data: bytes, header: bytes) -> tuple[NDArray[np.uint8], bytes]:
-    """The indices or the channels of an uncompressed file, and what follows them."""
+def _pixels(image: Any, data: bytes, header: bytes) -> tuple[NDArray[np.uint8], int]:
+    """The indices or the channels of an uncompressed file, and where they end."""
     height, bits = struct.unpack_from("<i2xH", header, 8)
-    start, size = pixel_offset(image), (image.width * bits + 31) // 32 * 4 * image.height
+    start, size = pixel_offset(image), _row_bytes(image.width, bits) * image.height
     if start + size > len(data) + 3:  # Some writers do not pad the last row.
         raise FileError("the file is truncated")
     rows = np.frombuffer(data + bytes(3), np.uint8, size, start).reshape(image.height, -1)
     rows = rows if height < 0 else rows[::-1]
     if bits <= 8:
-        return unpacked(rows, bits, image.width)[..., np.newaxis], data[start + size :]
+        return unpacked(rows, bits, image.width)[..., np.newaxis], start + size
     octets = np.zeros((image.height, image.width, 4), np.uint8)
     octets[..., : bits // 8] = rows[:, : image.width * bits // 8].reshape(*octets.shape[:2], -1)
     words = octets.view("<u4")
@@ -91,7 +93,44 @@ def _pixels(image: Any, data: bytes, header: bytes) -> tuple[NDArray[np.uint8], 
         ((words & mask) // _lowest_bit(mask) * 255 // (mask // _lowest_bit(mask))).astype(np.uint8)
         for mask in _masks(header)
     ]
-    return np.concatenate(planes, axis=-1), data[start + size :]
+    return np.concatenate(planes, axis=-1), start + size
+
+
+def _runs(image: Any, data: bytes, header: bytes) -> tuple[NDArray[np.uint8], int]:
+    """The indices of an RLE file, and where they end. Pixels that it skips are 0."""
+    height, bits = struct.unpack_from("<i2xH", header, 8)
+    if bits not in (4, 8):
+        raise FileError(f"runs of {bits}-bit pixels cannot be read")
+    rows = np.zeros((image.height, image.width, 1), np.uint8)
+    at, y, x = pixel_offset(image), 0, 0
+    while data[at : at + 2] != _END_OF_BITMAP:
+        if y >= image.height and data[at : at + 2] != _END_OF_LINE:
+            break
+        if at + 2 > len(data):
+            if (y + 1, x) >= (image.height, image.width):
+                break
+            raise FileError("the file is truncated")
+        count, code, at = data[at], data[at + 1], at + 2
+        if not count and code == 0:
+            y, x = y + 1, 0
+        elif not count and code == 2:
+            y, x, at = y + data[at + 1], x + data[at], at + 2
+        else:
+            octets = bytes([code]) * count
+            if not count:  # So many pixels follow, filled up to a whole word.
+                count, size = code, (code * bits + 15) // 16 * 2
+                octets, at = data[at : at + size], at + size
+            indices = np.frombuffer(octets, np.uint8)
+            indices = indices if bits == 8 else unpacked(indices[np.newaxis], bits, count)[0]
+            part = rows[y, x : x + count, 0]
+            part[:], x = indices[: len(part)], x + count
+    else:
+        at += len(_END_OF_BITMAP)
+    return rows if height < 0 else rows[::-1], at
+
+
+def _row_bytes(width: int, bits: int) -> int:
+    return (width * bits + 31) // 32 * 4
 
 
 def _lowest_bit(mask: int) -> int:
@@ -142,7 +181,8 @@ def write(pages: Pages, target: Target) -> None:
         rows = words[..., np.newaxis].view(np.uint8)[..., : bits // 8].reshape(frame.height, -1)
     rows = np.pad(rows[::-1], [(0, 0), (0, -rows.shape[1] % 4)])
     table = np.pad(colours[:, 2::-1], [(0, 0), (0, 1)]).tobytes()
-    dots = [round(it * _INCHES_PER_METRE) for it in frame.metadata.get("dpi", (0, 0))]
+    dpi = frame.metadata.get("dpi")
+    dots = [round(it * _INCHES_PER_METRE) for it in (dpi if isinstance(dpi, tuple) else (0, 0))]
     compression = _MASKED if header[16] == _MASKED else _RAW
     struct.pack_into("<2i", header, 4, frame.width, frame.height)
     struct.pack_into("<5I", header, 16, compression, rows.size, *dots, len(colours))

@@ -4,10 +4,13 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
+from PIL import ImageFile
+
 from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.families import pillow
 from lic_formats.conversion.families.interface import Family, ReadState
 from lic_formats.conversion.pages import Page
+from lic_formats.errors import FileError
 
 _START, _END, _APPLICATIONS = b"\xff\xd8\xff", 0xD9, range(0xE0, 0xF0)
 #: A marker that is no stuffed byte, restart or filling.
@@ -54,6 +57,8 @@ def _inspect(data: bytes, at: int, diagnostics: Diagnostics) -> int:
             diagnostics.note(f"its segment APP{code - 0xE0} {name!r} is not kept")
     if comments > 1:
         diagnostics.note("only the last of its comments is kept")
+    if not marker and ImageFile.LOAD_TRUNCATED_IMAGES:  # Pillow would make up the rest.
+        raise FileError("the file is truncated")
     return marker.end() if marker else len(data)
 
 

@@ -16,7 +16,7 @@ from lic_formats.settings import check_decoded_size
 _CODESTREAM = b"\xff\x4f\xff\x51"
 _SIGNATURES = (_CODESTREAM, b"\0\0\0\x0cjP  \r\n\x87\n")
 
-_COMMENT, _FIRST_TILE = b"\xff\x64", b"\xff\x90"
+_COMMENT, _FIRST_TILE, _END = b"\xff\x64", b"\xff\x90", b"\xff\xd9"
 _SPACES = {12: CMYK, 16: None, 17: None, 18: YCBCR}
 _COMPONENTS_AT = 42
 
@@ -29,6 +29,9 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     first, *others = [body for kind, body in outer if kind == b"jp2c"] or [data]
     if others:
         diagnostics.lose("only the first of its codestreams is read")
+    diagnostics.lose_trailer(
+        first[_codestream_end(first) :] + (boxes.trailer(data) if outer else b"")
+    )
     right, bottom, left, top, count = struct.unpack_from(">4I16xH", first, 8)
     # For each component: its bits less one, 128 more if it is signed, and its two steps.
     kinds = set(struct.iter_unpack("3B", first[_COMPONENTS_AT : _COMPONENTS_AT + 3 * count]))
@@ -55,9 +58,16 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     note_if_dark(page, diagnostics)
     if left or top:
         diagnostics.note("its offset on the reference grid is not kept")
-    around = [(kind, b"" if kind == b"jp2c" else body) for kind, body in outer if not others]
+    around = [_outline(*it, metadata.get("icc_profile")) for it in outer if not others]
     depth = {"bits": bits, "adapted": f"stretched from {bits} bits to 8"} if is_stretched else {}
     yield with_provenance(page, "JPEG2000", boxes=around or None, **depth)
+
+
+def _outline(kind: bytes, body: bytes, profile: bytes | None) -> tuple[bytes, Any]:
+    """A box without what the page holds. Of the header, the parts around the profile remain."""
+    if kind == b"jp2h" and profile:
+        return kind, body.split(profile, 1)
+    return kind, b"" if kind == b"jp2c" else body
 
 
 def _unsupported_feature(header: dict[bytes, bytes], kinds: set[tuple[int, ...]]) -> str | None:
@@ -99,6 +109,17 @@ def _main_header(codestream: bytes) -> Iterator[bytes]:
         at = end
 
 
+def _codestream_end(codestream: bytes) -> int:
+    """The last part of a tile may leave out its length. Coded data cannot look like the end."""
+    at = 2 + sum(map(len, _main_header(codestream)))
+    while codestream.startswith(_FIRST_TILE, at) and (
+        length := int.from_bytes(codestream[at + 6 : at + 10])
+    ):
+        at += length
+    end = codestream.find(_END, at)
+    return len(codestream) if end < 0 else end + len(_END)
+
+
 def write(pages: Pages, target: Target) -> None:
     import imagecodecs
 
@@ -125,7 +146,11 @@ def write(pages: Pages, target: Target) -> None:
     outer = list(boxes.split(bytes(own)))
     codestream = _commented(dict(outer)[b"jp2c"], metadata.get("comment"))
     kept = provenance.get("boxes", outer)
-    around = [(kind, codestream if kind == b"jp2c" else it) for kind, it in kept]
+    whole = [
+        (kind, metadata["icc_profile"].join(it) if isinstance(it, list) else it)
+        for kind, it in kept
+    ]
+    around = [(kind, codestream if kind == b"jp2c" else it) for kind, it in whole]
     target.stream.write(codestream if is_bare else boxes.joined(around))
 
 

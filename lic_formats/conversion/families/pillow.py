@@ -1,15 +1,17 @@
 """Formats that Pillow reads and writes for us, and what it is known to leave out of each."""
 
+import io
 import struct
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
-from PIL import Image
+from PIL import Image, ImageFile
 
 from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import EXIF_PREFIX
+from lic_formats.conversion.families.ends import ENDS, TGA_FOOTER
 from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
-from lic_formats.conversion.families.looping import loop_of
+from lic_formats.conversion.families.looping import duration_of, loop_of
 from lic_formats.conversion.internals import open_image
 from lic_formats.conversion.pages import Page, slices
 from lic_formats.errors import ForeignFileError
@@ -27,6 +29,7 @@ _BEST_QUALITY: dict[str, dict[str, Any]] = {
 }
 _KEYWORDS = ("icc_profile", "xmp", "dpi", "comment", "transparency")
 _FORMAT_KEYWORDS = ("id_section", "hotspot", "colorspace")
+_TEXTS = ("xmp", "comment", "colorspace")
 _WEBP_CHUNKS = frozenset(b"VP8 ,VP8L,VP8X,ALPH,ANIM,ANMF,ICCP,EXIF,XMP ".split(b","))
 
 
@@ -41,6 +44,14 @@ def opened(stream: IO[bytes], state: ReadState) -> tuple[Image.Image, bytes]:
     stream.seek(0)
     data = stream.read()
     stream.seek(position)
+    if state.format in ENDS and (end := ENDS[state.format](image, data)) < len(data):
+        state.diagnostics.lose_trailer(data[end:])
+        if state.format == "PCX":  # Pillow takes the end of the file for the palette.
+            image = open_image(io.BytesIO(data[:end]), ("PCX",))
+    if ImageFile.LOAD_TRUNCATED_IMAGES:
+        state.diagnostics.note(
+            "this program has set Pillow's LOAD_TRUNCATED_IMAGES, which may hide damage in it"
+        )
     return image, data
 
 
@@ -74,6 +85,7 @@ def write(pages: Pages, target: Target, **given: Any) -> None:
     first = next(remaining)
     metadata = first.frame.metadata
     keywords = {key: metadata[key] for key in _KEYWORDS + _FORMAT_KEYWORDS if key in metadata}
+    keywords = {key: it for key, it in keywords.items() if key in _TEXTS or not isinstance(it, str)}
     if exif := metadata.get("exif") or first.frame.tags:
         keywords["exif"] = EXIF_PREFIX + exif.removeprefix(EXIF_PREFIX)
     if loop_of(first) is not None:
@@ -84,16 +96,14 @@ def write(pages: Pages, target: Target, **given: Any) -> None:
         keywords["background"] = metadata["background"]
     if target.format in Image.SAVE_ALL and (others := list(remaining)):
         keywords["save_all"], keywords["append_images"] = True, [it.image() for it in others]
-        keywords["duration"] = [it.frame.metadata.get("duration", 0) for it in [first, *others]]
+        keywords["duration"] = [duration_of(it) or 0 for it in [first, *others]]
     keywords |= _BEST_QUALITY.get(target.format, {}) | given
     chosen = {key: value for key, value in keywords.items() if value is not None}
     first.image().save(target.stream, target.format, **chosen)
 
 
 def _size(image: Image.Image) -> int:
-    """The frames of a palette animation come as colours."""
-    is_animation = image.mode == "P" and image.format == "GIF"
-    return image.width * image.height * (3 if is_animation else len(image.getbands()))
+    return image.width * image.height * len(image.getbands())
 
 
 def _webp(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
@@ -103,7 +113,6 @@ def _webp(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
         if kind not in _WEBP_CHUNKS:
             diagnostics.note(f"its chunk {kind.decode('latin-1')} is not kept")
         start += 8 + length + length % 2
-    diagnostics.lose_trailer(data[end:])
 
 
 def _tga(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
@@ -112,7 +121,7 @@ def _tga(image: Any, data: bytes, diagnostics: Diagnostics) -> None:
         diagnostics.lose("its 5-bit samples are stretched to 8 bits")
     if data[16] == 32 and not data[17] & 15:
         diagnostics.note("its fourth channel is taken for alpha, which the file does not say")
-    if data.endswith(b"TRUEVISION-XFILE.\0") and any(data[-26:-18]):
+    if (footer := data.rfind(TGA_FOOTER)) > 0 and any(data[footer - 8 : footer]):
         diagnostics.note(
             "its extension and developer areas (author, gamma, kind of alpha) are not kept"
         )

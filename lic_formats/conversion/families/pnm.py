@@ -21,6 +21,7 @@ _HEADER = re.compile(
     rb"\s*P(?:([14])" + _FIELD * 2 + rb"|([2356fF])" + _FIELD * 3 + rb")(?:#[^\r\n]*)?\s"
 )
 _COMMENT = re.compile(rb"#([^\r\n]*)")
+_LAST_COMMENTS = re.compile(rb"(?:\s*#[^\r\n]*)*")
 _SAMPLE = re.compile(rb"#[^\r\n]*|(\d+)")
 _BIT = re.compile(rb"#[^\r\n]*|([01])")
 
@@ -33,7 +34,7 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
         note_if_dark(page, state.diagnostics)
     if not pages:
         raise FileError("its header is damaged")
-    state.diagnostics.lose_trailer(_COMMENT.sub(b"", data[end:]))
+    state.diagnostics.lose_trailer(data[end:])
     state.expect(len(pages), sum(it.pixels.nbytes for it in pages))
     return iter(pages)
 
@@ -59,6 +60,9 @@ def _image(data: bytes, header: re.Match[bytes]) -> tuple[Page, int]:
         samples, end = _binary(data, header.end(), shape, ">u2" if maxval > 255 else "u1")
     else:
         samples, end = _plain(data, header.end(), shape, _BIT if kind == b"1" else _SAMPLE)
+        end = _LAST_COMMENTS.match(data, end).end()  # type: ignore[union-attr]
+        if comments := _COMMENT.findall(data, header.start(), end):
+            metadata["comment"] = b"\n".join(comments)
     if samples.max() > maxval:
         raise FileError(f"it has samples above its stated maximum of {maxval}")
     if kind in b"14":

@@ -8,7 +8,6 @@ from lic_formats.container.layout.signature import is_ours
 from lic_formats.conversion.families import (
     avif,
     bmp,
-    gif,
     jpeg,
     jpeg2000,
     native,
@@ -18,6 +17,7 @@ from lic_formats.conversion.families import (
     sgi,
     sources,
 )
+from lic_formats.conversion.families.gif import reading as gif_reading
 from lic_formats.conversion.families.interface import Family
 from lic_formats.conversion.families.png import reading as png_reading
 from lic_formats.conversion.families.provenance import provenance_of
@@ -32,7 +32,7 @@ _FAMILIES = {
     "AVIF": avif.FAMILY,
     "BMP": bmp.FAMILY,
     "DIB": bmp.FAMILY,
-    "GIF": gif.FAMILY,
+    "GIF": gif_reading.FAMILY,
     "JPEG": jpeg.FAMILY,
     "JPEG2000": jpeg2000.FAMILY,
     "MPO": jpeg.FAMILY,

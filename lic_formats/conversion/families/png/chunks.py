@@ -1,6 +1,8 @@
 """A PNG's chunks, the samples in them, and the chunks that say what metadata says."""
 
+import contextlib
 import io
+import re
 import struct
 import zlib
 from collections.abc import Iterable
@@ -30,6 +32,17 @@ _ADAM7 = (
     *((0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4)),
     *((2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1)),
 )
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_NO_TEXTS = frozenset(
+    {PROVENANCE, "bbox", "default_image", "icc_profile", "interlace", "transparency"}
+)
+#: What stands before the zlib stream of a chunk. It starts with a name.
+_PACKED_HEADS = {
+    b"iCCP": re.compile(rb"([^\0]*)\0\0"),
+    b"zTXt": re.compile(rb"([^\0]*)\0\0"),
+    b"iTXt": re.compile(rb"([^\0]*)\0\x01\0[^\0]*\0[^\0]*\0"),
+}
+_ZLIB_LEVELS = 6, 9, 1, 0, 2, 3, 4, 5, 7, 8
 _FIXED_POINT = 100_000
 _METRES_PER_INCH = 0.0254
 
@@ -136,14 +149,20 @@ def _pillow_info(header: Header, chunks: list[Chunk]) -> dict[Any, Any] | None:
         return None
 
 
+def is_misnamed(chunk: Chunk) -> bool:
+    """Whether it is text under a name that would change how the picture is read."""
+    kind, body = chunk
+    return kind in _TEXT_CHUNKS and body[:80].partition(b"\0")[0].decode("latin-1") in _NO_TEXTS
+
+
 def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:
     """What Pillow puts in `info`. A chunk that is too long or odd for it is only carried."""
+    chunks = [it for it in chunks if not is_misnamed(it)]
     if (metadata := _pillow_info(header, chunks)) is None:
         taken = [
             it for it in chunks if it == IMAGE or _pillow_info(header, [it, IMAGE]) is not None
         ]
         metadata = _pillow_info(header, taken) or {}
-    metadata.pop(PROVENANCE, None)
     bodies = dict(chunks)
     if header.colour_type == GREY and header.depth < 8 and b"tRNS" in bodies:
         top = 2**header.depth - 1
@@ -151,6 +170,37 @@ def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:
     if bodies.get(b"cICP", b"\1\15")[:2] != b"\1\15":  # other than sRGB
         metadata["cicp"] = tuple(bodies[b"cICP"][:2])
     return metadata
+
+
+def outline(chunk: Chunk, metadata: dict[Any, Any]) -> tuple[bytes, Any]:
+    """A chunk whose packed content the metadata holds, as what precedes that, its key and a level.
+
+    The level is the one at which zlib gives the same bytes, if there is one. Other chunks stay.
+    """
+    kind, body = chunk
+    if not (head := _PACKED_HEADS[kind].match(body) if kind in _PACKED_HEADS else None):
+        return chunk
+    key = "icc_profile" if kind == b"iCCP" else head[1].decode("latin-1")
+    content, stream = _content(kind, metadata.get(key)), body[head.end() :]
+    inflater = zlib.decompressobj()
+    with contextlib.suppress(zlib.error):
+        if content and inflater.decompress(stream, len(content) + 1) == content:
+            levels = (it for it in _ZLIB_LEVELS if zlib.compress(content, it) == stream)
+            level = next(levels, _ZLIB_LEVELS[0])
+            return chunk if inflater.unused_data else (kind, (head[0], key, level))
+    return chunk
+
+
+def filled_in(kind: bytes, outlined: tuple[bytes, str, int], metadata: dict[Any, Any]) -> bytes:
+    """Undo `outline`."""
+    head, key, level = outlined
+    return head + zlib.compress(_content(kind, metadata[key]), level)
+
+
+def _content(kind: bytes, value: Any) -> bytes:
+    if isinstance(value, str):
+        return value.encode("utf-8" if kind == b"iTXt" else "latin-1", "replace")
+    return value if isinstance(value, bytes) else b""
 
 
 def chunks_for(page: Page, depth: int) -> list[Chunk]:

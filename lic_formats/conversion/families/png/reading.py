@@ -154,7 +154,8 @@ def _with_provenance(
 ) -> Page:
     """Only what the writer would not arrive at by itself.
 
-    A number in place of a chunk's body picks among the writer's own chunks of that kind.
+    A number in place of a chunk's body picks among the writer's own chunks of that kind, and a
+    tuple is an outline.
     """
     entries: dict[str, Any] = {}
     if depth not in (None, writing.usual_depth(page)):
@@ -164,15 +165,21 @@ def _with_provenance(
         entries["delay"] = delay
     usual = carried if number else chunks.chunks_for(page, depth or writing.usual_depth(page))
     if carried != usual:
-        # Another zlib may pack a profile otherwise.
         places = {
             (kind, body): at
             for kind, bodies in chunks.by_kind(usual).items()
             for at, body in enumerate(bodies)
-            if kind != b"iCCP"
         }
-        entries["chunks"] = [(kind, places.get((kind, body), body)) for kind, body in carried]
+        entries["chunks"] = [
+            (it[0], places[it]) if it in places else chunks.outline(it, page.frame.metadata)
+            for it in carried
+        ]
     return with_provenance(page, "PNG", **entries) if entries else page
 
 
-FAMILY = Family(read, [writing.write], writing.details, (chunks.SIGNATURE,))
+def _compare(source: Page, result: Page, diagnostics: Diagnostics) -> None:
+    if writing.coding(source) != writing.coding(result):
+        diagnostics.lose("the narrow range or the matrix that its cICP chunk states is not kept")
+
+
+FAMILY = Family(read, [writing.write], writing.details, (chunks.SIGNATURE,), compare=_compare)

@@ -7,7 +7,7 @@ from typing import Any
 
 from lic_formats.conversion.depths import unstretched
 from lic_formats.conversion.families.interface import Pages, Target
-from lic_formats.conversion.families.looping import loop_of
+from lic_formats.conversion.families.looping import duration_of, loop_of
 from lic_formats.conversion.families.png import chunks
 from lic_formats.conversion.families.png.animation import FrameControl
 from lic_formats.conversion.families.png.chunks import IMAGE, Chunk, Header
@@ -17,6 +17,7 @@ from lic_formats.conversion.pages import Page, changed_area, slices
 _COLOUR_TYPES = {1: chunks.GREY, 2: chunks.GREY_ALPHA, 3: chunks.RGB, 4: chunks.RGBA}
 #: The chunks whose content the palette and the metadata hold.
 _READ_CHUNKS = frozenset(b"IDAT tRNS gAMA cHRM sRGB iCCP pHYs eXIf tEXt zTXt iTXt".split())
+_FULL_RANGE_RGB = b"\0\1"
 _LONGEST_DATA = 1 << 30
 
 
@@ -25,7 +26,9 @@ def write(pages: Pages, target: Target) -> None:
     ahead = list(itertools.islice(remaining, 2))
     first, metadata = ahead[0], ahead[0].frame.metadata
     header, own = _header(first), _chunks(first)
-    is_animated = len(ahead) > 1 or {"loop", "duration"} <= metadata.keys()
+    is_animated = len(ahead) > 1 or (
+        isinstance(metadata.get("loop"), int) and duration_of(first) is not None
+    )
     has_default_image = len(ahead) > 1 and bool(metadata.get("default_image"))
     stream.write(chunks.SIGNATURE + chunks.joined([header.chunk, *own[: own.index(IMAGE)]]))
     counter_at, sequence, before = stream.tell(), itertools.count(), None
@@ -56,7 +59,15 @@ def details(page: Page) -> dict[str, Any]:
     read = _READ_CHUNKS | ({b"PLTE"} if page.frame.palette else set())
     carried = chunks.by_kind(_chunks(page) if "chunks" in provenance_of(page, "PNG") else [])
     found = {f"chunk {it.decode('latin-1')}": carried[it] for it in carried if it not in read}
+    for chunk in filter(chunks.is_misnamed, _chunks(page) if carried else []):
+        found[f"text {chunk[1].partition(bytes(1))[0].decode('latin-1')}"] = chunk
     return found | {"bit depth": provenance_of(page, "PNG").get("depth") or usual_depth(page)}
+
+
+def coding(page: Page) -> bytes:
+    """The matrix and the range that its cICP chunk states. Metadata has a place for neither."""
+    stated = dict(provenance_of(page, "PNG").get("chunks", ())).get(b"cICP")
+    return stated[2:] if isinstance(stated, bytes) else _FULL_RANGE_RGB
 
 
 def usual_depth(page: Page) -> int:
@@ -67,7 +78,7 @@ def usual_depth(page: Page) -> int:
 
 
 def usual_delay(page: Page) -> tuple[int, int]:
-    duration: float = page.frame.metadata.get("duration", 0)
+    duration = duration_of(page) or 0
     seconds = min(Fraction(duration) / 1000, Fraction(0xFFFF))
     return seconds.limit_denominator(int(0xFFFF / max(float(seconds), 1))).as_integer_ratio()
 
@@ -87,8 +98,13 @@ def _chunks(page: Page) -> list[Chunk]:
     provenance = provenance_of(page, "PNG")
     usual = chunks.chunks_for(page, provenance.get("depth") or usual_depth(page))
     bodies = chunks.by_kind(usual)
-    listed = provenance.get("chunks", usual)
-    return [(kind, bodies[kind][it] if isinstance(it, int) else it) for kind, it in listed]
+
+    def body(kind: bytes, listed: Any) -> bytes:
+        if isinstance(listed, tuple):
+            return chunks.filled_in(kind, listed, page.frame.metadata)
+        return bodies[kind][listed] if isinstance(listed, int) else bytes(listed)
+
+    return [(kind, body(kind, it)) for kind, it in provenance.get("chunks", usual)]
 
 
 def _control(page: Page, samples: Any, before: Any) -> FrameControl:

@@ -170,6 +170,24 @@ def details(page: Page) -> dict[str, Any]:
 def compare(source: Page, result: Page, diagnostics: Diagnostics) -> None:
     if _has_deep_palette(source) and not _has_deep_palette(result):
         diagnostics.lose("its 16-bit palette becomes one of 8 bits")
+    if _ycbcr_coding(source) != _ycbcr_coding(result):
+        diagnostics.lose("the coefficients or the range of its YCbCr are not kept")
+
+
+def _ycbcr_coding(page: Page) -> dict[int, Any]:
+    """Empty unless it is YCbCr, and other than JPEG's."""
+    entries = exif.from_block(provenance_of(page, "TIFF").get("tags"))[0]
+    return _unusual_coding(entries) if page.colour_space == "YCbCr" else {}
+
+
+def _unusual_coding(entries: list[Entry]) -> dict[int, Any]:
+    stated = {it.code: it.value for it in entries if it.code in _FULL_RANGE_YCBCR}
+    return {
+        code: repr(it)
+        for code, it in stated.items()
+        if len(it) != len(_FULL_RANGE_YCBCR[code])
+        or not np.allclose(it, _FULL_RANGE_YCBCR[code], atol=1e-3)
+    }
 
 
 def _has_deep_palette(page: Page) -> bool:
@@ -242,12 +260,7 @@ def _note_wrong_display(page: Page, entries: list[Entry], diagnostics: Diagnosti
     mode = page.frame.pillow_mode
     if mode and page.colour_space and mode not in _MODES:
         diagnostics.note(f"Pillow has no mode for {page.kind}, and shows the samples as {mode}")
-    stated = {it.code: it.value for it in entries if it.code in _FULL_RANGE_YCBCR}
-    if mode == "YCbCr" and any(
-        len(it) != len(_FULL_RANGE_YCBCR[code])
-        or not np.allclose(it, _FULL_RANGE_YCBCR[code], atol=1e-3)
-        for code, it in stated.items()
-    ):
+    if mode == "YCbCr" and _unusual_coding(entries):
         diagnostics.note(
             "Pillow shows YCbCr with JPEG's coefficients and range, not with the file's"
         )

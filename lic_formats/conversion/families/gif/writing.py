@@ -1,60 +1,24 @@
-"""GIF, as the pictures that it shows. Pillow's own writer may round colours and merge frames."""
+"""Pages as a GIF. Pillow's own writer may round colours and merge frames."""
 
 import struct
-from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import GifImagePlugin, Image
 
-from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.families import pillow
-from lic_formats.conversion.families.interface import Family, Pages, ReadState, Target
-from lic_formats.conversion.families.looping import is_from_gif, loop_of
+from lic_formats.conversion.families.gif.blocks import DISPOSE_BACKGROUND, DISPOSE_NONE
+from lic_formats.conversion.families.interface import Pages, Target
+from lic_formats.conversion.families.looping import duration_of, is_from_gif, loop_of
 from lic_formats.conversion.pages import Page, changed_area, slices, with_channels
 
-_DISPOSE_NONE, _DISPOSE_BACKGROUND = 1, 2
 _LONGEST_BLOCK = 255
-_PLAIN_TEXT, _CONTROL, _APPLICATION = 1, 0xF9, 0xFF
-
-
-def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
-    image, data = pillow.opened(stream, state)
-    _inspect(data, state.diagnostics)
-    return pillow.pages_of(image, state)
-
-
-def _inspect(data: bytes, diagnostics: Diagnostics) -> None:
-    if data[12] not in (0, 49):
-        diagnostics.note("the aspect of its pixels is not kept")
-    at = 13 + _palette_bytes(data[10])
-    while at + 10 < len(data) and data[at] in b"!,":
-        if data[at : at + 1] == b",":
-            at += 11 + _palette_bytes(data[at + 9])
-        else:
-            label, name = data[at + 1], data[at + 3 : at + 14].decode("latin-1")
-            if label == _PLAIN_TEXT:
-                diagnostics.note("its plain text is not kept")
-            elif label == _APPLICATION and name != "NETSCAPE2.0":
-                diagnostics.note(f"its extension {name!r} is not kept")
-            elif label == _CONTROL and data[at + 3] & 2:
-                diagnostics.note("its frames no longer wait for the user")
-            at += 2
-        while at < len(data) and data[at]:
-            at += data[at] + 1
-        at += 1
-    if data[at : at + 1] == b";":
-        diagnostics.lose_trailer(data[at + 1 :])
-
-
-def _palette_bytes(flags: int) -> int:
-    return 6 << (flags & 7) if flags & 0x80 else 0
 
 
 def _loop(page: Page) -> Any:
     """A GIF plays once if it states no count."""
-    loop = page.frame.metadata.get("loop")
+    loop = loop_of(page) if "loop" in page.frame.metadata else None
     return None if loop == 1 and not is_from_gif(page) else loop
 
 
@@ -63,8 +27,8 @@ def _write_with_pillow(pages: Pages, target: Target) -> None:
     given = {"optimize": False, "loop": _loop(first)}
     if is_from_gif(first):
         given |= {key: first.frame.metadata.get(key) for key in ("background", "comment")}
-    if "duration" in first.frame.metadata and sum(1 for _ in slices(pages)) == 1:
-        given["duration"] = first.frame.metadata["duration"]
+    if duration_of(first) is not None and sum(1 for _ in slices(pages)) == 1:
+        given["duration"] = duration_of(first)
     pillow.write(pages, target, **given)
 
 
@@ -94,8 +58,8 @@ def _write_exactly(pages: Pages, target: Target, palette: bytes = b"") -> None:
         else:
             image, keywords = _indexed(frame, frame[..., 3] == 0, must_hide=not is_opaque)
         timing = {
-            "duration": metadata.get("duration", 0),
-            "disposal": _DISPOSE_NONE if is_opaque else _DISPOSE_BACKGROUND,
+            "duration": duration_of(page) or 0,
+            "disposal": DISPOSE_NONE if is_opaque else DISPOSE_BACKGROUND,
         }
         target.stream.writelines(GifImagePlugin.getdata(image, corner, **timing, **keywords))
         before = frame
@@ -140,17 +104,4 @@ def _indexed(
     return image, keywords
 
 
-def _compare(source: Page, result: Page, diagnostics: Diagnostics) -> None:
-    had, has = (it.frame.metadata.get("loop") for it in (source, result))
-    if is_from_gif(source) != is_from_gif(result) and had == has not in (0, None):
-        diagnostics.note("the loop count is kept, but browsers play a GIF once more than it says")
-
-
-FAMILY = Family(
-    read,
-    [_write_with_own_palette, _write_with_pillow, _write_exactly],
-    recognises=is_from_gif,
-    compare=_compare,
-    loop_count=loop_of,
-    has_hidden_colour=False,  # What Pillow shows there is left from earlier frames.
-)
+WRITERS = _write_with_own_palette, _write_with_pillow, _write_exactly

@@ -1,0 +1,1 @@
+"""GIF, as the pictures that a browser shows."""
