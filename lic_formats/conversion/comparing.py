@@ -15,6 +15,7 @@ from lic_formats.conversion.diagnostics import Diagnostics, Severity
 from lic_formats.conversion.families.interface import Pages
 from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.table import source_family
+from lic_formats.conversion.families.tiff.series import LEVEL_FRAMES
 from lic_formats.conversion.pages import (
     INCIDENTAL_METADATA,
     PROVENANCE,
@@ -23,6 +24,7 @@ from lic_formats.conversion.pages import (
     slices,
     with_channels,
 )
+from lic_formats.images.axes import AXES
 
 _ANIMATION_METADATA = frozenset({"background", "duration", "loop"})
 #: The entries that are compared apart, or say nothing of the image.
@@ -195,6 +197,8 @@ def _missing_metadata(source: Page, result: Page, is_array: bool) -> list[str]:
             and _same_entry(value[::-1], has.get(key))
         )
     ]
+    if provenance_of(source, "TIFF"):  # These follow from its tags, which are compared.
+        missing = [it for it in missing if it not in (AXES, LEVEL_FRAMES)]
     had_loop, has_loop = (source_family(it).loop_count(it) for it in (source, result))
     if isinstance(had_loop, int) and had_loop != has_loop:
         missing.append("loop")

@@ -2,7 +2,7 @@
 
 import io
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -90,22 +90,37 @@ class Layout(NamedTuple):
             return data
         return np.frombuffer(data, _DTYPES[type]).byteswap().tobytes()
 
-    def directory(self, entries: Iterable[Entry], at: int, following: int = 0) -> bytes:
-        """A directory with all that it points at, for the offset `at`. Its length is even."""
+    def table_bytes(self, entries: int) -> int:
+        """The length of a directory without what it points at."""
+        return self.entry_count.size + entries * self.entry.size + self.offset.size
+
+    def directory(
+        self,
+        entries: Iterable[Entry],
+        at: int,
+        following: int = 0,
+        placed: Mapping[tuple[int, bytes], int] | None = None,
+    ) -> bytes:
+        """A directory with all that it points at, for the offset `at`. Its length is even.
+
+        `placed` has the offsets of values that are written elsewhere, by their codes and data.
+        """
         ordered, room = sorted(entries, key=lambda it: it.code), self.offset.size
         table, values = [self.entry_count.pack(len(ordered))], bytearray()
-        start = at + self.entry_count.size + len(ordered) * self.entry.size + room
+        start = at + self.table_bytes(len(ordered))
         for code, type, data, inner in ordered:
             place = self.offset.pack(start + len(values))
             if inner is not None:
                 short, long = _POINTERS if type in _POINTERS else (LONG, LONG8)
                 table.append(self.entry.pack(code, long if self.big else short, 1, place))
-                values += self.directory(inner, start + len(values))
+                values += self.directory(inner, start + len(values), placed=placed)
                 continue
-            data = self.swapped(data, type)
-            field = place if len(data) > room else data
+            elsewhere, data = placed and placed.get((code, data)), self.swapped(data, type)
+            field = (
+                data if len(data) <= room else self.offset.pack(elsewhere) if elsewhere else place
+            )
             table.append(self.entry.pack(code, type, len(data) // _value_bytes(type), field))
-            if len(data) > room:
+            if len(data) > room and not elsewhere:
                 values += data + bytes(len(data) % 2)
         return b"".join([*table, self.offset.pack(following), values])
 
@@ -118,6 +133,8 @@ class Parser:
         self.size = stream.seek(0, io.SEEK_END)
         #: Where each piece that was read starts and ends, until the caller clears this.
         self.extents: list[tuple[int, int]] = []
+        #: Each entry whose value lies apart, and its offset. The caller clears this too.
+        self.values: list[tuple[Entry, int]] = []
         kind = SIGNATURES.index(self.take(0, 4))
         self.layout = Layout("<>"[kind % 2], kind > 1)
         self.first = self._number(self.layout.offset, self.layout.offset.size)
@@ -147,10 +164,12 @@ class Parser:
 
     def _entry(self, code: int, type: int, count: int, field: bytes, depth: int) -> Entry:
         length = count * _value_bytes(type)
-        data = field[:length]
         if length > len(field):
-            data = self._counted(self.layout.offset.unpack(field)[0], length)
-        entry = Entry(code, type, self.layout.swapped(data, type))
+            (at,) = self.layout.offset.unpack(field)
+            entry = Entry(code, type, self.layout.swapped(self._counted(at, length), type))
+            self.values.append((entry, at))
+        else:
+            entry = Entry(code, type, self.layout.swapped(field[:length], type))
         is_known = code in _DIRECTORY_TAGS and type in (LONG, LONG8) and count == 1
         if code == Tag.SubIFDs or not (is_known or type in _POINTERS):
             return entry
@@ -173,6 +192,13 @@ class Parser:
 def find(entries: Iterable[Entry], code: int, default: Any = ()) -> Any:
     """The numbers of a tag."""
     return next((it.numbers for it in entries if it.code == code and it.data), default)
+
+
+def nested(entries: Iterable[Entry]) -> Iterator[Entry]:
+    """The entries, with those of the directories that they point at."""
+    for entry in entries:
+        yield entry
+        yield from nested(entry.inner or [])
 
 
 def name_of(code: int) -> str:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from PIL import Image
 
 import lic_formats
@@ -40,3 +41,26 @@ def shown(path, mode=None, frame=0):
 def noise(shape, dtype="u1", top=None, seed=0):
     top = np.iinfo(dtype).max if top is None else top
     return np.random.default_rng(seed).integers(0, top, shape, dtype, endpoint=True)
+
+
+def ome_set(folder, data, extension="ome.tif"):
+    """A series of (time, channel, z, y, x) with a file for each time. Returns their paths."""
+    times, channels, depth, height, width = data.shape
+    names = [f"t{it}.{extension}" for it in range(times)]
+    runs = "".join(
+        f'<TiffData FirstT="{number}" IFD="0" PlaneCount="{channels * depth}">'
+        f'<UUID FileName="{name}">urn:uuid:{number}</UUID></TiffData>'
+        for number, name in enumerate(names)
+    )
+    labels = "".join(f'<Channel ID="C{it}" Name="dye {it}"/>' for it in range(channels))
+    Path(folder).mkdir()
+    for number, name in enumerate(names):
+        xml = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{number}"><Image ID="I"><Pixels ID="P" DimensionOrder="XYZCT" '
+            f'Type="uint8" SizeT="{times}" SizeC="{channels}" SizeZ="{depth}" SizeY="{height}" '
+            f'SizeX="{width}" PhysicalSizeZ="2.5">{labels}{runs}</Pixels></Image></OME>'
+        )
+        pages = data[number].reshape(-1, height, width)
+        tifffile.imwrite(Path(folder, name), pages, photometric=1, description=xml, metadata=None)
+    return [Path(folder, it) for it in names]

@@ -76,7 +76,7 @@ def verified(frames: list[Frame], pages: Iterable[Page], state: ReadState) -> It
 
 def detached(page: Page, also: Iterable[str] = ()) -> Page:
     """The page without all that was said of other pixels. Author, camera and the like stay."""
-    frame = page.with_metadata({}, {PROVENANCE, SERIES_SHAPE, *also}).frame
+    frame = page.with_metadata({}, {PROVENANCE, SERIES_SHAPE, LEVEL_FRAMES, *also}).frame
     return Page(replace(frame, tags=exif.lasting_tags(frame.tags)), page.pixels)
 
 

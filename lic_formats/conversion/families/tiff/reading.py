@@ -2,29 +2,23 @@
 
 import contextlib
 import math
+import os
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from lic_formats.container.layout.frame import SERIES_SHAPE
 from lic_formats.conversion import internals
 from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import FORMAT_TAGS
 from lic_formats.conversion.families.interface import Family, ReadState
-from lic_formats.conversion.families.provenance import with_provenance
-from lic_formats.conversion.families.tiff import interpretation, segments
-from lic_formats.conversion.families.tiff.interpretation import (
-    compare,
-    details,
-    format_tags,
-    to_page,
-)
+from lic_formats.conversion.families.provenance import provenance_of, with_provenance
+from lic_formats.conversion.families.tiff import interpretation, segments, series
+from lic_formats.conversion.families.tiff.anchors import Anchors, Survey, extents_of
+from lic_formats.conversion.families.tiff.interpretation import format_tags, to_page
 from lic_formats.conversion.families.tiff.writing import write
 from lic_formats.conversion.ifd import IMAGE_DEPTH, SHORT, SIGNATURES, Entry, Parser, find, name_of
 from lic_formats.conversion.pages import RGB, YCBCR, Page
@@ -35,18 +29,7 @@ _UNCOMPRESSED, _OLD_JPEG = 1, 6
 _JPEG_COMPRESSIONS = (_OLD_JPEG, 7, 33007, 34892)
 _FAX_COMPRESSIONS = (2, 3, 4)
 _APERIO_YCBCR = 33003
-#: Tags that hold offsets to more of the file, in a layout of their maker's own.
-_VENDOR_TAGS = {
-    33560: "Olympus SIS",
-    33628: "MetaMorph",
-    33629: "MetaMorph",
-    34412: "Zeiss LSM",
-    50740: "DNG",
-    50752: "Canon raw",
-    65420: "Hamamatsu NDPI",
-}
-#: Writers leave padding, and a few bytes around each tile.
-_LONGEST_PADDING = 32
+_SONY_RAW = 28672
 
 
 class _Image(NamedTuple):
@@ -61,13 +44,14 @@ class _Image(NamedTuple):
 def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     diagnostics = state.diagnostics
     parser = Parser(stream, lambda code: diagnostics.lose(f"its tag {name_of(code)} is damaged"))
-    images = _find_images(parser, diagnostics)
+    images, anchors = _find_images(parser, diagnostics)
     state.expect(sum(it.planes for it in images), sum(it.planes * it.size for it in images))
     with internals.open_tiff(stream) as file:
         for number, image in enumerate(images):
             check_decoded_size(image.size, None)
             entries = parser.directory(image.offset)[0]
             parser.extents.clear()
+            parser.values.clear()
             stored = internals.tiff_page(file, image.offset, number)
             tile = (int(stored.tilelength), int(stored.tilewidth)) if stored.is_tiled else None
             for plane in range(image.planes):
@@ -75,6 +59,10 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
                 if plane:
                     true_entries = [it for it in true_entries if it.code in FORMAT_TAGS]
                 page, adapted = to_page(samples, true_entries, parser.layout.order, diagnostics)
+                is_first, whole = number == plane == 0, None
+                if is_first:
+                    whole = series.ome_set(page.frame, _file_name(stream))
+                    page = page.with_metadata(_arrangement(page, file, images, whole, diagnostics))
                 page = with_provenance(
                     page,
                     "TIFF",
@@ -86,17 +74,17 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
                     parent=image.parent,
                     follows=bool(plane) or None,
                     adapted=adapted,
+                    anchors=anchors.entry if is_first else None,
+                    name=whole and whole.own_name,
                 )
-                if number == plane == 0 and state.frames > 1:
-                    page = page.with_metadata(_series(file, images))
                 yield page
                 internals.advance(stored)
 
 
-def _find_images(parser: Parser, diagnostics: Diagnostics) -> list[_Image]:
+def _find_images(parser: Parser, diagnostics: Diagnostics) -> tuple[list[_Image], Anchors]:
     """The pages in order, and then their sub-images, level by level."""
     images: list[_Image] = []
-    seen, extents, declared, room = {0}, [(0, 16)], 0, parser.size
+    seen, survey, declared, room = {0}, Survey(parser, diagnostics), 0, parser.size
     chains: list[tuple[int, int, int | None]] = [(0, parser.first, None)]
     while chains:
         waiting, chains = sorted(chains, key=lambda it: it[0]), []
@@ -118,21 +106,18 @@ def _find_images(parser: Parser, diagnostics: Diagnostics) -> list[_Image]:
                 chains += [(rank, it, len(images)) for rank, it in enumerate(children)]
                 declared = declared if images else _declared_pages(entries)
                 images.append(_Image(offset, size, parent))
-                extents += _merged(parser.extents + _segments(entries))
-                parser.extents.clear()
-                _check_private_offsets(entries, diagnostics)
+                survey.add(offset, entries)
                 offset = 0 if following in listed else following
     if declared > 1 and len(images) == 1:
         entries = parser.directory(images[0].offset)[0]
-        start = min(_segments(entries))[0]
+        start = min(extents_of(entries))[0]
         is_plain = find(entries, Tag.Compression, [1]) == [_UNCOMPRESSED]
         fitting = (parser.size - start) // images[0].size if is_plain else 1
         images[0] = images[0]._replace(planes=max(1, min(declared, fitting)))
-        extents.append((start, start + images[0].planes * images[0].size))
+        survey.cover([(start, start + images[0].planes * images[0].size)])
     if declared > (count := sum(it.planes for it in images)):
         diagnostics.lose(f"only {count} of the stack's {declared} images are in the file")
-    _note_unreferenced(parser, extents, diagnostics)
-    return images
+    return images, survey.anchors()
 
 
 def _decoded_size(entries: list[Entry]) -> int:
@@ -141,46 +126,6 @@ def _decoded_size(entries: list[Entry]) -> int:
         raise FileError("a directory has no width or height")
     more = [find(entries, it, [1])[0] for it in (Tag.SamplesPerPixel, IMAGE_DEPTH)]
     return int(math.prod(sides + more) * -(-find(entries, Tag.BitsPerSample, [1])[0] // 8))
-
-
-def _segments(entries: list[Entry]) -> list[tuple[int, int]]:
-    return [
-        (start, start + length)
-        for starts, lengths in [(273, 279), (324, 325), (513, 514), (288, 289)]
-        for start, length in zip(find(entries, starts), find(entries, lengths), strict=False)
-    ]
-
-
-def _merged(extents: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    merged: list[tuple[int, int]] = []
-    for start, end in sorted(extents):
-        if merged and start <= merged[-1][1] + _LONGEST_PADDING:
-            merged[-1] = merged[-1][0], max(end, merged[-1][1])
-        else:
-            merged.append((start, end))
-    return merged
-
-
-def _note_unreferenced(
-    parser: Parser, extents: list[tuple[int, int]], diagnostics: Diagnostics
-) -> None:
-    """Micro-Manager and ScanImage keep metadata between the pages, and editors leave the old."""
-    unreferenced = 0
-    for (_, start), (end, _) in pairwise([*_merged(extents), (parser.size, 0)]):
-        if start < end <= parser.size and any(parser.take(start, min(end - start, 1 << 16))):
-            unreferenced += end - start
-    if unreferenced > _LONGEST_PADDING:
-        diagnostics.note(f"{unreferenced:,} bytes that no tag points at are not kept")
-
-
-def _check_private_offsets(entries: list[Entry], diagnostics: Diagnostics) -> None:
-    for entry in entries:
-        if entry.code in _VENDOR_TAGS:
-            diagnostics.lose(f"what its {_VENDOR_TAGS[entry.code]} tags point at is not read")
-        if _segments(entry.inner or []):
-            diagnostics.lose(f"the image in its tag {name_of(entry.code)} is not read")
-        if entry.code == IFD.Exif and find(entry.inner or [], Tag.MakerNote):
-            diagnostics.note("its maker note is kept, but offsets inside it may no longer hold")
 
 
 def _declared_pages(entries: list[Entry]) -> int:
@@ -196,23 +141,28 @@ def _declared_pages(entries: list[Entry]) -> int:
     return 0
 
 
-def _series(file: Any, images: list[_Image]) -> dict[str, tuple[int, ...]]:
-    """The leading axes of the first series, if that is the file's first pages in their order.
+def _file_name(stream: IO[bytes]) -> str | None:
+    path = getattr(stream, "name", None)
+    return os.path.basename(path) if isinstance(path, str) else None
 
-    Several series of one shape, as from the positions of a stage, are one more axis.
-    """
-    with contextlib.suppress(Exception):  # Without them it is a plain stack.
-        if file.is_imagej or file.is_ome or file.is_shaped:
-            first = file.series[0]
-            is_alike = all((it.shape, it.dtype) == (first.shape, first.dtype) for it in file.series)
-            series = file.series if is_alike else [first]
-            count, shape = first.size // first.keyframe.size, tuple(map(int, first.shape))
-            axes = next(shape[:it] for it in range(len(shape)) if math.prod(shape[:it]) == count)
-            axes = (len(series), *axes) if len(series) > 1 else axes
-            offsets = [page.offset for it in series for page in it.pages] if images[1:] else []
-            if len(axes) > 1 and offsets == [it.offset for it in images[: len(offsets)]]:
-                return {SERIES_SHAPE: axes}
-    return {}
+
+def _arrangement(
+    first: Page,
+    file: Any,
+    images: list[_Image],
+    whole: series.OmeSet | None,
+    diagnostics: Diagnostics,
+) -> dict[str, Any]:
+    """The metadata that tells how the frames make an array."""
+    count = sum(it.planes for it in images if it.parent is None)
+    if whole is None:
+        is_single = count == len(images) == 1
+        return {} if is_single else series.arrangement(file, [it.offset for it in images])
+    if {name for name, _ in whole.planes.values()} != {whole.own_name}:
+        diagnostics.note(
+            "it holds a part of an OME series that spans files; --stack on their folder joins them"
+        )
+    return series.part_of_set(first.frame, whole, count)
 
 
 def _samples(
@@ -232,6 +182,15 @@ def _samples(
         if is_jpeg and not stored.extrasamples:
             diagnostics.note("its JPEG-compressed YCbCr is stored as the RGB that it decodes to")
             entries = _as_rgb(entries)
+    if stored.compression == segments.JPEG and stored.samplesperpixel == 3 and stored.is_jfif:
+        if stored.photometric == RGB and segments.is_turned_to_rgb(stored):
+            diagnostics.note("its JPEG data says YCbCr and its tags RGB; it is decoded to RGB")
+        elif not segments.is_turned_to_rgb(stored):
+            diagnostics.note("its JPEG data says YCbCr and its tags do not; it is read as coded")
+    if stored.compression == _UNCOMPRESSED and stored.predictor != 1:
+        diagnostics.note("it states a predictor without compression, which is ignored")
+    if _SONY_RAW in stored.tags:
+        diagnostics.lose("Sony's raw samples may need unpacking, which is not done")
     if stored.compression == _APERIO_YCBCR:
         diagnostics.lose("its JPEG 2000 tiles may be YCbCr, which no tag of the result says")
     if isinstance(stored.bitspersample, tuple):
@@ -249,7 +208,8 @@ def _samples(
         return black ^ bool(stored.photometric), entries
     # The axes are: planes, depth, height, width, interleaved samples.
     samples = np.moveaxis(planes, 0, -1).reshape(*planes.shape[1:4], -1)
-    if samples.dtype.kind == "u" and stored.predictor != 1 and stored.bitspersample % 8:
+    is_predicted = stored.predictor != 1 and stored.compression != _UNCOMPRESSED
+    if samples.dtype.kind == "u" and is_predicted and stored.bitspersample % 8:
         raise FileError(f"a predictor on samples of {stored.bitspersample} bits cannot be read")
     return samples[0] if len(samples) == 1 else samples, entries
 
@@ -287,4 +247,17 @@ def _replaced(entries: list[Entry], shorts: dict[int, list[int]]) -> list[Entry]
     return kept + [Entry.of(code, SHORT, numbers) for code, numbers in shorts.items()]
 
 
-FAMILY = Family(read, [write], details, SIGNATURES, compare=compare, reads_upright=True)
+def _details(page: Page) -> dict[str, Any]:
+    return interpretation.details(page) | Anchors.of(page).details()
+
+
+def _compare(source: Page, result: Page, diagnostics: Diagnostics) -> None:
+    """In a TIFF, an offset that leads to something else is worse than a tag that is missing."""
+    interpretation.compare(source, result, diagnostics)
+    if provenance_of(source, "TIFF") and provenance_of(result, "TIFF"):
+        had, has = (Anchors.of(it).details() for it in (source, result))
+        if missing := [name for name in had if had[name] != has.get(name)]:
+            diagnostics.lose(f"its maker's metadata lacks {', '.join(missing)}")
+
+
+FAMILY = Family(read, [write], _details, SIGNATURES, compare=_compare, reads_upright=True)

@@ -1,6 +1,8 @@
 """Writes a TIFF a page at a time: the samples in one run, as ImageJ wants them, then the tags."""
 
+import bisect
 import itertools
+import os
 import struct
 import zlib
 from collections.abc import Iterator
@@ -15,8 +17,9 @@ from lic_formats.conversion.depths import packed
 from lic_formats.conversion.families.interface import Pages, Target
 from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.tiff import interpretation
+from lic_formats.conversion.families.tiff.anchors import Anchors
 from lic_formats.conversion.families.tiff.segments import in_packing_order
-from lic_formats.conversion.ifd import LONG, LONG8, SHORT, Entry, Layout, find
+from lic_formats.conversion.ifd import LONG, LONG8, SHORT, Entry, Layout, find, nested
 from lic_formats.conversion.pages import Page, slices
 
 _STRIP_BYTES = 1 << 18
@@ -37,6 +40,14 @@ class _Directory:
     lengths: list[int] = field(default_factory=list)
     children: "list[_Directory]" = field(default_factory=list)
     offset: int = 0
+    #: The offsets of values that are written apart, and the offset and room that it must have.
+    placed: dict[tuple[int, bytes], int] = field(default_factory=dict)
+    anchor: tuple[int, int] = (0, 0)
+
+    @property
+    def link(self) -> int:
+        """Where its table of entries is. What they point at follows `offset` in any case."""
+        return self.anchor[0] or self.offset
 
     def room(self, segments: int) -> int:
         """What to leave for it ahead of the samples, where a short offset always reaches."""
@@ -45,10 +56,56 @@ class _Directory:
 
     def to_bytes(self, layout: Layout, following: int = 0) -> bytes:
         lists = [*zip(self.segment_tags, (self.starts, self.lengths), strict=True)]
-        lists.append((Tag.SubIFDs, [it.offset for it in self.children]))
+        lists.append((Tag.SubIFDs, [it.link for it in self.children]))
         kind = LONG8 if layout.big else LONG
         places = [Entry.of(code, kind, numbers) for code, numbers in lists if numbers]
-        return layout.directory(self.entries + places, self.offset, following)
+        return layout.directory(self.entries + places, self.offset, following, self.placed)
+
+    def table_bytes(self, layout: Layout) -> int:
+        return layout.table_bytes(len(self.entries) + len(self.segment_tags) + bool(self.children))
+
+
+class _Space:
+    """Writes what is anchored, and finds room for the samples around it."""
+
+    def __init__(self, stream: IO[bytes], anchors: Anchors) -> None:
+        self._stream, self._anchors, self.extents = stream, anchors, anchors.extents
+        self._ends = list(itertools.accumulate((end for _, end in self.extents), max))
+        self._values: dict[int, list[tuple[int, int, int]]] = {}
+        for number, code, at, length in anchors.values:
+            self._values.setdefault(number, []).append((code, at, length))
+        for at, data in anchors.blocks:
+            stream.seek(at)
+            stream.write(data)
+        stream.seek(anchors.start)
+
+    @property
+    def end(self) -> int:
+        return max([self._stream.seek(0, os.SEEK_END), *self._ends[-1:]])
+
+    def anchor(self, number: int, directory: _Directory, layout: Layout) -> None:
+        """Write an image's anchored values, and go to where its samples are to start."""
+        position, entries = self._stream.tell(), list(nested(directory.entries))
+        for code, at, length in self._values.get(number, []):
+            if found := [it for it in entries if (it.code, len(it.data)) == (code, length)]:
+                entries.remove(entry := found[0])
+                directory.placed[code, entry.data] = self._stream.seek(at)
+                self._stream.write(layout.swapped(entry.data, entry.type))
+        if number < len(self._anchors.images):
+            at, room, position = self._anchors.images[number]
+            directory.anchor = at, room
+        self._stream.seek(position)
+
+    def write(self, data: bytes) -> int:
+        """Returns where."""
+        at = self._stream.tell()
+        for number in range(bisect.bisect_right(self._ends, at), len(self.extents)):
+            if at + len(data) <= self.extents[number][0]:
+                break
+            at = self._ends[number] + self._ends[number] % 2
+        self._stream.seek(at)
+        self._stream.write(data)
+        return at
 
 
 def write(pages: Pages, target: Target) -> None:
@@ -56,30 +113,38 @@ def write(pages: Pages, target: Target) -> None:
     first = next(images)
     usual, is_run = provenance_of(first, "TIFF"), True
     layout = Layout(interpretation.tags_of(first)[1], bool(usual.get("big")))
+    anchors = Anchors.of(first)
+    space = _Space(stream, anchors)
     written: dict[int, _Directory] = {}
     chain: list[_Directory] = []
+    room = 0
     for number, page in enumerate(itertools.chain([first], images)):
         provenance, entries = provenance_of(page, "TIFF"), interpretation.tags_of(page)[0]
         packing = provenance or usual
         directory, segments = _cut(interpretation.stored_samples(page), entries, packing)
-        if not number:
+        if not number and not space.extents:
             room = directory.room(len(segments))
             stream.seek(_LONGEST_HEADER + room)
+        space.anchor(number, directory, layout)
         for segment in segments:
             data = _encoded(segment, entries, layout.order)
-            directory.starts.append(stream.tell())
             data = data if packing.get("raw") else zlib.compress(data)
-            directory.lengths.append(stream.write(data))
+            directory.starts.append(space.write(data))
+            directory.lengths.append(len(data))
         is_run = is_run and bool(provenance.get("follows") if number else provenance)
         if not (is_run and number):  # Else the first directory describes this image too.
             parent = written.get(provenance.get("parent", -1))
             (parent.children if parent else chain).append(directory)
             written[number] = directory
-    end = stream.tell()
+    end = space.end
     try:
         _write_directories(stream, layout, chain, end, room)
     except (OverflowError, struct.error):
+        if space.extents:
+            raise ValueError("its maker's offsets do not hold in a BigTIFF") from None
         _write_directories(stream, layout._replace(big=True), chain, end, room)
+    stream.seek(0, os.SEEK_END)
+    stream.write(anchors.trailer)
 
 
 def _images(pages: Pages) -> Iterator[Page]:
@@ -146,13 +211,19 @@ def _write_directories(
     position = end + end % 2
     for directory in everything:
         length = len(directory.to_bytes(layout))
+        if directory.table_bytes(layout) > directory.anchor[1]:
+            directory.anchor = 0, 0
         if directory is chain[0] and length <= room:
             directory.offset = _LONGEST_HEADER
         else:
             directory.offset, position = position, position + length
     stream.truncate(end)
     for number, directory in enumerate(everything, 1):
-        stream.seek(directory.offset)
-        stream.write(directory.to_bytes(layout, chain[number].offset if number < len(chain) else 0))
+        data = directory.to_bytes(layout, chain[number].link if number < len(chain) else 0)
+        table = directory.table_bytes(layout)
+        stream.seek(directory.link)
+        stream.write(data[:table])
+        stream.seek(directory.offset + table)
+        stream.write(data[table:])
     stream.seek(0)
-    stream.write(layout.header(chain[0].offset))
+    stream.write(layout.header(chain[0].link))
