@@ -10,6 +10,7 @@ from lic_formats.cli import arguments, piping
 from lic_formats.cli.outcomes import report
 from lic_formats.cli.terminal import complain, say
 from lic_formats.conversion.context import OnProgress
+from lic_formats.conversion.families.table import readable_extensions
 from lic_formats.conversion.outcome import Outcome
 from lic_formats.conversion.run import Conversion
 from lic_formats.errors import UsageError
@@ -26,6 +27,7 @@ from lic_formats.settings import DEFAULT_FORMAT
 @click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @click.option("--allow-loss", is_flag=True, help="Write even if samples or their meaning are lost.")
 @click.option("--salvage", is_flag=True, help="Recover a damaged or unfinished file.")
+@click.option("--stack", is_flag=True, help="Make one stack of a folder's pictures.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @arguments.threads_option
 def convert(
@@ -35,6 +37,7 @@ def convert(
     options: tuple[str, ...],
     scheduler: str | None,
     threads: int | None,
+    stack: bool,
     **flags: bool,
 ) -> int:
     """Convert the file or folder SOURCE to DEST. Either may be -, a standard stream.
@@ -42,13 +45,15 @@ def convert(
     Each result is decoded and compared before it is written. Sources are never changed. Run the
     same command again to go on after an interruption.
     """
-    is_tree = source != piping.STANDARD and os.path.isdir(source)
+    is_tree = source != piping.STANDARD and os.path.isdir(source) and not stack
     if is_tree and dest == piping.STANDARD:
-        raise UsageError(f"standard output takes one file, and {source} is a folder")
+        raise UsageError(f"standard output takes one file, and {source} is a folder; see --stack")
+    if is_tree and os.path.splitext(dest)[1].lower() in readable_extensions():
+        complain(f"{dest} will be a folder, with a file for each source; --stack makes one stack")
     if scheduler and piping.STANDARD in (source, dest):
         raise UsageError("a cluster cannot reach standard input or output; leave out --scheduler")
     with piping.ends(source, dest, to) as ends:
-        run = Conversion(ends.source, ends.destination, to)
+        run = Conversion(ends.source, ends.destination, to, stack)
         settings = run.settings(_options(run, options), threads, **flags)
         ends.receive()
 

@@ -66,11 +66,11 @@ def _tell(outcome: Outcome, counts: Counter[str], names_larger: bool) -> None:
 
 def _summarise(counts: Counter[str], verb: Status, tell: Callable[[str], None]) -> None:
     names = {"skipped": "skipped as finished", "inexact": "with losses", "failed": "failed"}
-    names["ignored"] = "ignored"
+    names |= {"copied": "copied as they are", "ignored": "ignored"}
     others = [f"{counts[key]:,} {name}" for key, name in names.items() if counts[key]]
     tell(", ".join([f"{counts[verb]:,} {verb}", *others]))
     before, after = counts["before"], counts["after"]
-    if before:
+    if before and verb == "converted":
         change = f"{decimal(abs(before - after))} {'saved' if before >= after else 'more'}"
         share = abs(before - after) / before
         tell(f"{decimal(before)} to {decimal(after)}: {change} ({share:.1%})")

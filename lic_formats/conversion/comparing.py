@@ -15,9 +15,9 @@ from lic_formats.conversion.diagnostics import Diagnostics, Severity
 from lic_formats.conversion.families.interface import Pages
 from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.table import source_family
-from lic_formats.conversion.families.tiff.series import LEVEL_FRAMES
 from lic_formats.conversion.pages import (
     INCIDENTAL_METADATA,
+    LEVEL_FRAMES,
     PROVENANCE,
     Page,
     canonical,

@@ -3,6 +3,9 @@
 import enum
 from dataclasses import dataclass, field
 
+#: What writers and transfers fill a file up with.
+PADDING = b"\0\xff\x1a \t\r\n"
+
 
 class Severity(enum.IntEnum):
     """Ranks losses, for a choice among results that all have some."""
@@ -32,7 +35,7 @@ class Diagnostics:
 
     def lose_trailer(self, trailer: bytes) -> None:
         """Name what follows a file's end, unless it is padding."""
-        if trailer.strip(b"\0\xff\x1a \t\r\n"):
+        if trailer.strip(PADDING):
             self.lose(f"the {len(trailer):,} bytes that follow the image are not read")
 
     def __add__(self, other: "Diagnostics") -> "Diagnostics":

@@ -14,10 +14,14 @@ from lic_formats.conversion.diagnostics import Diagnostics, Severity
 from lic_formats.conversion.families import native
 from lic_formats.conversion.families.interface import Pages, ReadState, Target, Write
 from lic_formats.conversion.families.table import family_of, format_of, is_same_format
+from lic_formats.conversion.families.tiff.series import name_in_set
 from lic_formats.conversion.outcome import Outcome, Status
 from lic_formats.conversion.pages import slices
 from lic_formats.conversion.reading import FilePages, is_from_system
+from lic_formats.conversion.stacking import StackPages, listed
 from lic_formats.errors import FileError, LimitError, PluginError, UsageError
+
+_OTHERS = stat.S_IRWXG | stat.S_IRWXO
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Settings:
     allow_loss: bool = False
     salvage: bool = False
     threads: int | None = None
+    #: Whether the source is a folder whose pictures are to be one stack.
+    stack: bool = False
 
 
 def convert_file(settings: Settings, source: str, destination: str, context: JobContext) -> Outcome:
@@ -46,28 +52,35 @@ class _Converter:
         self._format = format_of(settings.extension)
         self._family = family_of(self._format)
         self._state, self._phase = ReadState(settings.threads, settings.salvage), "converting"
-        self._pages = FilePages(
-            source, self._state, lambda it: context.report_progress(source, self._phase, it)
-        )
+        self._files = listed(source, destination)[0] if settings.stack else [source]
+
+        def on_progress(share: float) -> None:
+            context.report_progress(source, self._phase, share)
+
+        self._pages: FilePages | StackPages = FilePages(source, self._state, on_progress)
+        if settings.stack:
+            self._pages = StackPages(self._files, self._state, on_progress)
 
     def run(self) -> Outcome:
-        before = os.stat(self._source)
-        if not stat.S_ISREG(before.st_mode):
+        before = [os.stat(it) for it in self._files]
+        if not all(stat.S_ISREG(it.st_mode) for it in before):
             raise UsageError("it is not a regular file")
         exists = _check_destination(self._source, self._destination, self._settings)
         status: Status = "skipped" if exists and not self._settings.overwrite else "converted"
         diagnostics = self._check_existing() if status == "skipped" else self._convert(before)
         losses, notes = (*self._state.damage, *diagnostics.losses), tuple(diagnostics.notes)
-        sizes = before.st_size, os.path.getsize(self._destination)
+        sizes = sum(it.st_size for it in before), os.path.getsize(self._destination)
         return Outcome(self._source, self._destination, status, None, losses, notes, *sizes)
 
-    def _convert(self, before: os.stat_result) -> Diagnostics:
+    def _convert(self, before: list[os.stat_result]) -> Diagnostics:
         with self._context.temporary_file(self._destination) as temporary:
             diagnostics = self._accepted(self._write_checked(temporary))
-            after = os.stat(self._source)
-            if (after.st_size, after.st_mtime_ns) != (before.st_size, before.st_mtime_ns):
-                raise FileError("it changed while it was being read")
-            self._context.commit(temporary, self._destination, before, self._settings.overwrite)
+            for old, new in zip(before, map(os.stat, self._files), strict=True):
+                if (old.st_size, old.st_mtime_ns) != (new.st_size, new.st_mtime_ns):
+                    raise FileError("it changed while it was being read")
+            # A stack takes after the most private of its files, and the newest of those.
+            like = min(before, key=lambda it: (it.st_mode & _OTHERS, -it.st_mtime_ns))
+            self._context.commit(temporary, self._destination, like, self._settings.overwrite)
         return diagnostics
 
     def _accepted(self, found: Diagnostics) -> Diagnostics:
@@ -129,6 +142,7 @@ class _Converter:
 
     def _write_foreign(self, temporary: IO[bytes]) -> Diagnostics:
         """The first attempt that loses nothing, or else the nearest."""
+        self._check_name()
         nearest: tuple[Write, Pages, Diagnostics] | None = None
         refusal: Exception | None = None
         for candidate in candidates(self._pages):
@@ -149,6 +163,12 @@ class _Converter:
             raise UsageError(f"{self._format} cannot hold {kind}: {refusal}")
         self._accepted(nearest[2])
         return self._attempt(*nearest[:2], temporary)
+
+    def _check_name(self) -> None:
+        needed = name_in_set(next(iter(self._pages)).frame) if self._format == "TIFF" else None
+        if needed not in (None, os.path.basename(self._destination)):
+            loss = f"the other files of its OME set will not find it unless it is named {needed}"
+            self._state.diagnostics.lose(loss)
 
     def _attempt(self, writer: Write, candidate: Pages, temporary: IO[bytes]) -> Diagnostics:
         self._phase = "converting"

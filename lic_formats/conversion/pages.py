@@ -14,6 +14,7 @@ from lic_formats.images.pillow import assemble, pillow_picture
 
 #: The metadata entry for what only the source's own format has a place for. See `provenance`.
 PROVENANCE = "lic.source"
+LEVEL_FRAMES = "level_frames"
 #: The entries that say how to read the samples, and are false of any others. Text under such a
 #: name is just text.
 _SEMANTICS = {

@@ -76,3 +76,10 @@ def test_wildcards_are_expanded_on_windows(lic, monkeypatch):
         lic_formats.imwrite(name, noise((4, 4)))
     monkeypatch.setattr(click.core, "os", Windows())
     assert lic("verify", "*.ptec") == lic("verify", *Path().glob("*.ptec"))
+
+
+def test_a_folder_under_a_files_name_points_to_the_flag(lic):
+    pixels = picture("in/a.png")
+    assert "--stack makes one stack" in lic("convert", "in", "a.ptec", "--to", "ptec").err
+    assert lic("convert", "in", "b.ptec", "--stack").err == ""
+    assert_array_equal(lic_formats.imread("b.ptec"), [pixels])

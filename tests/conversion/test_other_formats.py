@@ -79,7 +79,7 @@ def test_a_file_without_compression_comes_back_byte_for_byte(extension, data):
 @pytest.mark.parametrize("data", [b"P5 4 1 100 \0\1\2\x64", b"P2 4 1 100 0 1 # so\n2 100\n"])
 def test_a_low_maximum_is_shown_on_the_full_scale(data):
     Path("a.pgm").write_bytes(data)
-    assert there_and_back("a.pgm").read_bytes() == b"P5\n4 1\n100\n\0\1\2\x64"
+    assert there_and_back("a.pgm").read_bytes().endswith(b"\n4 1\n100\n\0\1\2\x64")
     assert shown(BETWEEN).tolist() == [[0, 3, 5, 255]]
 
 

@@ -226,3 +226,33 @@ def test_damage_is_refused(rich):
     assert "prIV fails its checksum" in refusal("b.png")
     write("b.png", 2, 2, 8, 0, (b"IDAT", rows([1, 2])))
     assert "cannot be read" in refusal("b.png")
+
+
+NAMES = "loop duration background dpi gamma transparency exif icc_profile interlace bbox axes cicp"
+
+
+@pytest.mark.parametrize("target", ["png", "gif", "webp", "tif", "bmp", "jxl"])
+def test_text_is_never_taken_for_timing_or_other_metadata(target):
+    texts = [(b"tEXt", it.encode() + b"\0for ever") for it in NAMES.split()]
+    write("a.png", 2, 1, 8, 0, *texts, (b"IDAT", rows([8, 16])))
+    assert chunks_of(there_and_back("a.png")) == chunks_of("a.png")
+    assert Image.open(BETWEEN).info["loop"] == "for ever"
+    notes = converted(BETWEEN, f"b.{target}").notes
+    assert target == "png" or all(it in notes[-1] for it in ("loop", "duration", "transparency"))
+
+
+@pytest.mark.parametrize("cicp", [b"\1\15\0\0", b"\x09\x10\0\0"])
+@pytest.mark.parametrize("target", ["tif", "avif", "jxl"])
+def test_a_narrow_range_is_not_dropped_without_consent(cicp, target):
+    write("a.png", 1, 1, 8, 2, (b"cICP", cicp), (b"IDAT", rows([16, 99, 235])))
+    assert chunks_of(there_and_back("a.png")) == chunks_of("a.png")
+    assert "narrow range" in refusal(BETWEEN, f"b.{target}")
+
+
+@pytest.mark.parametrize("head", [b"iCCPmine\0\0", b"zTXtNotes\0\0", b"iTXtNotes\0\1\0en\0\0"])
+@pytest.mark.parametrize("level", [1, 9])
+def test_a_packed_chunk_is_stored_once(head, level):
+    chunk = head[:4], head[4:] + zlib.compress(noise(40_000).tobytes().hex().encode(), level)
+    write("a.png", 1, 1, 8, 0, chunk, (b"IDAT", rows([8])))
+    assert chunks_of(there_and_back("a.png")) == chunks_of("a.png")
+    assert Path(BETWEEN).stat().st_size < 1.2 * Path("a.png").stat().st_size

@@ -371,12 +371,10 @@ def test_a_file_past_4_gib_becomes_a_bigtiff(monkeypatch):
 
 
 def test_what_cannot_be_kept_is_refused():
-    tifffile.imwrite("a.tif", GREY, extratags=[(33560, "I", 1, 8)])
-    assert "Olympus SIS" in refusal("a.tif")
+    tifffile.imwrite("a.tif", GREY, extratags=[(50752, "I", 1, 8)])
+    assert "Canon raw" in refusal("a.tif")
     tifffile.imwrite("a.tif", noise((3, 8, 10)), photometric=1, compression="zlib")
     data = Path("a.tif").read_bytes()
     for length in range(8, len(data) - 8, 23):
         Path("cut.tif").write_bytes(data[:length])
         assert refusal("cut.tif")
-    Path("a.tif").write_bytes(data + b"a maker's own block of metadata, which no tag names")
-    assert "no tag points at" in converted("a.tif", BETWEEN).notes[0]

@@ -1,5 +1,6 @@
 """Conversions as the tests make them, through the format that compiles soonest."""
 
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -64,3 +65,19 @@ def ome_set(folder, data, extension="ome.tif"):
         pages = data[number].reshape(-1, height, width)
         tifffile.imwrite(Path(folder, name), pages, photometric=1, description=xml, metadata=None)
     return [Path(folder, it) for it in names]
+
+
+def write_tiff(path, strips, shape, order="<", **tags):
+    """One image with a strip for each plane. Tags go by tifffile's names, and are one number."""
+    (height, width, samples), lengths = shape, [len(it) for it in strips]
+    given = {"BitsPerSample": 8, "PhotometricInterpretation": 1, "SamplesPerPixel": samples} | tags
+    given |= {"ImageWidth": width, "ImageLength": height, "StripByteCounts": lengths}
+    given["StripOffsets"] = [8 + sum(lengths[:it]) for it in range(len(strips))]
+    body, table = b"".join(strips), b""
+    for code, value in sorted((tifffile.TIFF.TAGS[key], it) for key, it in given.items()):
+        data = np.array(value, order + "u2").tobytes().ljust(4, b"\0")
+        if len(data) > 4:
+            data, body = struct.pack(order + "I", 8 + len(body)), body + data
+        table += struct.pack(order + "2HI", code, 3, np.size(value)) + data
+    header = struct.pack(order + "2sHI", b"II" if order == "<" else b"MM", 42, 8 + len(body))
+    Path(path).write_bytes(header + body + struct.pack(order + "H", len(given)) + table + bytes(4))

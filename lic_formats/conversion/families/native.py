@@ -21,6 +21,10 @@ from lic_formats.settings import decoded_limit
 #: The options that all our formats take.
 TILE_OPTIONS = ("tile_size", "tile_depth")
 
+_ATTACHMENTS = {
+    "level": "its reduced levels are not kept",
+    "recipe": "its recipe is not kept; `lic restore` gives the original",
+}
 #: Slices are decoded together up to this size, to give every thread a tile.
 _BATCH_BYTES = 8 << 20
 
@@ -65,6 +69,7 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     state.expect(
         len(frames), sum(it.slices * it.height * it.width * it.pixel_bytes for it in frames)
     )
+    _note_attachments(reader, state)
     if not state.salvage:
         with _salvage_hint():
             reader.check_length()
@@ -78,6 +83,12 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
         if reader.repaired:
             state.diagnostics.note("a flipped bit in the header was repaired")
     yield from provenance.verified(frames, _pages(reader, state), state)
+
+
+def _note_attachments(reader: Reader, state: ReadState) -> None:
+    for name in reader.attachments:
+        kind = name.partition("/")[0]
+        state.diagnostics.note(_ATTACHMENTS.get(kind, f"its attachment {name!r} is not kept"))
 
 
 def _pages(reader: Reader, state: ReadState) -> Iterator[Page]:

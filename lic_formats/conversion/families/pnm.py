@@ -17,7 +17,7 @@ from lic_formats.errors import FileError
 SIGNATURES = tuple(b"P%c%c" % (kind, gap) for kind in b"123456fF" for gap in b" \t\r\n#")
 
 _FIELD = rb"(?:\s|#[^\r\n]*[\r\n])+([-+.\deE]+)"
-_HEADER = re.compile(
+HEADER = re.compile(
     rb"\s*P(?:([14])" + _FIELD * 2 + rb"|([2356fF])" + _FIELD * 3 + rb")(?:#[^\r\n]*)?\s"
 )
 _COMMENT = re.compile(rb"#([^\r\n]*)")
@@ -28,7 +28,7 @@ _BIT = re.compile(rb"#[^\r\n]*|([01])")
 
 def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     data, pages, end = stream.read(), [], 0
-    while header := _HEADER.match(data, end):
+    while header := HEADER.match(data, end):
         page, end = _image(data, header)
         pages.append(page)
         note_if_dark(page, state.diagnostics)

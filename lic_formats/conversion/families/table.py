@@ -19,6 +19,7 @@ from lic_formats.conversion.families import (
 )
 from lic_formats.conversion.families.gif import reading as gif_reading
 from lic_formats.conversion.families.interface import Family
+from lic_formats.conversion.families.jpegxl import family as jpegxl
 from lic_formats.conversion.families.png import reading as png_reading
 from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.tiff import reading as tiff_reading
@@ -35,6 +36,7 @@ _FAMILIES = {
     "GIF": gif_reading.FAMILY,
     "JPEG": jpeg.FAMILY,
     "JPEG2000": jpeg2000.FAMILY,
+    jpegxl.NAME: jpegxl.FAMILY,
     "MPO": jpeg.FAMILY,
     npy.NAME: npy.FAMILY,
     "PNG": png_reading.FAMILY,
@@ -42,6 +44,8 @@ _FAMILIES = {
     "SGI": sgi.FAMILY,
     "TIFF": tiff_reading.FAMILY,
 }
+#: The extensions that Pillow does not know.
+_EXTENSIONS = {".jxl": jpegxl.NAME, ".npy": npy.NAME}
 #: The formats that a file without an extension is tried as.
 SNIFFED_FORMATS = ("PNG", "JPEG", "GIF", "TIFF", "WEBP")
 
@@ -66,7 +70,7 @@ def readable_extensions() -> frozenset[str]:
     Image.init()
     formats = {*Image.OPEN, "MPO"} - pillow.NOT_RASTER
     pillows = (it for it, name in Image.EXTENSION.items() if name in formats)
-    return frozenset({".npy", *pillows, *sources.extensions()})
+    return frozenset({*_EXTENSIONS, *pillows, *sources.extensions()})
 
 
 def identify(stream: IO[bytes]) -> tuple[str, Family]:
@@ -91,10 +95,10 @@ def identify(stream: IO[bytes]) -> tuple[str, Family]:
 def format_of(extension: str) -> str:
     """The name of the format that an extension, with its dot, asks for."""
     Image.init()
-    name = npy.NAME if extension.lower() == ".npy" else Image.EXTENSION.get(extension.lower())
-    if name != npy.NAME and name not in Image.SAVE:
+    name = _EXTENSIONS.get(extension.lower()) or Image.EXTENSION.get(extension.lower())
+    if name not in _EXTENSIONS.values() and name not in Image.SAVE:
         raise UsageError(
             f"no format is written as {extension!r}; take one of `lic formats`, or png, tiff, "
-            "webp, npy or another that Pillow writes"
+            "webp, jxl, npy or another that Pillow writes"
         )
     return str(name)

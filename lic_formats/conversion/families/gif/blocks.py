@@ -121,6 +121,7 @@ def _control(block: bytes, diagnostics: Diagnostics) -> Control:
 def _application(blocks: list[bytes], diagnostics: Diagnostics) -> dict[str, Any]:
     name, *rest = blocks
     if name in (b"NETSCAPE2.0", b"ANIMEXTS1.0"):
-        return {"loop": int.from_bytes(it[1:3], "little") for it in rest if it[0] == 1}
+        counts = [int.from_bytes(it[1:3], "little") for it in rest if it[0] == 1]
+        return {"loop": counts[0]} if counts else {}
     diagnostics.note(f"its extension {name.decode('latin-1')!r} is not kept")
     return {}

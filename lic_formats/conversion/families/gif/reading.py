@@ -25,7 +25,7 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     width, height, parts, metadata = blocks.parse(stream.read(), state.diagnostics)
     check_decoded_size(3 * max(width * height, *(it.width * it.height for it in parts)), None)
     state.expect(len(parts), len(parts) * 3 * width * height)
-    canvas = np.zeros((height, width, 4), np.uint8)
+    canvas = np.tile(_clear(parts[0]), (height, width, 1))
     has_alpha, is_grey = _may_show_canvas(parts, width, height), all(it.is_grey for it in parts)
     channels = [0] if is_grey and not has_alpha else [0, 1, 2, 3][: 3 + has_alpha]
     for number, part in enumerate(parts):
@@ -36,8 +36,17 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
             yield _indexed(part, indices, (height, width)).with_metadata(own)
         else:
             yield Page.from_pixels(picture[..., channels], metadata=own)
-        if control.disposal != DISPOSE_PREVIOUS:
-            canvas[part.area] = 0 if control.disposal == DISPOSE_BACKGROUND else picture[part.area]
+        if control.disposal == DISPOSE_BACKGROUND:
+            canvas[part.area] = _clear(part)
+        elif control.disposal != DISPOSE_PREVIOUS:
+            canvas = picture
+
+
+def _clear(part: Part) -> NDArray[np.uint8]:
+    """A transparent pixel, which hides the colour of the transparent index."""
+    key = part.control.transparency
+    colour = b"" if key is None else part.palette[3 * key : 3 * key + 3]
+    return np.frombuffer(colour.ljust(4, b"\0"), np.uint8)
 
 
 def _may_show_canvas(parts: list[Part], width: int, height: int) -> bool:

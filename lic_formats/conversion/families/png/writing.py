@@ -59,8 +59,8 @@ def details(page: Page) -> dict[str, Any]:
     read = _READ_CHUNKS | ({b"PLTE"} if page.frame.palette else set())
     carried = chunks.by_kind(_chunks(page) if "chunks" in provenance_of(page, "PNG") else [])
     found = {f"chunk {it.decode('latin-1')}": carried[it] for it in carried if it not in read}
-    for chunk in filter(chunks.is_misnamed, _chunks(page) if carried else []):
-        found[f"text {chunk[1].partition(bytes(1))[0].decode('latin-1')}"] = chunk
+    for _, body in filter(chunks.is_misnamed, _chunks(page) if carried else []):
+        found[f"text {body.partition(bytes(1))[0].decode('latin-1')}"] = [body]
     return found | {"bit depth": provenance_of(page, "PNG").get("depth") or usual_depth(page)}
 
 

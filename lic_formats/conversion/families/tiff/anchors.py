@@ -148,15 +148,20 @@ class Survey:
         is_last = gaps[:, 1] == self._parser.size
         is_wanted = is_gap_hit | is_last | (gaps[:, 1] - gaps[:, 0] > padding)
         blocks = self._blocks(gaps[is_wanted], targets, has_offsets)
-        trailer = b""
-        if is_last.any() and not has_offsets and blocks and blocks[-1][0] >= gaps[-1, 0]:
+        images, trailer = self._fixed_images(blocks), b""
+        if (
+            is_last.any()
+            and not (has_offsets or images)
+            and blocks
+            and blocks[-1][0] >= gaps[-1, 0]
+        ):
             start = int(gaps[-1, 0])
             blocks = [it for it in blocks if it[0] < start]
             if self._parser.size - start > _MOST_BYTES:
                 self._diagnostics.lose("the bytes that follow the image are too many to be kept")
             else:
                 trailer = self._parser.take(start, self._parser.size - start)
-        anchors = Anchors(blocks, values, self._fixed_images(blocks), trailer=trailer)
+        anchors = Anchors(blocks, values, images, trailer=trailer)
         extents = anchors.extents
         for target, code in self._pointers.items():
             if code in _POINTER_TAGS and not any(start <= target < end for start, end in extents):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL.ExifTags import Base as Tag
 
-from lic_formats.conversion import internals
+from lic_formats.conversion import exif, internals
 from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import FORMAT_TAGS
 from lic_formats.conversion.families.interface import Family, ReadState
@@ -48,14 +48,17 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     state.expect(sum(it.planes for it in images), sum(it.planes * it.size for it in images))
     with internals.open_tiff(stream) as file:
         for number, image in enumerate(images):
-            check_decoded_size(image.size, None)
             entries = parser.directory(image.offset)[0]
             parser.extents.clear()
             parser.values.clear()
             stored = internals.tiff_page(file, image.offset, number)
             tile = (int(stored.tilelength), int(stored.tilewidth)) if stored.is_tiled else None
             for plane in range(image.planes):
-                samples, true_entries = _samples(stored, entries, stream, number, diagnostics)
+                samples = state.stand_in(image.offset, plane) if state.stand_in else None
+                true_entries = entries
+                if samples is None:
+                    check_decoded_size(image.size, None)
+                    samples, true_entries = _samples(stored, entries, stream, number, diagnostics)
                 if plane:
                     true_entries = [it for it in true_entries if it.code in FORMAT_TAGS]
                 page, adapted = to_page(samples, true_entries, parser.layout.order, diagnostics)
@@ -141,6 +144,12 @@ def _declared_pages(entries: list[Entry]) -> int:
     return 0
 
 
+def first_tags(stream: IO[bytes]) -> bytes:
+    """What the first page would have as its `Frame.tags`."""
+    parser = Parser(stream)
+    return exif.block(exif.descriptive(parser.directory(parser.first)[0]))
+
+
 def _file_name(stream: IO[bytes]) -> str | None:
     path = getattr(stream, "name", None)
     return os.path.basename(path) if isinstance(path, str) else None
@@ -159,9 +168,7 @@ def _arrangement(
         is_single = count == len(images) == 1
         return {} if is_single else series.arrangement(file, [it.offset for it in images])
     if {name for name, _ in whole.planes.values()} != {whole.own_name}:
-        diagnostics.note(
-            "it holds a part of an OME series that spans files; --stack on their folder joins them"
-        )
+        diagnostics.note(series.PART_OF_SET)
     return series.part_of_set(first.frame, whole, count)
 
 

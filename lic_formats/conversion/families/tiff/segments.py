@@ -137,7 +137,7 @@ def _plain(stored: Any, data: bytes, shape: tuple[int, int, int]) -> NDArray[Any
         predictor = stored.predictor
         data = tifffile.TIFF.DECOMPRESSORS[stored.compression](data, out=rows * row_bytes)
     rows = min(rows, len(data) // row_bytes)
-    octets = np.frombuffer(data, np.uint8, rows * row_bytes).reshape(rows, row_bytes)
+    octets: NDArray[Any] = np.frombuffer(data, np.uint8, rows * row_bytes).reshape(rows, row_bytes)
     if predictor == _HORIZONTAL and bits in (16, 32, 64):  # of whole words, whatever they hold
         words = octets.view(f"{order}u{bits // 8}").reshape(rows, columns, samples)
         octets = words.cumsum(axis=1, dtype=f"u{bits // 8}").astype(f"<u{bits // 8}").view(np.uint8)
@@ -158,9 +158,10 @@ def _unpacked(stored: Any, octets: NDArray[np.uint8], order: str, count: int) ->
 
     bits, dtype = stored.bitspersample, stored.dtype
     if stored.sampleformat == _COMPLEX_INTEGER:
-        return octets.view(f"{order}i{bits // 16}").astype(f"f{dtype.itemsize // 2}").view(dtype)
+        parts = octets.view(f"{order}i{bits // 16}").astype(f"f{dtype.itemsize // 2}")
+        return np.asarray(parts.view(dtype))
     if bits == 8 * dtype.itemsize:
-        return octets.view(dtype.newbyteorder(order))
+        return np.asarray(octets.view(dtype.newbyteorder(order)))
     if dtype.kind == "f":
         return np.asarray(imagecodecs.float24_decode(octets.tobytes(), byteorder=order))
     data = in_packing_order(octets, bits, order).tobytes()

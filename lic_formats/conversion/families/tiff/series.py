@@ -10,10 +10,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from lic_formats.container.layout.frame import SERIES_SHAPE, Frame
+from lic_formats.conversion.pages import LEVEL_FRAMES, PROVENANCE
 from lic_formats.images.axes import AXES, Axis, entry
 from lic_formats.images.descriptions import described_axes, description
 
-LEVEL_FRAMES = "level_frames"
+PART_OF_SET = (
+    "it holds a part of an OME series that spans files; --stack on their folder joins them"
+)
 
 
 class OmeSet(NamedTuple):
@@ -70,6 +73,13 @@ def _planes(
         name, page = own if file is None else file.get("FileName"), int(data.get("IFD", 0))
         planes |= {start + it: (name, page + it) for it in range(min(count, end - start))}
     return shape, planes
+
+
+def name_in_set(frame: Frame) -> str | None:
+    """The name that a TIFF which starts with this frame needs, for the others of its set."""
+    provenance = frame.metadata.get(PROVENANCE)
+    whole = ome_set(frame, provenance.get("name") if isinstance(provenance, dict) else None)
+    return whole.own_name if whole else None
 
 
 def whole_axes(frame: Frame, shape: Sequence[int]) -> list[Axis] | None:

@@ -1,0 +1,1 @@
+"""JPEG XL through imagecodecs, which gives samples and nothing else. `header` has the rest."""
