@@ -17,7 +17,6 @@ from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.table import source_family
 from lic_formats.conversion.pages import (
     INCIDENTAL_METADATA,
-    LEVEL_FRAMES,
     PROVENANCE,
     Page,
     canonical,
@@ -25,6 +24,7 @@ from lic_formats.conversion.pages import (
     with_channels,
 )
 from lic_formats.images.axes import AXES
+from lic_formats.images.series import LEVEL_FRAMES
 
 _ANIMATION_METADATA = frozenset({"background", "duration", "loop"})
 #: The entries that are compared apart, or say nothing of the image.

@@ -11,10 +11,8 @@ from PIL import ExifTags, Image
 from lic_formats.container.layout.frame import MODES, Frame
 from lic_formats.images.exif import TURNS, exif_of
 from lic_formats.images.pillow import assemble, pillow_picture
+from lic_formats.images.series import PROVENANCE as PROVENANCE
 
-#: The metadata entry for what only the source's own format has a place for. See `provenance`.
-PROVENANCE = "lic.source"
-LEVEL_FRAMES = "level_frames"
 #: The entries that say how to read the samples, and are false of any others. Text under such a
 #: name is just text.
 _SEMANTICS = {

@@ -30,6 +30,7 @@ from lic_formats.conversion.walking import Pair, Tree, is_same_file
 from lic_formats.errors import UsageError
 from lic_formats.files import peek
 from lic_formats.settings import DEFAULT_FORMAT, check_environment, positive, thread_count
+from lic_formats.urls import refuse_url
 
 _TIFF_EXTENSIONS = (".tif", ".tiff", ".tf2", ".tf8", ".btf")
 
@@ -40,6 +41,7 @@ class Conversion:
     def __init__(self, source: str, destination: str, to: str | None, stack: bool = False) -> None:
         check_environment()
         stated_total_limit()
+        refuse_url(destination, "convert")
         os.stat(source)
         self._source, self._stack = source, stack
         self._work, self._extension = _plan(source, destination, to, stack)

@@ -178,7 +178,7 @@ def _plain_plan(first: Frame, frames: dict[str, list[Frame]], distance: float | 
     shape = (len(frames), len(own)) if own[1:] else (len(frames),)
     places = [(path, at) for path in frames for at in range(len(own))]
     inner = (*shape[1:], *first.shape)
-    axes = stated_axes(first, inner) or described_axes(first, inner)
+    axes = stated_axes(first.metadata.get(AXES), first, inner) or described_axes(first, inner)
     if axes and "z" not in {it.name for it in axes}:
         is_dicom = "dicom" in first.metadata
         outer = (

@@ -65,6 +65,14 @@ def test_salvage_that_recovers_nothing_fails(lic):
     assert "nothing can be recovered" in ran.err
 
 
+def test_salvage_sums_up_many_lost_tiles(lic):
+    lic_formats.imwrite("a.ptec", noise((160, 160)), tile_size=16)
+    Path("a.ptec").write_bytes(Path("a.ptec").read_bytes()[:5000])
+    ran = lic("convert", "a.ptec", "b.png", "--salvage")
+    assert (ran.status, ran.err.count("is lost")) == (0, 20)
+    assert "more, up to tile 99" in ran.err
+
+
 def test_wildcards_are_expanded_on_windows(lic, monkeypatch):
     class Windows:
         name = "nt"

@@ -25,6 +25,7 @@ _ATTACHMENTS = {
     "level": "its reduced levels are not kept",
     "recipe": "its recipe is not kept; `lic restore` gives the original",
 }
+_MOST_TILES_NAMED = 20
 #: Slices are decoded together up to this size, to give every thread a tile.
 _BATCH_BYTES = 8 << 20
 
@@ -78,7 +79,11 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
         lost = list(reader.damage(threads=state.threads))
         if len(lost) == sum(it.grid.tiles for it in reader.contents.groups):
             raise DamagedFileError("nothing can be recovered: every tile of it is lost")
-        state.damage = [f"{it.place} is lost, and filled with zeros" for it in lost]
+        named, others = lost[:_MOST_TILES_NAMED], lost[_MOST_TILES_NAMED:]
+        state.damage = [f"{it.place} is lost, and filled with zeros" for it in named]
+        if others:
+            more = f"so are {len(others):,} more, up to {others[-1].place}; `lic verify` lists them"
+            state.damage.append(more)
         state.damage += [reader.fault] if reader.fault else []
         if reader.repaired:
             state.diagnostics.note("a flipped bit in the header was repaired")

@@ -16,14 +16,8 @@ from typing import Any, NamedTuple
 from lic_formats.container.layout.frame import SERIES_SHAPE, Frame
 from lic_formats.conversion import exif
 from lic_formats.conversion.families.interface import ReadState
-from lic_formats.conversion.pages import (
-    LEVEL_FRAMES,
-    PROVENANCE,
-    SAMPLE_METADATA,
-    Page,
-    canonical,
-    slices,
-)
+from lic_formats.conversion.pages import PROVENANCE, SAMPLE_METADATA, Page, canonical, slices
+from lic_formats.images.series import LEVEL_FRAMES
 
 _CHECKSUMS_KEY = "seal"
 _LAYOUT = struct.Struct(">H2I")

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from lic_formats.container.layout.frame import SERIES_SHAPE, Frame
-from lic_formats.conversion.pages import LEVEL_FRAMES, PROVENANCE
 from lic_formats.images.axes import AXES, Axis, entry
 from lic_formats.images.descriptions import described_axes, description
+from lic_formats.images.series import LEVEL_FRAMES, PROVENANCE
 
 PART_OF_SET = (
     "it holds a part of an OME series that spans files; --stack on their folder joins them"
