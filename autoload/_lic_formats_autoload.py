@@ -1,6 +1,6 @@
-"""Waits for Pillow or imageio to be imported, and then lets lic-formats register with it.
+"""Waits for a host such as Pillow to be imported, and then lets lic-formats register with it.
 
-Neither library reads entry points. So a .pth file, and its PEP 829 twin, run `start` in every
+None of them reads entry points. So a .pth file, and its PEP 829 twin, run `start` in every
 interpreter of the environment. This module therefore imports nothing but `sys` and `os`, which
 are loaded already. Set LIC_FORMATS_AUTOLOAD=0 to turn it off.
 """
@@ -12,8 +12,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-#: The modules to wait for, and the function of lic_formats.adapters.hosts that takes each.
-_HOSTS = {"PIL.Image": "attach_pillow", "imageio": "attach_imageio"}
+#: The modules to wait for, and the module of lic_formats.adapters and its function that take each.
+_HOSTS = {
+    "PIL.Image": ("hosts", "attach_pillow"),
+    "imageio": ("hosts", "attach_imageio"),
+    "datasets.packaged_modules": ("training", "attach_datasets"),
+    "webdataset": ("training", "attach_webdataset"),
+}
 
 
 def start() -> None:
@@ -37,9 +42,8 @@ def watch() -> None:
 
 def _attach(module: "Any") -> None:
     try:
-        from lic_formats.adapters import hosts
-
-        getattr(hosts, _HOSTS[module.__name__])(module)
+        adapter, function = _HOSTS[module.__name__]
+        getattr(__import__(f"lic_formats.adapters.{adapter}", fromlist=["*"]), function)(module)
     except Exception as error:  # Our fault must not break someone else's import.
         print(f"lic-formats could not register with {module.__name__}: {error!r}", file=sys.stderr)
 

@@ -10,6 +10,7 @@ from PyInstaller.utils.hooks import (
 )
 
 _TOOLS = {"_pyinstaller", "bench", "cli", "precompiling", "testing", "zarr", "numcodecs"}
+_TOOLS |= {"bioio", "napari", "xarray"}
 
 _points = entry_points(group="lic_formats")
 _plugins = {point.module.partition(".")[0] for point in _points}

@@ -55,10 +55,9 @@ def open_array(
     return array
 
 
-def open_quietly(source: Source) -> "LazyArray":
-    """Like `open_array`, for a tool that has its own way to tell of other frames."""
-    options = {"threads": None, "max_bytes": None, "salvage": False}
-    return LazyArray(OpenFile(source, False, None), None, options)
+def array_of(file: OpenFile, frame: int | None = None) -> "LazyArray":
+    """Like `open_array`, for a tool that looks at the file's frames itself: it does not warn."""
+    return LazyArray(file, frame, {"threads": None, "max_bytes": None, "salvage": False})
 
 
 class LazyArray:

@@ -14,7 +14,9 @@ from lic_formats.urls import StorageOptions, is_url, opened
 class OpenFile:
     """It is closed once no array refers to it. A caller's stream stays open."""
 
-    def __init__(self, source: Source, salvage: bool, storage_options: StorageOptions) -> None:
+    def __init__(
+        self, source: Source, salvage: bool = False, storage_options: StorageOptions = None
+    ) -> None:
         self._salvage, self._storage_options = salvage, storage_options and dict(storage_options)
         self._name: str | None = str(source) if is_url(source) else None
         self._levels: dict[int, list[Level]] = {}

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import click
 
-from lic_formats.cli import bench, convert, demo, formats, info, verify, warmup
+from lic_formats.cli import bench, convert, demo, desktop, formats, info, verify, view, warmup
 from lic_formats.cli.terminal import complain, own_process
 from lic_formats.errors import LicError, UsageError
 from lic_formats.failures import explain
@@ -19,6 +19,7 @@ _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
     commands=[
         *(bench.bench, convert.convert, demo.demo, formats.formats),
         *(info.info, verify.verify, warmup.warmup),
+        *(desktop.desktop, view.view),
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

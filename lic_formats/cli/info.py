@@ -7,7 +7,8 @@ from typing import IO, Any
 import click
 
 from lic_formats import api
-from lic_formats.arrays.lazy import described, open_quietly
+from lic_formats.arrays.lazy import array_of, described
+from lic_formats.arrays.open_file import OpenFile
 from lic_formats.cli import arguments
 from lic_formats.cli.terminal import complain, say, say_json
 from lic_formats.errors import DamagedFileError, LicError
@@ -62,7 +63,7 @@ def _describe(path: str, frame: int) -> dict[str, Any]:
 
 def _array_fields(stream: IO[bytes]) -> dict[str, Any]:
     """What `open_array` adds, if the file says more than where its rows and columns are."""
-    with open_quietly(stream) as array:
+    with array_of(OpenFile(stream)) as array:
         axes = described(array)
         is_told = any(it.scale or it.labels for it in axes) or any(
             it.name not in ("y", "x", "s") and not it.name.startswith("dim_") for it in axes
