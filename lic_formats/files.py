@@ -129,7 +129,7 @@ class ByteSource:
 def write_all(stream: IO[bytes], parts: Iterable[bytes]) -> None:
     for part in parts:
         written = stream.write(part)
-        while isinstance(stream, io.RawIOBase) and written != len(part):
+        while written != len(part) and isinstance(stream, io.RawIOBase):
             if not written:
                 raise BlockingIOError(errno.EAGAIN, "the stream takes no more bytes")
             part = part[written:]

@@ -162,6 +162,7 @@ def check(plan, path, state, was_killed):
     try:
         array, place = lic_formats.open_array(found), "recording" if recordings else "path"
     except lic_formats.DamagedFileError:
+        assert was_killed or is_interrupted_twice(plan), "it has no index"
         array, place = lic_formats.open_array(found, salvage=True), "recording without an index"
     with array:
         slices = array[...].reshape(-1, plan.kind[0], plan.kind[0])
@@ -169,6 +170,14 @@ def check(plan, path, state, was_killed):
     for number in range(wanted if was_killed else len(slices)):
         assert slices[number].tobytes() == plane(plan.kind, number).tobytes(), f"slice {number}"
     return place
+
+
+def is_interrupted_twice(plan):
+    """The second exception may cut short the handling of the first."""
+    return (
+        sum(it in ("Ctrl-C", "handler exits", "exception", "full disk") for _, it in plan.mishaps)
+        > 1
+    )
 
 
 def warm_up(folder):

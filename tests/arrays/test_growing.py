@@ -14,7 +14,7 @@ from PIL import Image
 
 import lic_formats
 from lic_formats import DamagedFileError, UsageError, create_array, decode, imread, open_array
-from lic_formats.container.writing import writer
+from lic_formats.container.writing import encoding
 from lic_formats.files import is_partial, is_recording
 from tests.container.stacks import recorded, salvaged, stack
 from tests.support import Pipe, assert_identical, run_python
@@ -104,14 +104,14 @@ def test_a_recording_that_is_never_closed_is_kept_and_named(path):
 
 
 def test_an_interruption_while_coding_loses_no_slice(path, monkeypatch):
-    calls, encoded = iter(range(99)), writer.encode_payload
+    calls, encoded = iter(range(99)), encoding.encode_payload
 
     def interrupted(*arguments):
         if next(calls) == 3:
             raise KeyboardInterrupt
         return encoded(*arguments)
 
-    monkeypatch.setattr(writer, "encode_payload", interrupted)
+    monkeypatch.setattr(encoding, "encode_payload", interrupted)
     out = create_array(path, tile_depth=4, tile_size=24, threads=1)
     with pytest.raises(KeyboardInterrupt):
         list(map(out.append, VOLUME))

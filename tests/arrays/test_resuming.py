@@ -21,7 +21,7 @@ from lic_formats import (
     update_metadata,
 )
 from lic_formats.container.reading.container_file import ContainerFile
-from lic_formats.container.writing import writer
+from lic_formats.container.writing import encoding
 from lic_formats.files import recording_name
 from tests.container.stacks import contents, recorded, stack
 from tests.container.test_attachments import IMAGES, attached, opened
@@ -68,8 +68,8 @@ def payloads(data):
 )
 def test_it_goes_on_without_coding_a_tile_again(path, first, monkeypatch):
     first(path)
-    coded, encode = [], writer.encode_payload
-    monkeypatch.setattr(writer, "encode_payload", lambda *it: coded.append(it[0]) or encode(*it))
+    coded, encode = [], encoding.encode_payload
+    monkeypatch.setattr(encoding, "encode_payload", lambda *it: coded.append(it[0]) or encode(*it))
     monkeypatch.setattr("lic_formats.arrays.resuming.encode_payload", None)
     assert [append(path, it) for it in (VOLUME[5:9], [], VOLUME[9:])] == [9, 9, 12]
     assert_identical(np.concatenate(coded)[..., 0], VOLUME[5:])

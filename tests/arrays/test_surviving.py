@@ -17,7 +17,7 @@ import pytest
 import lic_formats
 from lic_formats import UsageError, create_array, decode, filesystem, imread, threads
 from lic_formats.container import payload
-from lic_formats.container.writing import writer
+from lic_formats.container.writing import encoding
 from tests.arrays.test_growing import kept
 from tests.container.stacks import contents, recorded, salvaged, stack
 from tests.support import assert_identical, run_python
@@ -157,7 +157,7 @@ def test_a_handler_may_run_at_any_step_of_append(handler):
 
 @posix
 def test_a_sigterm_handler_can_close_while_a_tile_is_coded(path, monkeypatch):
-    encode, closing = writer.encode_payload, threading.Event()
+    encode, closing = encoding.encode_payload, threading.Event()
 
     def signalling(*arguments):
         if not closing.is_set():
@@ -165,7 +165,7 @@ def test_a_sigterm_handler_can_close_while_a_tile_is_coded(path, monkeypatch):
             closing.wait()
         return encode(*arguments)
 
-    monkeypatch.setattr(writer, "encode_payload", signalling)
+    monkeypatch.setattr(encoding, "encode_payload", signalling)
     out = create_array(path, tile_depth=4)
     usual = signal.signal(signal.SIGTERM, lambda *_: closing.set() or out.close())
     try:
@@ -177,14 +177,14 @@ def test_a_sigterm_handler_can_close_while_a_tile_is_coded(path, monkeypatch):
 
 
 def test_a_writer_that_is_collected_on_its_own_worker_is_completed(path, monkeypatch):
-    encode, dropped = writer.encode_payload, threading.Event()
+    encode, dropped = encoding.encode_payload, threading.Event()
 
     def collecting(*arguments):
         dropped.wait()
         gc.collect()
         return encode(*arguments)
 
-    monkeypatch.setattr(writer, "encode_payload", collecting)
+    monkeypatch.setattr(encoding, "encode_payload", collecting)
     others = set(threading.enumerate())
     gc.disable()
     try:

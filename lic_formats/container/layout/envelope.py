@@ -37,8 +37,13 @@ class Envelope(NamedTuple):
 
 
 def write_envelope(format_name: str, header: bytes, version: int) -> bytes:
-    content = SIGNATURE + bytes([version]) + sized(format_name.encode()) + sized(header)
+    content = _start(format_name, version) + sized(header)
     return content + zlib.crc32(content).to_bytes(_CRC_BYTES, "little")
+
+
+@functools.lru_cache
+def _start(format_name: str, version: int) -> bytes:
+    return SIGNATURE + bytes([version]) + sized(format_name.encode())
 
 
 def starts_as(format_name: str, start: bytes) -> bool:

@@ -3,7 +3,9 @@
 docs/container.md gives it byte by byte.
 """
 
+import functools
 from collections.abc import Sequence
+from typing import Any
 
 from lic_formats.container.layout import common_fields
 from lic_formats.container.layout.common_fields import damaged, require
@@ -13,8 +15,10 @@ from lic_formats.container.layout.contents import (
     EncodedTile,
     Group,
     StoredTile,
+    TileEntry,
 )
 from lic_formats.container.layout.envelope import Envelope
+from lic_formats.container.layout.frame import Frame, Grid
 from lic_formats.container.layout.metadata import StringWriter
 from lic_formats.errors import DamagedFileError
 from lic_formats.toolkit.fields import FieldReader, number
@@ -24,13 +28,39 @@ def write_header(
     codec: bytes, tiles: Sequence[EncodedTile], options: bytes, attachments: bytes = b""
 ) -> bytes:
     """For all tiles of a file in which each slice is a group."""
+    frame = tiles[0].frames[0]
+    if len(tiles) == 1 and not (frame.metadata or frame.palette or frame.tags or attachments):
+        # Small pictures come by the thousand, and their headers differ only in the entry.
+        start = _start_for_one_tile(codec, options, frame.layout, frame.stack, frame.mode)
+        return start + _write_entry(tiles[0].entry)
+    return _write_header(codec, tiles, options, attachments)
+
+
+@functools.lru_cache(256)
+def _start_for_one_tile(
+    codec: bytes, options: bytes, layout: tuple[Any, ...], stack: tuple[int, ...], mode: str | None
+) -> bytes:
+    height, width, channels, dtype = layout
+    frame, entry = Frame(height, width, channels, dtype, stack, mode), TileEntry(0, False, 0, 0)
+    tile = EncodedTile(Group(0, 1, frame, Grid(frame.box, height, width)), 0, (frame,), entry, b"")
+    return _write_header(codec, [tile], options, b"").removesuffix(_write_entry(entry))
+
+
+def _write_entry(entry: TileEntry) -> bytes:
+    length, is_raw, payload_crc, pixel_crc = entry
+    return number(length << 1 | is_raw) + CHECKSUMS.pack(payload_crc, pixel_crc)
+
+
+def _write_header(
+    codec: bytes, tiles: Sequence[EncodedTile], options: bytes, attachments: bytes
+) -> bytes:
     strings, parts, count = StringWriter(), [], 0
-    for group, _, frames, (length, is_raw, *checksums), _ in tiles:
+    for group, _, frames, entry, _ in tiles:
         for frame in frames:
             parts += [common_fields.write_samples(frame), common_fields.write_grid(group.grid)]
             parts.append(common_fields.write_frame_chunks(frame, strings))
             count += 1
-        parts += number(length << 1 | is_raw), CHECKSUMS.pack(*checksums)
+        parts.append(_write_entry(entry))
     chunks = common_fields.write_file_chunks(strings, options, attachments)
     return b"".join([codec, chunks, number(count), *parts])
 

@@ -3,6 +3,7 @@
 Tiles are held until the file is known to be small, or large enough to be streamed at little cost.
 """
 
+import operator
 import os
 import zlib
 from collections.abc import Iterable, Iterator
@@ -14,8 +15,8 @@ from lic_formats.container.layout.common_fields import write_codec
 from lic_formats.container.layout.contents import EncodedTile, TileEntry, needs_version_2
 from lic_formats.container.layout.envelope import write_envelope
 from lic_formats.container.layout.header_v1 import write_header
-from lic_formats.container.layout.saved_options import write_options
 from lic_formats.container.writing.output import Output
+from lic_formats.container.writing.tile_shapes import WriteOptions
 from lic_formats.files import reported_as
 from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
@@ -28,6 +29,7 @@ _PAYLOAD_PER_RECORD_BYTE = 100
 _SHORTEST_STREAMED = 1 << 14
 #: Streaming starts after so many bytes if it is worth it, and after the most in any case.
 _USUALLY_HELD, _MOST_HELD = 1 << 20, 16 << 20
+_PAYLOAD = operator.attrgetter("payload")
 
 
 class Muxer:
@@ -38,8 +40,8 @@ class Muxer:
     """
 
     def __init__(self, installed: Installed, output: Output) -> None:
-        #: The newest version of the codec that any flat tile needs.
-        self.flat_codec: GuardedCodec | None = None
+        #: The first with the newest version of the codec that any flat tile needs.
+        self._options: WriteOptions | None = None
         self._installed, self._write, self._path = installed, output.write, output.path
         self.tile_count = 0
         self._streamed: StreamedMuxer | None = None
@@ -52,10 +54,10 @@ class Muxer:
         self._spooled = 0
         self._attachments: dict[str, bytes] = {}
 
-    def expect(self, flat: GuardedCodec) -> None:
-        """Tiles will come that were coded with these settings."""
-        if self.flat_codec is None or flat.version > self.flat_codec.version:
-            self.flat_codec = flat
+    def expect(self, options: WriteOptions) -> None:
+        """Tiles will come that were coded so."""
+        if self._options is None or options.flat_codec.version > self._options.flat_codec.version:
+            self._options = options
 
     def add(self, encoded: EncodedTile) -> None:
         if self._streamed:
@@ -120,25 +122,31 @@ class Muxer:
             streamed.attach(name, [content])
         self.release()
 
-    def ending(self) -> Iterator[bytes]:
+    def ending(self) -> Iterable[bytes]:
         """The rest of the file as it is now."""
-        if not self._streamed and not self._is_one_picture() and self._is_worth_streaming():
+        assert self._options is not None
+        name, flat, options = (
+            self._installed.format.name,
+            self._options.flat_codec,
+            self._options.saved,
+        )
+        is_one_picture = not self._streamed and self._is_one_picture()
+        if not (self._streamed or is_one_picture) and self._is_worth_streaming():
             self.start_streaming()
-        assert self.flat_codec is not None
-        options = write_options(self._installed.format, self.flat_codec.settings)
         if self._streamed:
-            return iter(self._streamed.ending(options))
-        entries = [
-            AttachmentEntry(name, len(it), zlib.crc32(it)) for name, it in self._attachments.items()
-        ]
-        chunks = options, write_attachments(entries, has_offsets=False)
-        if self._is_one_picture() or (self._fits_version_1 and self._is_unshared()):
-            return chain(self._version_1(*chunks), self._attachments.values())
+            return self._streamed.ending(options)
+        attachments = self._attachments
+        listed = write_attachments(_entries(attachments), has_offsets=False) if attachments else b""
+        if is_one_picture or (self._fits_version_1 and self._is_unshared()):
+            header = write_header(
+                write_codec(flat.version, flat.native), self._held, options, listed
+            )
+            payloads = map(_PAYLOAD, self._held_tiles())
+            return chain([write_envelope(name, header, 1)], payloads, attachments.values())
         from lic_formats.container.writing.muxer_v2 import compact_file
 
-        name, codec = self._installed.format.name, self._deep_codec()
-        compact = compact_file(name, codec, self._held_tiles(), *chunks)
-        return chain(compact, self._attachments.values())
+        compact = compact_file(name, self._deep_codec(), self._held_tiles(), options, listed)
+        return chain(compact, attachments.values())
 
     def release(self) -> None:
         """Let go of what is held."""
@@ -165,14 +173,6 @@ class Muxer:
         codec = GuardedCodec.for_writing(self._installed, {}, deep=True)
         return write_codec(codec.version, codec.native)
 
-    def _version_1(self, options: bytes, attachments: bytes) -> Iterator[bytes]:
-        assert self.flat_codec is not None
-        codec = write_codec(self.flat_codec.version, self.flat_codec.native)
-        header = write_header(codec, self._held, options, attachments)
-        yield write_envelope(self._installed.format.name, header, 1)
-        for encoded in self._held_tiles():
-            yield encoded.payload
-
     def _spool_payloads(self, path: str) -> None:
         import tempfile
 
@@ -191,9 +191,15 @@ class Muxer:
             self._spool.flush()
         self._spooled, self._payloads = len(self._held), {}
 
-    def _held_tiles(self) -> Iterator[EncodedTile]:
-        if self._spool:
-            self._spool.seek(0)
-            for encoded in self._held[: self._spooled]:
-                yield encoded._replace(payload=self._spool.read(encoded.entry.length))
+    def _held_tiles(self) -> Iterable[EncodedTile]:
+        return self._with_spooled(self._spool) if self._spool else self._held
+
+    def _with_spooled(self, spool: IO[bytes]) -> Iterator[EncodedTile]:
+        spool.seek(0)
+        for encoded in self._held[: self._spooled]:
+            yield encoded._replace(payload=spool.read(encoded.entry.length))
         yield from self._held[self._spooled :]
+
+
+def _entries(attachments: dict[str, bytes]) -> list[AttachmentEntry]:
+    return [AttachmentEntry(name, len(it), zlib.crc32(it)) for name, it in attachments.items()]

@@ -19,8 +19,8 @@ class Output:
     def __init__(self, destination: PathLike | IO[bytes] | None) -> None:
         self.path: str | None = None
         self._stream: IO[bytes] | None = None
-        if destination is not None and isinstance(destination, str | os.PathLike):
-            self.path = os.fspath(destination)
+        if isinstance(destination, str) or hasattr(destination, "__fspath__"):
+            self.path = os.fspath(destination)  # type: ignore[arg-type]
         else:
             self._stream = destination
         #: Made by the first write.

@@ -35,6 +35,8 @@ class Reservation:
         if not self._last_cost or self._last_cost[0] is not frame or self._last_cost[1] != options:
             self._last_cost = frame, options, self._tiles_cost(frame, options)
         cost = self._last_cost[2] + (_description_cost(frame) if is_new else 0)
+        if not self._promised:  # Slices from before the recording began may still be waiting.
+            cost += cost * (first - self._muxer.whole_slices) // frame.slices
         self._output.reserve(self._muxer.most_bytes() + self._promised_bytes + cost)
         self._promised.append((first + frame.slices, cost))
         self._promised_bytes += cost

@@ -10,9 +10,13 @@ from typing import NamedTuple
 
 from lic_formats.container.layout.contents import MAX_GROUP_SLICES
 from lic_formats.container.layout.frame import MAX_TILE_PIXELS, Frame, Grid
+from lic_formats.container.layout.saved_options import write_options
+from lic_formats.plugin import Codec
 from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
-from lic_formats.settings import positive, thread_count
+from lic_formats.settings import chosen_threads, positive
+
+_MOST_KNOWN_CODECS = 256
 
 _USUAL_DEPTH = 16
 #: Small slices go deeper, in powers of two, while a group has at most so many samples.
@@ -40,8 +44,11 @@ class WriteOptions(NamedTuple):
     deep_codec: GuardedCodec
     tile_size: int | None
     tile_depth: int | None
+    #: 0 if it is left to us.
     threads: int
     verify: bool
+    #: The chunk of saved options.
+    saved: bytes
 
     @classmethod
     def checked(
@@ -55,15 +62,35 @@ class WriteOptions(NamedTuple):
         verify: bool = False,
     ) -> "WriteOptions":
         """From a format's own options and the keywords that all formats take."""
-        settings, threads = installed.format.settings(format_options), thread_count(threads)
+        flat_codec, deep_codec, saved = _codecs(installed, format_options)
         return cls(
-            GuardedCodec.for_writing(installed, settings),
-            GuardedCodec.for_writing(installed, settings, deep=True),
+            flat_codec,
+            deep_codec,
             None if tile_size is None else positive("tile_size", tile_size),
             None if tile_depth is None else positive("tile_depth", tile_depth),
-            threads,
-            verify,
+            chosen_threads(threads),
+            bool(verify),
+            saved,
         )
+
+
+_known_codecs: dict[tuple[str, str], tuple[Codec, tuple[GuardedCodec, GuardedCodec, bytes]]] = {}
+
+
+def _codecs(
+    installed: Installed, format_options: Mapping[str, object]
+) -> tuple[GuardedCodec, GuardedCodec, bytes]:
+    """Checking options takes as long as coding a small picture, so the result is kept."""
+    key = installed.format.name, repr([*format_options.items()])  # As keys, 1 and True are equal.
+    codec, found = _known_codecs.get(key) or (None, None)
+    if found is None or found[0].installed is not installed or codec is not installed.codec:
+        settings = installed.format.settings(format_options)
+        flat, deep = (GuardedCodec.for_writing(installed, settings, it) for it in (False, True))
+        found = flat, deep, write_options(installed.format, settings)
+        if len(_known_codecs) >= _MOST_KNOWN_CODECS:
+            _known_codecs.clear()
+        _known_codecs[key] = installed.codec, found
+    return found
 
 
 class Grouping(NamedTuple):

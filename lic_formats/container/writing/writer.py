@@ -24,19 +24,15 @@ from collections.abc import Callable, Iterable, Mapping
 from types import TracebackType
 from typing import IO, TYPE_CHECKING, Any, Self
 
-from numpy.typing import NDArray
-
-from lic_formats.container.layout.contents import EncodedTile, Group, needs_version_2
-from lic_formats.container.payload import encode_payload, raw_payload, takes_long
-from lic_formats.container.writing import tile_shapes
+from lic_formats.container.layout.contents import EncodedTile
+from lic_formats.container.writing import encoding
 from lic_formats.container.writing.muxer import Muxer
 from lic_formats.container.writing.output import Output
 from lic_formats.container.writing.tile_shapes import WriteOptions
-from lic_formats.container.writing.tiler import Picture, TileJob, Tiler
+from lic_formats.container.writing.tiler import Picture, Tiler
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike
 from lic_formats.registry import Installed
-from lic_formats.samples.tile import canonical
 from lic_formats.threads import Workers
 
 if TYPE_CHECKING:
@@ -102,7 +98,7 @@ class Writer:
     def copy(self, tiles: Iterable[EncodedTile], options: WriteOptions, are_safe: bool) -> None:
         """Start with another file's tiles. If they `are_safe` there, they alone are not kept."""
         self.failed = True
-        self._muxer.expect(options.flat_codec)
+        self._muxer.expect(options)
         self._muxer.streamed().may_lack_index = True
         for encoded in tiles:
             self._muxer.add(encoded)
@@ -179,6 +175,8 @@ class Writer:
         """The file in one piece. The writer lets go of each tile as it is copied, and is closed."""
         parts = self.parts()[::-1]
         self._release()
+        if len(parts) == 2:  # There is no tile to let go of before the last.
+            return parts[1] + parts[0]
         joined = io.BytesIO()
         while parts:
             joined.write(parts.pop())
@@ -206,9 +204,9 @@ class Writer:
 
     def abandon(self) -> None:
         """For a finalizer: abort a recording that is still open, and warn of where it is kept."""
-        from lic_formats.container.writing.shield import is_ending_by_ctrl_c
-
         if self._shield and not self.is_closed:
+            from lic_formats.container.writing.shield import is_ending_by_ctrl_c
+
             if is_ending_by_ctrl_c():
                 self._shield.hurry()
             is_exiting = not threading.main_thread().is_alive()
@@ -233,7 +231,7 @@ class Writer:
     def _started(self) -> tuple[Tiler, Workers[EncodedTile]]:
         if self._pipeline is None:
             workers: Workers[EncodedTile] = Workers(self._muxer.add)
-            submit = functools.partial(_submit, workers, self._muxer)
+            submit = functools.partial(encoding.submit, workers, self._muxer)
             self._pipeline = Tiler(submit, self.slices), workers
         return self._pipeline
 
@@ -268,13 +266,10 @@ class Writer:
 
     def _add_frame(self, picture: Picture, options: WriteOptions, last: bool = False) -> None:
         self._check_open()
-        self._make_room(picture, options, is_new=True)
-        self.failed = True
-        if last and not self._pipeline and not self.slices and (group := _lone(picture, options)):
-            self._muxer.expect(options.flat_codec)
-            tile = canonical(picture.samples(0, group.grid.area))[None]
-            self._muxer.add(_encode(TileJob(group, 0, (picture.frame,), options, True), tile))
-        else:
+        if self._reservation:
+            self._make_room(self._reservation, picture, options, is_new=True)
+        self.failed, is_alone = True, last and not self._pipeline and not self.slices
+        if not (is_alone and encoding.add_at_once(self._muxer, picture, options)):
             self._started()[0].add_frame(picture, options, last)
         self._frames, self.slices = self._frames + 1, self.slices + picture.frame.slices
         self.failed = False
@@ -283,21 +278,23 @@ class Writer:
 
     def _add_item(self, picture: Picture, options: WriteOptions) -> None:
         self._check_open()
-        self._make_room(picture, options, is_new=not self._frames)
+        assert self._reservation
+        self._make_room(self._reservation, picture, options, is_new=not self._frames)
         tiler, workers = self._started()
         self.failed = True
         tiler.add_item(picture, options)
         self._frames, self.slices, self.failed = 1, self.slices + picture.frame.slices, False
         workers.check()
 
-    def _make_room(self, picture: Picture, options: WriteOptions, is_new: bool) -> None:
-        if self._reservation:
-            self._started()[1].check()
-            try:
-                self._reservation.make_room(picture.frame, options, self.slices, is_new)
-            except OSError:
-                self._drain(last=False)  # Once they are coded, the waiting slices may need less.
-                self._reservation.make_room(picture.frame, options, self.slices, is_new)
+    def _make_room(
+        self, reservation: "Reservation", picture: Picture, options: WriteOptions, is_new: bool
+    ) -> None:
+        self._started()[1].check()
+        try:
+            reservation.make_room(picture.frame, options, self.slices, is_new)
+        except OSError:
+            self._drain(last=False)  # Once they are coded, the waiting slices may need less.
+            reservation.make_room(picture.frame, options, self.slices, is_new)
 
     def _attach(self, name: str, chunks: Iterable[bytes]) -> None:
         self._check_open()
@@ -411,38 +408,6 @@ class Writer:
 
             self._shield.end()
             save_at_exit(self._shield, None)
-
-
-def _lone(picture: Picture, options: WriteOptions) -> Group | None:
-    """The group of a picture that is one tile, and soon coded."""
-    frame, codec = picture.frame, options.flat_codec
-    size = frame.height * frame.width * frame.pixel_bytes
-    if frame.stack or takes_long(size, codec.installed, codec.settings):
-        return None
-    grid = tile_shapes.grid(frame, 1, options)
-    return Group(0, 1, frame, grid) if grid[1:] == (frame.height, frame.width) else None
-
-
-def _submit(workers: Workers[EncodedTile], muxer: Muxer, job: TileJob, tile: NDArray[Any]) -> None:
-    muxer.expect(codec := job.options.flat_codec)
-    workers.submit(
-        functools.partial(_encode, job, tile),
-        tile.nbytes,
-        job.options.threads,
-        job.is_last,
-        is_long=takes_long(tile.nbytes, codec.installed, codec.settings),
-        substitute=functools.partial(_store_raw, job, tile),
-    )
-
-
-def _encode(job: TileJob, tile: NDArray[Any]) -> EncodedTile:
-    flat_codec, deep_codec, *_, verify = job.options
-    codec = deep_codec if needs_version_2(len(tile), tile.dtype) else flat_codec
-    return EncodedTile(job.group, job.tile, job.frames, *encode_payload(tile, codec, bool(verify)))
-
-
-def _store_raw(job: TileJob, tile: NDArray[Any]) -> EncodedTile:
-    return EncodedTile(job.group, job.tile, job.frames, *raw_payload(tile))
 
 
 def _name_recording(error: BaseException, name: str, is_complete: bool) -> None:
