@@ -81,9 +81,9 @@ if not TYPE_CHECKING:
             return version("lic-formats")
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from importlib import import_module
+        from lic_formats.thread_state import imported
 
-        found = getattr(import_module(f"lic_formats.{_HOMES.get(name, 'api')}"), name)
+        found = getattr(imported(f"lic_formats.{_HOMES.get(name, 'api')}"), name)
         globals()[name] = found
         return found
 

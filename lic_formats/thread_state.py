@@ -8,10 +8,12 @@ be too small for an import, or for the compiler.
 import contextvars
 import ctypes
 import functools
+import importlib
 import os
 import sys
 import threading
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
 
 from lic_formats.errors import UsageError
@@ -44,6 +46,11 @@ def in_default_state(
             _floats.set(saved)
 
     return run
+
+
+def imported(name: str) -> ModuleType:
+    """Import a module that imports many more of ours, one within the other."""
+    return in_default_state(importlib.import_module)(name)
 
 
 class _PosixFloats:

@@ -29,6 +29,14 @@ def register_now() -> None:
     len(imageio.config.known_extensions)  # Counting a lazy table completes it.
 
 
+@functools.cache
+def _import_adapter(host: str) -> None:
+    """Ahead of the statement, which would overflow a thread's small stack."""
+    from lic_formats.thread_state import imported
+
+    imported(f"lic_formats.adapters.{host}")
+
+
 def attach_pillow(image_module: ModuleType) -> None:
     """Pillow calls `init` whenever it meets an extension or a format name that it does not know."""
     if NAME.upper() in image_module.OPEN:
@@ -38,6 +46,7 @@ def attach_pillow(image_module: ModuleType) -> None:
     @functools.wraps(pillow_init)
     def init() -> bool:
         loaded_more = bool(pillow_init())
+        _import_adapter("pillow")
         from lic_formats.adapters.pillow import register_formats
 
         return register_formats() or loaded_more
@@ -65,12 +74,14 @@ def attach_pillow(image_module: ModuleType) -> None:
 
 
 def _open_in_pillow(stream: IO[bytes], filename: str | bytes | None = None) -> Any:
+    _import_adapter("pillow")
     from lic_formats.adapters.pillow import LicImageFile
 
     return LicImageFile(stream, filename)
 
 
 def _save_in_pillow(save_all: bool, *arguments: Any) -> None:
+    _import_adapter("pillow")
     from lic_formats.adapters.pillow import register_formats, save
 
     register_formats()
@@ -136,6 +147,7 @@ def open_in_imageio(request: Any) -> Any:
         takes_it = stream is not None and is_ours(peek(stream, len(SIGNATURE)))
     if not takes_it:
         raise InitializationError("this is not a lic-formats file")
+    _import_adapter("imageio")
     from lic_formats.adapters.imageio import LicPlugin
 
     return LicPlugin(request)
