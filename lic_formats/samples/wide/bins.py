@@ -20,9 +20,7 @@ _MAX_SEGMENTS = 512
 _ONE = np.uint64(1)
 #: Keys and codes are cut into 2**this equal cells, most of which lie within one segment.
 _CELL_BITS = 12
-#: Eight bytes hold so many bits from any bit of the first.
-_WINDOW_BITS = 57
-_PADDING_BYTES = 9
+_WINDOW_BYTES = 8
 
 
 class Segment(NamedTuple):
@@ -77,7 +75,7 @@ def join(
     if highest >= sum(bins.counts()):
         raise PayloadError("a sample's code is beyond the last bin")
     stored, rows = fields.sized(), bins.rows()
-    padded = stored + bytes(_PADDING_BYTES)
+    padded = stored.ljust(_WINDOW_BYTES)
     keys, offsets = np.array(codes, word, order="C"), np.frombuffer(padded, np.uint8)
     used = _join(keys.ravel(), flat(nodata), rows, _cells(rows[1], highest), offsets)
     if -(-used // 8) != len(stored):
@@ -157,20 +155,23 @@ def _split(samples: Array, nodata: Array, rows: Array, cells: _Cells, offsets: A
 def _join(samples: Array, nodata: Array, rows: Array, cells: _Cells, offsets: Array) -> Int:
     """Turn codes into keys. Return how many bits they take, or more than `offsets` has."""
     starts, first_codes, widths = rows[0], rows[1], rows[2]
-    used, room = np.uint64(0), np.uint64(8 * (offsets.size - _PADDING_BYTES))
+    used, room = np.uint64(0), np.uint64(8 * offsets.size)
+    last_window = np.uint64(offsets.size - _WINDOW_BYTES)
     for at in range(samples.size):
         code = np.uint64(samples[at])
         segment = _segment_of(first_codes, cells, code)
         bits = widths[segment]
         key = starts[segment] + (code - first_codes[segment] << bits)
         if not (nodata.size and nodata[at]):
-            byte, skipped = np.int64(used >> np.uint64(3)), used & np.uint64(7)
-            window = reinterpret(load(offsets, byte, 8), np.uint64)[0] >> skipped
-            if bits > _WINDOW_BITS:
-                window |= np.uint64(offsets[byte + 8]) << _ONE << np.uint64(63) - skipped
-            key += window & (_ONE << bits) - _ONE
+            byte = min(used >> np.uint64(3), last_window)
+            skipped = used - (byte << np.uint64(3))
             used += bits
             if used > room:
                 break
+            window = reinterpret(load(offsets, np.int64(byte), _WINDOW_BYTES), np.uint64)[0]
+            window >>= skipped & np.uint64(63)
+            if skipped + bits > np.uint64(64):
+                window |= np.uint64(offsets[np.int64(byte) + 8]) << np.uint64(64) - skipped
+            key += window & (_ONE << bits) - _ONE
         samples[at] = key
     return np.int64(used)

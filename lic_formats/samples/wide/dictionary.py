@@ -7,10 +7,19 @@ from numpy.typing import NDArray
 
 from lic_formats.errors import PayloadError
 from lic_formats.samples.wide import probe
-from lic_formats.samples.wide.keys import Coded, SampleFormat, looked_up, narrowest, signed
+from lic_formats.samples.wide.keys import (
+    RUN,
+    Coded,
+    SampleFormat,
+    is_run,
+    looked_up,
+    narrowest,
+    signed,
+)
 from lic_formats.samples.wide.numbers import decode_numbers, encode_numbers
 from lic_formats.toolkit.fields import FieldReader, number
 from lic_formats.toolkit.jit import Array, Int, kernel
+from lic_formats.toolkit.lanes import broadcast, store
 
 #: A dictionary pays only if its values occur this often on average.
 _MIN_USES = 3
@@ -106,8 +115,8 @@ def undo(fields: FieldReader, codes: NDArray[Any], fmt: SampleFormat) -> Any:
 @kernel
 def _factorise(words: Array, slots: Array, found: Array, inverse: Array) -> Int:
     """Number the words as they turn up, by a hash table. Return 0 if `found` is too short."""
-    count, word_id = np.int64(0), np.int64(0)
-    for at in range(words.size):
+    count, word_id, at = np.int64(0), np.int64(0), 0
+    while at < words.size:
         word = words[at]
         if at == 0 or word != words[at - 1]:
             mixed = np.uint64(word) * _GOLDEN
@@ -123,5 +132,10 @@ def _factorise(words: Array, slots: Array, found: Array, inverse: Array) -> Int:
                     return 0
                 found[count], slots[slot], word_id = word, count + 1, count
                 count += 1
+        elif is_run(words, at):
+            store(inverse, at, broadcast(np.uint32(word_id), RUN))
+            at += RUN
+            continue
         inverse[at] = word_id
+        at += 1
     return count

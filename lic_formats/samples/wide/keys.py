@@ -7,10 +7,14 @@ from numpy.typing import NDArray
 
 from lic_formats.samples.words import ordered, unordered, unused_low_bits, writable
 from lic_formats.toolkit.fields import FieldReader
-from lic_formats.toolkit.jit import Array, kernel
+from lic_formats.toolkit.jit import Array, Int, helper, kernel
+from lic_formats.toolkit.lanes import broadcast, count_true, load, store
 
 #: Codes, and the side information that a decoder needs beside them.
 Coded = tuple[NDArray[Any], bytes]
+
+#: So many equal samples in a row are handled at once.
+RUN = 16
 
 _FRACTION_BITS = {16: 10, 32: 23, 64: 52}
 
@@ -86,8 +90,11 @@ def narrowest(codes: NDArray[Any], highest: int) -> NDArray[Any]:
 
 def looked_up(table: NDArray[Any], codes: NDArray[Any]) -> NDArray[Any]:
     """``table[codes]``, without numpy's array of 64-bit indices. The codes must be in range."""
-    entries = np.array(codes, table.dtype, order="C")
-    _look_up(entries.ravel(), table)
+    if codes.itemsize == 1:
+        codes, entries = writable(codes), np.empty(codes.shape, table.dtype)
+    else:  # In place, so that the kernel needs no signature for each width.
+        codes = entries = np.array(codes, table.dtype, order="C")
+    _look_up(table, codes.ravel(), entries.ravel())
     return entries
 
 
@@ -109,7 +116,19 @@ def _count(codes: Array, nodata: Array, counts: Array) -> None:
         counts[codes[at]] += not (nodata.size and nodata[at])
 
 
+@helper
+def is_run(samples: Array, start: Int) -> Int:
+    """Whether `RUN` equal samples lie from `start` on."""
+    return start + RUN <= samples.size and not count_true(
+        load(samples, start, RUN) != samples[start]
+    )
+
+
 @kernel
-def _look_up(entries: Array, table: Array) -> None:
-    for at in range(entries.size):
-        entries[at] = table[entries[at]]
+def _look_up(table: Array, codes: Array, entries: Array) -> None:
+    for start in range(0, codes.size, RUN):
+        if is_run(codes, start):
+            store(entries, start, broadcast(table[codes[start]], RUN))
+        else:
+            for at in range(start, min(start + RUN, codes.size)):
+                entries[np.uint64(at)] = table[codes[np.uint64(at)]]
