@@ -200,7 +200,7 @@ class LicPlugin(PluginV3):
         if len(frames) == 1:
             return (1,) * (index is ...)
         series, first = first_series(frames), frames[0]
-        if not (series.is_stated or is_from_tiff(first)):
+        if not series.is_stated and (index is ... or not is_from_tiff(first)):
             return (len(frames),)
         if index is ...:
             return series.shape or (1,)

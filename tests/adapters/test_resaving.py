@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from lic_formats import encode, info
+from lic_formats import UsageError, convert, encode, info
 from lic_formats.images.generated import sample_image
 from tests.arrays import tiffs
 from tests.support import assert_identical, run_python, saved
@@ -56,3 +56,12 @@ def test_imageio_reads_a_converted_tiff_as_it_reads_the_tiff(kind, tmp_path):
 def test_an_ellipsis_gives_every_position():
     found = iio.imread(tiffs.RELEASED / "positions.lic", index=..., region=(0, 0, 10, 8))
     assert np.array_equal(found, tiffs.ramp(2, 3, 8, 10))
+
+
+def test_of_unlike_pages_the_first_are_the_default_and_all_are_refused(tmp_path):
+    pages = [PICTURE, PICTURE.rotate(5), PICTURE.crop((0, 0, 9, 9))]
+    PICTURE.save(tmp_path / "a.tif", save_all=True, append_images=pages[1:])
+    convert(tmp_path / "a.tif", tmp_path / "a.lic", effort="fast")
+    assert_identical(iio.imread(tmp_path / "a.lic"), iio.imread(tmp_path / "a.tif"))
+    with pytest.raises(UsageError, match="make no one array"):
+        iio.imread(tmp_path / "a.lic", index=...)
