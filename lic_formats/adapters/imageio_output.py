@@ -15,7 +15,6 @@ from lic_formats.container.writing.writer import Writer
 from lic_formats.errors import UsageError
 from lic_formats.files import write_all
 from lic_formats.images.saving import add_image, pyramid_for
-from lic_formats.urls import refuse_url
 
 if TYPE_CHECKING:
     from lic_formats.images.pyramid import Pyramid
@@ -33,8 +32,6 @@ class Output:
         self._kind = destination_kind(request)
         self._is_streamed = self._kind in (URI_FILENAME, URI_FILE)
         destination = request.get_file() if self._kind == URI_FILE else request.filename
-        if self._kind == URI_FILENAME:
-            refuse_url(request.raw_uri, "imageio")
         installed = registry.by_name(request.extension or request.format_hint)
         self.format = installed.format
         self._writer = Writer(installed, destination if self._is_streamed else None)

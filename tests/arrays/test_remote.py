@@ -6,6 +6,7 @@ import os
 import pickle
 import sys
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 
@@ -157,3 +158,8 @@ def test_writers_refuse_a_url():
         imwrite("memory://a.lic", STACK[0])
     with pytest.raises(UsageError, match="create_array cannot write to a URL"):
         create_array("memory://a.lic")
+
+
+def test_imageio_writes_to_the_urls_that_it_takes_for_a_png(tmp_path):
+    iio.imwrite(f"file://{tmp_path / 'a.lic'}", STACK[0], effort="fast")
+    assert_identical(imread(tmp_path / "a.lic"), STACK[0])
