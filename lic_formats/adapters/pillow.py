@@ -80,8 +80,8 @@ class LicImageFile(ImageFile.ImageFile):
         from lic_formats.images.series import levels
 
         number = bisect.bisect_right(self._starts, self._position) - 1
-        full, box = self._frames[number], None
-        for reader, first, (rows, columns) in levels(self._reader, number):
+        full, box, repair = self._frames[number], None, ImageFile.LOAD_TRUNCATED_IMAGES
+        for reader, first, (rows, columns) in levels(self._reader, number, repair=repair):
             frame = reader.frames[first + number]
             reaches = frame.width >= size[0], frame.height >= size[1]
             if not (any(reaches) if self._is_making_thumbnail else all(reaches)):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from lic_formats.container.layout.frame import Frame
 from lic_formats.container.reading.container_file import ContainerFile
 from lic_formats.container.reading.reader import Reader
+from lic_formats.errors import DamagedFileError, ForeignFileError
 
 LEVEL_FRAMES = "level_frames"
 #: The entry in which conversion keeps what only the source's format has a place for.
@@ -63,10 +64,21 @@ def first_series(frames: Sequence[Frame]) -> Series:
 
 
 def levels(reader: Reader, frame: int = 0, *, repair: bool = False) -> Iterator[Level]:
-    """Those of a frame, from the largest down. Each is opened as it is asked for."""
+    """Those of a frame, from the largest down. Each is opened as it is asked for.
+
+    With `repair`, they end before one that is cut short or cannot be opened.
+    """
     frames, top = reader.frames, reader.frames[frame]
     for number, name in enumerate(attached(reader), 1):
-        level = Reader(reader.attachments[name].open(), repair=repair, is_remote=reader.is_remote)
+        attachment = reader.attachments[name]
+        try:
+            if reader.source.length < reader.length:
+                attachment.read(attachment.length - 1, 1)
+            level = Reader(attachment.open(), repair=repair, is_remote=reader.is_remote)
+        except (DamagedFileError, ForeignFileError) as error:
+            if repair:
+                return
+            raise DamagedFileError(f"the reduced level {number} is damaged: {error}") from error
         factor = 2**number
         size = -(-top.height // factor), -(-top.width // factor)
         # Slices may have been appended to the file since.

@@ -8,9 +8,18 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageFile
 
-from lic_formats import DamagedFileError, UsageError, decode, encode, imwrite, info, open_array
+from lic_formats import (
+    DamagedFileError,
+    UsageError,
+    create_array,
+    decode,
+    encode,
+    imwrite,
+    info,
+    open_array,
+)
 from lic_formats.container.reading.reader import Reader
 from lic_formats.images import pyramid
 from lic_formats.images.generated import sample_image
@@ -121,6 +130,21 @@ def test_a_damaged_level_is_found_and_costs_the_picture_nothing():
         levels_of(damaged)
     with pytest.raises(DamagedFileError):
         Image.open(io.BytesIO(damaged)).verify()
+
+
+def test_a_level_that_is_cut_off_is_an_error_or_else_left_out(monkeypatch):
+    data = fast(PHOTO, levels=2)
+    with pytest.raises(DamagedFileError, match="level 2 is damaged"):
+        Image.open(io.BytesIO(data[:-9])).draft(None, (9, 9))
+    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
+    image = Image.open(io.BytesIO(data[:-9]))
+    image.draft(None, (9, 9))
+    assert_identical(np.asarray(image), levels_of(data)[1])
+
+
+def test_a_recording_refuses_levels():
+    with pytest.raises(UsageError, match="levels"):
+        create_array(io.BytesIO(), levels=True)
 
 
 @pytest.mark.parametrize("kind", [tiffs.pyramid, tiffs.overviews, tiffs.slide, tiffs.ome])
