@@ -24,6 +24,7 @@ from lic_formats.errors import (
 
 if TYPE_CHECKING:
     from lic_formats.api import Info, decode, encode, formats, imread, imwrite, info
+    from lic_formats.archiving import archive, restore
     from lic_formats.arrays import create_array, open_array
     from lic_formats.conversion import convert
     from lic_formats.editing import update_metadata
@@ -41,6 +42,7 @@ __all__ = [
     "PluginWarning",
     "UnsupportedFileError",
     "UsageError",
+    "archive",
     "convert",
     "create_array",
     "decode",
@@ -51,10 +53,13 @@ __all__ = [
     "info",
     "open_array",
     "register",
+    "restore",
     "update_metadata",
 ]
 
 _HOMES = {
+    "archive": "archiving",
+    "restore": "archiving",
     "convert": "conversion",
     "create_array": "arrays",
     "open_array": "arrays",

@@ -6,7 +6,18 @@ from typing import NoReturn
 
 import click
 
-from lic_formats.cli import bench, convert, demo, desktop, formats, info, verify, view, warmup
+from lic_formats.cli import (
+    archive,
+    bench,
+    convert,
+    demo,
+    desktop,
+    formats,
+    info,
+    verify,
+    view,
+    warmup,
+)
 from lic_formats.cli.terminal import complain, own_process
 from lic_formats.errors import LicError, UsageError
 from lic_formats.failures import explain
@@ -17,6 +28,7 @@ _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
 @click.group(
     commands=[
+        *(archive.archive, archive.restore),
         *(bench.bench, convert.convert, demo.demo, formats.formats),
         *(info.info, verify.verify, warmup.warmup),
         *(desktop.desktop, view.view),
@@ -25,7 +37,7 @@ _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 )
 @click.version_option(package_name="lic-formats")
 def lic() -> None:
-    """Convert, check and compare lossless images."""
+    """Archive, convert, check and compare lossless images."""
     check_environment()
 
 

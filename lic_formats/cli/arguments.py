@@ -3,11 +3,13 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import click
 
 from lic_formats.errors import UsageError
 from lic_formats.plugin import Option, OptionValue
+from lic_formats.registry import Installed
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 threads_option = click.option(
@@ -41,6 +43,16 @@ def typed(option: Option, text: str) -> OptionValue:
         with contextlib.suppress(click.BadParameter):
             value = click.types.convert_type(type(option.default))(text)
     return option.checked(value)
+
+
+def options_for(installed: Installed | None, texts: Iterable[str]) -> dict[str, Any]:
+    """Those that the format does not know stay text, for the run to refuse."""
+    known = {it.name: it for it in installed.format.options} if installed else {}
+    chosen: dict[str, Any] = {}
+    for name, text in assignments(texts).items():
+        untyped = int(text) if text.isdecimal() else text
+        chosen[name] = typed(known[name], text) if name in known else untyped
+    return chosen
 
 
 def typed_list(option: Option, text: str) -> list[OptionValue]:

@@ -1,8 +1,7 @@
 """`lic convert`: the arguments. The work is in `conversion`."""
 
 import os
-from collections.abc import Generator, Iterable
-from typing import Any
+from collections.abc import Generator
 
 import click
 
@@ -54,7 +53,7 @@ def convert(
         raise UsageError("a cluster cannot reach standard input or output; leave out --scheduler")
     with piping.ends(source, dest, to) as ends:
         run = Conversion(ends.source, ends.destination, to, stack)
-        settings = run.settings(_options(run, options), threads, **flags)
+        settings = run.settings(arguments.options_for(run.installed, options), threads, **flags)
         ends.receive()
 
         def start(on_progress: OnProgress) -> Generator[Outcome, None, None]:
@@ -62,13 +61,3 @@ def convert(
 
         tell = complain if ends.writes_output else say
         return report(start, run.total, "converted", names_larger=is_tree, tell=tell)
-
-
-def _options(run: Conversion, texts: Iterable[str]) -> dict[str, Any]:
-    """Those that the format does not know stay text, for the run to refuse."""
-    known = {it.name: it for it in run.installed.format.options} if run.installed else {}
-    chosen: dict[str, Any] = {}
-    for name, text in arguments.assignments(texts).items():
-        untyped = int(text) if text.isdecimal() else text
-        chosen[name] = arguments.typed(known[name], text) if name in known else untyped
-    return chosen

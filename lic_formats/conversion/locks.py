@@ -10,6 +10,8 @@ import sys
 import time
 from collections.abc import Iterator
 
+from lic_formats.filesystem import claim
+
 if sys.platform == "win32":
     import msvcrt
 else:
@@ -25,9 +27,7 @@ def in_use(descriptor: int) -> Iterator[None]:
     """Mark an open file as not abandoned, even after it is closed."""
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
-            stack.callback(os.close, duplicate := os.dup(descriptor))
-            with contextlib.suppress(OSError):
-                fcntl.flock(duplicate, fcntl.LOCK_EX)
+            claim(stack.enter_context(open(os.dup(descriptor), "wb", buffering=0)))
         yield
 
 

@@ -97,6 +97,12 @@ def run_tasks(work: Iterable[Task | Outcome], pool: Pool) -> Iterator[Outcome]:
         yield next_outcome()
 
 
+def pool_for(
+    scheduler: str | None, threads: int, warn: Callable[[str], None], on_progress: OnProgress
+) -> contextlib.AbstractContextManager[Pool]:
+    return cluster_pool(scheduler, warn) if scheduler else local_pool(threads, on_progress)
+
+
 @contextlib.contextmanager
 def local_pool(threads: int, on_progress: OnProgress = lambda *_: None) -> Iterator[Pool]:
     """Threads suffice, as the codecs release the GIL, and they share one start-up and compile."""

@@ -17,19 +17,19 @@ from lic_formats.container.reading.container_file import ContainerFile
 from lic_formats.conversion.context import OnProgress
 from lic_formats.conversion.families import sources
 from lic_formats.conversion.families.interface import stated_total_limit
-from lic_formats.conversion.families.native import TILE_OPTIONS
+from lic_formats.conversion.families.native import check_options
 from lic_formats.conversion.families.table import format_of, readable_extensions
 from lic_formats.conversion.families.tiff import series
 from lic_formats.conversion.families.tiff.reading import first_tags
 from lic_formats.conversion.job import Settings, convert_file
 from lic_formats.conversion.outcome import Outcome
-from lic_formats.conversion.pools import cluster_pool, local_pool, run_jobs
+from lic_formats.conversion.pools import pool_for, run_jobs
 from lic_formats.conversion.reading import looks_like_image
 from lic_formats.conversion.stacking import listed
 from lic_formats.conversion.walking import Pair, Tree, is_same_file
 from lic_formats.errors import UsageError
 from lic_formats.files import peek
-from lic_formats.settings import DEFAULT_FORMAT, check_environment, positive, thread_count
+from lic_formats.settings import DEFAULT_FORMAT, check_environment, thread_count
 from lic_formats.urls import refuse_url
 
 _TIFF_EXTENSIONS = (".tif", ".tiff", ".tf2", ".tf8", ".btf")
@@ -55,10 +55,7 @@ class Conversion:
     def settings(self, options: Mapping[str, Any], threads: int | None, **flags: bool) -> Settings:
         """Check what the user chose."""
         if self.installed:
-            own = {name: it for name, it in options.items() if name not in TILE_OPTIONS}
-            self.installed.format.settings(own)
-            for name in options.keys() & TILE_OPTIONS:
-                positive(name, options[name])
+            check_options(self.installed, options)
         elif options:
             raise UsageError(f"{self._format} takes no options here; those of `lic formats` do")
         cores = thread_count(threads)
@@ -75,7 +72,7 @@ class Conversion:
         cores, has_image = thread_count(settings.threads), False
         # Few files share out their tiles; many files are shared out themselves.
         each = replace(settings, threads=max(1, cores // (1 if self._stack else self.total or 1)))
-        with cluster_pool(scheduler, warn) if scheduler else local_pool(cores, on_progress) as pool:
+        with pool_for(scheduler, cores, warn, on_progress) as pool:
             for outcome in run_jobs(self._work, partial(convert_file, each), pool):
                 has_image = has_image or outcome.status != "ignored"
                 yield outcome

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lic_formats import api, registry
+from lic_formats.archiving.recipes.filters import png_filtered
 from lic_formats.archiving.streams import Analyser, Method, Replayer
 from lic_formats.images.generated import KINDS, sample_image
 from lic_formats.toolkit import symbols
@@ -74,6 +75,7 @@ def _replay_streams() -> None:
         plain = list(Analyser(corrections).analyse(method, [stream]))
         corrections.seek(0)
         list(Replayer(corrections).replay(method, plain))
+    png_filtered(np.zeros((2, 4), np.uint8), None, b"\1\2", 1)
 
 
 def in_processes(

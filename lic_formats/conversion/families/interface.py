@@ -37,11 +37,10 @@ class ReadState:
     file_bytes: int = 0
     format: str = ""
     frames: int = 1
+    decoded_bytes: int = 0
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     #: What salvage could not recover.
     damage: list[str] = field(default_factory=list)
-    #: Whether the pages are those of this file, even if it names others as parts of its image.
-    alone: bool = False
     #: TIFF calls this before each page, with its directory's offset and its number among the planes
     #: of that. One pixel that is returned stands in for samples that are too many to hold.
     stand_in: Callable[[int, int], NDArray[Any] | None] | None = None
@@ -49,7 +48,7 @@ class ReadState:
     def expect(self, frames: int, decoded_bytes: int) -> None:
         """Say what is to come before the first page, unless that is the only one."""
         self.check_total(decoded_bytes)
-        self.frames = frames
+        self.frames, self.decoded_bytes = frames, decoded_bytes
 
     def check_total(self, size: int) -> None:
         file_bytes = self.file_bytes + (self.like.file_bytes if self.like else 0)

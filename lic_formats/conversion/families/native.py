@@ -16,7 +16,7 @@ from lic_formats.conversion.families.interface import Family, Pages, ReadState
 from lic_formats.conversion.pages import LazyStack, Page
 from lic_formats.errors import DamagedFileError, ForeignFileError
 from lic_formats.registry import Installed
-from lic_formats.settings import decoded_limit
+from lic_formats.settings import decoded_limit, positive
 
 #: The options that all our formats take.
 TILE_OPTIONS = ("tile_size", "tile_depth")
@@ -119,6 +119,13 @@ def _salvage_hint() -> Iterator[None]:
     except DamagedFileError as error:
         error.args = (f"{error}; --salvage recovers the rest",)
         raise
+
+
+def check_options(installed: Installed, options: Mapping[str, Any]) -> None:
+    own = {name: it for name, it in options.items() if name not in TILE_OPTIONS}
+    installed.format.settings(own)
+    for name in options.keys() & TILE_OPTIONS:
+        positive(name, options[name])
 
 
 def write(
