@@ -1,6 +1,7 @@
 """Our formats and the peers, each with its settings and what it can hold."""
 
 import contextlib
+import importlib
 import io
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -199,6 +200,20 @@ def _blosc(label: str, shuffle: int) -> Contender:
     )
 
 
+def _general(label: str, module: str, **options: int) -> Contender:
+    """A compressor of any bytes from Python's own library, on the raw samples."""
+
+    def encode(array: Array, _: int) -> Chunks:
+        data = importlib.import_module(module).compress(array.tobytes(), **options)
+        return Chunks([data], array.shape, array.dtype)
+
+    def decode(data: Chunks, _: int) -> Array:
+        samples = importlib.import_module(module).decompress(*data.pieces)
+        return np.ndarray(data.shape, data.dtype, samples)
+
+    return Contender(label, encode, decode, True, takes_stacks=True)
+
+
 def _pcodec() -> Contender:
     def encode(array: Array, _: int) -> Chunks:
         return Chunks([_imagecodecs("pcodec_encode")(array, level=12)], array.shape, array.dtype)
@@ -229,6 +244,9 @@ _ON_REQUEST = [
     _webp("webp-max", method=6, quality=100),
     *map(_jpeg_xl, (1, 3, 9)),
     _blosc("blosc-zstd-unshuffled", shuffle=0),
+    _general("gzip", "gzip", compresslevel=6),
+    _general("bzip2", "bz2", compresslevel=9),
+    _general("xz", "lzma", preset=6),
 ]
 
 PEERS = {peer.label: peer for peer in _USUAL + _ON_REQUEST}

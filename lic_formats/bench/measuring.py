@@ -34,6 +34,9 @@ class Result:
     encode_seconds: float | None = None
     decode_seconds: float | None = None
     error: str | None = None
+    #: Of the image, in bits per pixel, whatever the format.
+    entropy: float | None = None
+    residual_entropy: float | None = None
 
     @property
     def bpp(self) -> float | None:

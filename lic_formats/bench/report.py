@@ -7,7 +7,14 @@ from collections.abc import Iterable, Sequence
 
 from lic_formats.bench import plot
 from lic_formats.bench.measuring import Result
-from lic_formats.bench.summary import HEADINGS, LEGEND, Summary, summarise
+from lic_formats.bench.summary import (
+    HEADINGS,
+    LEGEND,
+    Summary,
+    entropy_line,
+    mean_entropies,
+    summarise,
+)
 from lic_formats.text import printable
 
 _HEAD = """<!doctype html>
@@ -45,6 +52,7 @@ def as_html(results: Sequence[Result], conditions: dict[str, str]) -> str:
             _element("h2", name),
             f'<img alt="Size against speed" src="data:image/svg+xml;base64,{drawing}">',
             _table(HEADINGS, map(_summary_row, summaries)),
+            _element("p", entropy_line(mean_entropies(own)[name])),
             _element("h3", "Bits per pixel of each image"),
             _image_table(own, [it.format for it in summaries]),
         ]
@@ -64,15 +72,21 @@ def _image_table(results: Sequence[Result], formats: Sequence[str]) -> str:
     rows = []
     for name, by_format in images.items():
         least = min((it.bytes for it in by_format.values() if it.bytes), default=0)
-        rows.append([_element("td", name), *(_size(by_format[it], least) for it in formats)])
-    return _table(["Image", *formats], rows)
+        first = by_format[formats[0]]
+        entropies = (_element("td", _bpp(it)) for it in (first.entropy, first.residual_entropy))
+        sizes = (_size(by_format[it], least) for it in formats)
+        rows.append([_element("td", name), *entropies, *sizes])
+    return _table(["Image", "Entropy", "Residual entropy", *formats], rows)
 
 
 def _size(result: Result, least: int) -> str:
     if result.status == "failed":
         return _element("td", "failed", "failed")
-    text = "-" if result.bpp is None else f"{result.bpp:.3f}"
-    return _element("td", text, "best" * (result.bytes == least))
+    return _element("td", _bpp(result.bpp), "best" * (result.bytes == least))
+
+
+def _bpp(figure: float | None) -> str:
+    return "-" if figure is None else f"{figure:.3f}"
 
 
 def _table(headings: Iterable[str], rows: Iterable[list[str]]) -> str:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
+from lic_formats.bench.entropy import Entropies
 from lic_formats.bench.measuring import Result
 
 HEADINGS = ("Format", "Images", "bpp", "Ratio", "Saving", "Of best peer", "Encode", "Decode")
@@ -95,6 +96,27 @@ def _summary(group: list[Result], best_peers: dict[tuple[str, str], int]) -> Sum
         encode_mpps=megapixels / encoding if encoding else None,
         decode_mpps=megapixels / _total(it.decode_seconds for it in exact),
     )
+
+
+def mean_entropies(results: Sequence[Result]) -> dict[str, Entropies]:
+    """For each set, the means over its images. If one lacks a figure, so does the set."""
+
+    def mean(figures: Sequence[float | None]) -> float | None:
+        return None if None in figures else _total(figures) / len(figures)
+
+    sets: dict[str, dict[str, Entropies]] = defaultdict(dict)
+    for it in results:
+        sets[it.set][it.image] = Entropies(it.entropy, it.residual_entropy)
+    return {
+        name: Entropies(*map(mean, zip(*it.values(), strict=True))) for name, it in sets.items()
+    }
+
+
+def entropy_line(entropies: Entropies) -> str:
+    """What stands below a set's table. It is empty for a set without an entropy."""
+    named = zip(("the samples", "MED's residuals"), entropies, strict=True)
+    parts = [f"{it:.3f} bpp of {name}" for name, it in named if it is not None]
+    return f"Entropy: {', '.join(parts)}." if parts else ""
 
 
 def _total(figures: Iterable[float | None]) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from lic_formats import registry
-from lic_formats.bench import contenders
+from lic_formats.bench import contenders, ranges
 from lic_formats.bench.contenders import PEERS, USUAL_PEERS
 from lic_formats.bench.interface import Contender
 from lic_formats.errors import UsageError
@@ -56,8 +56,20 @@ def _format(name: str) -> Format:
 def _of_format(
     format: Format, given: Mapping[str, str], parse: _Parse, is_survey: bool
 ) -> list[Variant]:
-    axes = {it.name: parse(it, given[it.name]) for it in format.options if it.name in given}
+    axes = {
+        it.name: _values(it, given[it.name], parse) for it in format.options if it.name in given
+    }
     if is_survey and format.name == DEFAULT_FORMAT:
         axes = {it.name: list(it.choices) for it in format.options if it.choices} | axes
     combinations = [dict(zip(axes, it, strict=True)) for it in itertools.product(*axes.values())]
     return [Variant(format.name, it, contenders.ours(format, it)) for it in combinations]
+
+
+def _values(option: Option, text: str, parse: _Parse) -> list[OptionValue]:
+    """Of a list in which some items may be ranges."""
+    if not ranges.is_range(option, text):
+        return parse(option, text)
+    values = []
+    for item in filter(None, map(str.strip, text.split(","))):
+        values += (ranges.values_in if ranges.is_range(option, item) else parse)(option, item)
+    return values

@@ -3,15 +3,25 @@
 import os
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import click
 
 from lic_formats.bench import export, plot, report
+from lic_formats.bench.entropy import entropies
 from lic_formats.bench.loading import first_array, first_picture, is_measurable, load
 from lic_formats.bench.measuring import Result, measure
 from lic_formats.bench.subjects import Array, as_one_image
-from lic_formats.bench.summary import HEADINGS, LEGEND, conditions, summarise, without_unsupported
+from lic_formats.bench.summary import (
+    HEADINGS,
+    LEGEND,
+    conditions,
+    entropy_line,
+    mean_entropies,
+    summarise,
+    without_unsupported,
+)
 from lic_formats.bench.variants import Variant, variants
 from lic_formats.cli import arguments, studies
 from lic_formats.cli.terminal import complain, progress, say, say_table
@@ -57,7 +67,7 @@ _OR_PRINT: dict[str, Any] = {"is_flag": False, "flag_value": _STANDARD_OUTPUT}
     *("--option", "-o", "options"),
     multiple=True,
     metavar="NAME=VALUE,...",
-    help="Run each of these values, or `all`, in the formats that have the option.",
+    help="Run each of these values, `all`, or FIRST..LAST[:STEP], in the formats with the option.",
 )
 @click.option("--threads", "-j", type=click.IntRange(1), default=1, metavar="N", help="Default: 1.")
 @click.option(
@@ -176,11 +186,13 @@ def _run(
             except (LicError, OSError) as error:
                 complain(f"{file.path}: left out: {explain(error, file.path)}")
                 subjects, left_out = {}, True
+            figures = {suffix: entropies(it) for suffix, it in subjects.items()}
             for done, entry in enumerate(entries, number * len(entries)):
                 for suffix, subject in subjects.items():
                     show(done, f"{file.name}{suffix}: {entry.contender.label}")
                     result = measure(entry.contender, subject, file.set, file.name + suffix, **how)
-                    results.append(result)
+                    entropy, residual = figures[suffix]
+                    results.append(replace(result, entropy=entropy, residual_entropy=residual))
                     if result.error:
                         complain(f"{file.path}{suffix}: {result.format} failed: {result.error}")
     return results, left_out
@@ -190,9 +202,12 @@ def _present(
     results: list[Result], machine: dict[str, str], outputs: dict[str, str | None]
 ) -> None:
     if _STANDARD_OUTPUT not in outputs.values():
+        means = mean_entropies(results)
         for name, summaries in summarise(results).items():
             say(name)
             say_table(HEADINGS, (it.cells() for it in summaries))
+            if line := entropy_line(means[name]):
+                say(line)
             say()
         say(f"{LEGEND} Threads: {machine['threads']}.")
     makers: dict[str, Callable[[], str]] = {

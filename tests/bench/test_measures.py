@@ -2,6 +2,8 @@
 
 import csv
 import itertools
+import shutil
+import subprocess
 import time
 
 import numcodecs
@@ -118,6 +120,15 @@ def test_blosc_shuffles_by_the_size_of_a_sample():
     stack = sample_image("photo", (64, 64), np.uint16).reshape(4, 32, 32) >> 4
     expected = len(numcodecs.Blosc("zstd", 5, numcodecs.Blosc.SHUFFLE).encode(stack))
     assert measured(PEERS["blosc-zstd"], stack).bytes == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["gzip", "bzip2", "xz"])
+def test_a_general_compressor_is_set_up_as_its_command(name):
+    if not shutil.which(name):
+        pytest.skip(f"there is no {name}")
+    image = sample_image("photo", (150, 200, 3))
+    done = subprocess.run([name], input=image.tobytes(), capture_output=True, check=True)
+    assert measured(PEERS[name], image).bytes == pytest.approx(len(done.stdout), rel=0.02)
 
 
 def test_animations_may_differ_in_repeats_and_hidden_colours_only():

@@ -45,6 +45,54 @@ def test_a_study_of_options_is_one_command():
     assert "blicx predictor=gap list_update=mtfw2 run_lengths=False" in found
 
 
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("3..6", [3, 4, 5, 6]),
+        ("0..40:20", [0, 20, 40]),
+        ("0..9:4", [0, 4, 8]),
+        (" 1 .. 2 , 8,2..3,", [1, 2, 8, 3]),
+        ("7..7", [7]),
+    ],
+)
+def test_a_range_runs_each_of_its_values(text, values):
+    assert labels(["etec"], [f"threshold={text}"]) == [f"etec threshold={it}" for it in values]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("6..3", "must go upwards"),
+        ("1..3:0", "a step above 0"),
+        ("1..", "must be FIRST..LAST"),
+        ("1...5", "must be FIRST..LAST"),
+        ("0:40:5", "must be FIRST..LAST"),
+        ("0..65535", "has 65536 values"),
+        ("-1..3", "at least 0"),
+        ("0..1:0.5", "of type int"),
+    ],
+)
+def test_a_bad_range_says_why(text, message):
+    with pytest.raises(lic_formats.UsageError, match=message):
+        labels(["etec"], [f"threshold={text}"])
+
+
+def test_the_entropies_are_in_every_output(lic):
+    os.mkdir("set")
+    np.save("set/a.npy", np.array([[0, 1], [1, 2]], np.uint8))  # Residuals: 0, 1, 1, 1.
+    np.save("set/b.npy", np.zeros((4, 4), np.uint8))
+    outputs = "--csv", "a.csv", "--json", "a.json", "--report", "a.html"
+    status, out, _ = lic("bench", "set", "-f", "gzip,xz", "--repeats", 1, *outputs)
+    line = "Entropy: 0.750 bpp of the samples, 0.406 bpp of MED's residuals."
+    assert (status, line in out) == (0, True)
+    first = next(csv.DictReader(io.StringIO(Path("a.csv").read_text())))
+    assert list(first)[-3:] == ["bpp", "entropy", "residual_entropy"]
+    assert (first["entropy"], first["residual_entropy"][:6]) == ("1.5", "0.8112")
+    (means,) = json.loads(Path("a.json").read_text())["entropy"]
+    assert means == {"set": "set", "entropy": 0.75, "residual_entropy": pytest.approx(0.405639)}
+    assert "<td>a.npy</td><td>1.500</td><td>0.811</td>" in Path("a.html").read_text()
+
+
 def test_without_the_extra_the_report_names_it(lic, monkeypatch):
     picture("a.png")
     monkeypatch.setitem(sys.modules, "matplotlib", None)
@@ -241,4 +289,4 @@ def test_the_commands_of_the_manual_run(lic):
     for name in "scan.png", "pictures/a.png":
         picture(name)
     commands = re.findall(r"^lic (bench .*)", (ROOT / "docs" / "bench.md").read_text(), re.M)
-    assert [lic(*it.split()).status for it in commands] == [0] * 7
+    assert [lic(*it.split()).status for it in commands] == [0] * 8
