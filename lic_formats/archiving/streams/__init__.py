@@ -2,7 +2,8 @@
 
 An *analysis* decompresses a stream, and notes where its writer did not do as we predict. A
 *replay* compresses the plain bytes by the same prediction and those *corrections*. The format of
-the corrections is in docs/archive-streams.md.
+the corrections is in docs/archive-streams.md. It is released, and every constant of the prediction
+and the models is part of it: only `deflate.writers`, and when it is asked, may change.
 
 >>> import io, zlib
 >>> stream = zlib.compress(b"to be or not to be " * 99, wbits=-15)

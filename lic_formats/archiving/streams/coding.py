@@ -23,9 +23,15 @@ class Contexts:
         return self.size - count
 
 
+@helper
+def code_frequent_flag(coder: Coder, models: Array, context: Int, flag: bool) -> bool:
+    """`code_flag`, inlined: for the few places where a call's time shows."""
+    return bool(code_adaptive_bit(coder, models, context, np.int64(flag), _MEMORY) != 0)
+
+
 @routine
 def code_flag(coder: Coder, models: Array, context: Int, flag: bool) -> bool:
-    return bool(code_adaptive_bit(coder, models, context, np.int64(flag), _MEMORY) != 0)
+    return code_frequent_flag(coder, models, context, flag)
 
 
 @routine

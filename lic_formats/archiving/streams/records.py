@@ -75,10 +75,10 @@ class Analyser(_Records):
         corrections. `row_bytes` says where a writer of PackBits is likely to begin anew.
         """
         scheme, source, self.unused = self._scheme(method), Source(chunks), b""
-        left = _ANY_SIZE if size is None else min(size, _ANY_SIZE)
+        left = _ANY_SIZE if size is None else min(max(int(size), 0), _ANY_SIZE)
         start = self.mark()
         try:
-            for segment in scheme.analyse(source, left, row_bytes):
+            for segment in scheme.analyse(source, left, int(row_bytes)):
                 plain, surplus = segment.plain[:left], segment.plain[left:]
                 left -= len(plain)
                 may_trail = segment.is_last and method != Method.DEFLATE

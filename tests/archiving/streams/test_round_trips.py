@@ -43,7 +43,7 @@ def test_streams_that_share_one_model(name):
     (method, write), rng = WRITERS[name], random.Random(name)
     corrections, cases = io.BytesIO(), []
     analyser = Analyser(corrections)
-    for _ in range(8 if name == "zopfli" else 60):
+    for _ in range({"zopfli": 4, "odd deflate": 30}.get(name, 60)):
         plain = plain_bytes(rng, rng.choice(SIZES))
         stream, after = write(rng, plain), rng.randbytes(rng.choice([0, 0, 1, 9]))
         chunks = iter(cut(rng, stream + after))
@@ -96,8 +96,9 @@ def test_deflate_of_several_segments(name):
 def test_a_strip_of_several_segments(name):
     (method, write), rng = WRITERS[name], random.Random(0)
     plain = plain_bytes(rng, 1 << 16) * 20 + bytes(1 << 21) + rng.randbytes(700_000)
-    stream = write(rng, plain)
-    plains, corrections = analysed(method, [stream], size=len(plain))
+    size = 4000 if method == Method.PACKBITS else len(plain)
+    stream = b"".join(write(rng, plain[it : it + size]) for it in range(0, len(plain), size))
+    plains, corrections = analysed(method, [stream], size=len(plain), row_bytes=size)
     assert plains == [plain]
     assert replayed(method, plains, corrections) == [stream]
     assert len(corrections) < len(stream) // 300

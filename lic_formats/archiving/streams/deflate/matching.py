@@ -23,9 +23,9 @@ SLACK = 64
 _RING = (1 << 16) - 1
 _NO_LINK = 65535
 _LONG_HASH = 6
-#: Each plain byte pays for this many steps along a chain, and this many can be saved up.
-_STEPS_PER_BYTE, _MOST_STEPS = 16, 1 << 15
-_FIRST_STEPS = 1 << 12
+#: Tokens and their bytes pay for the steps along chains, which can be saved up to a limit.
+_STEPS_PER_TOKEN, _STEPS_PER_BYTE = 48, 10
+_FIRST_STEPS, _MOST_STEPS = 1 << 13, 1 << 18
 # The places in `Chains.state`.
 _NEXT, _NEXT_SPARE, _STEPS = range(3)
 
@@ -50,6 +50,15 @@ class Search(NamedTuple):
     farthest_triple: int = WINDOW
     farthest: int = WINDOW
     shortest: int = SHORTEST
+
+
+class _Bounds(NamedTuple):
+    """Where one search stops: at which length for certain or content, distance and depth."""
+
+    limit: Int
+    nice: Int
+    reach: Int
+    depth: Int
 
 
 class Chains(NamedTuple):
@@ -79,7 +88,8 @@ def reset(chains: Chains) -> None:
 
 @helper
 def earn(chains: Chains, length: Int) -> None:
-    chains.state[_STEPS] = min(chains.state[_STEPS] + _STEPS_PER_BYTE * length, _MOST_STEPS)
+    earned = _STEPS_PER_TOKEN + _STEPS_PER_BYTE * length
+    chains.state[_STEPS] = min(chains.state[_STEPS] + earned, _MOST_STEPS)
 
 
 @helper
@@ -111,7 +121,7 @@ def _spare_hash(word: Int, hashing: Int) -> Int:
     return ((word << 16) * 0x1E3779B97F4A7C15) >> 48 & 65535
 
 
-@helper
+@routine
 def _insert(chains: Chains, search: Search, plain: Array, position: Int) -> None:
     """Bring the writer's chains up to `position`, inclusive."""
     for index in range(chains.state[_NEXT], position + 1):
@@ -123,17 +133,25 @@ def _insert(chains: Chains, search: Search, plain: Array, position: Int) -> None
     chains.state[_NEXT] = max(chains.state[_NEXT], position + 1)
 
 
+@routine
+def _insert_spare(chains: Chains, search: Search, plain: Array, stop: Int) -> None:
+    for index in range(chains.state[_NEXT_SPARE], stop):
+        slot = _spare_hash(_word(plain, index), search.hashing)
+        link = min(index - at(chains.spare_heads, slot), _NO_LINK)
+        chains.spare_links[np.uint64(index & _RING)] = link
+        chains.spare_heads[np.uint64(slot)] = index
+    chains.state[_NEXT_SPARE] = stop
+
+
 @helper
-def _insert_spare(chains: Chains, search: Search, plain: Array, position: Int, end: Int) -> None:
-    """Bring the spare chains past the longest match at `position`, many positions at a time."""
-    if chains.state[_NEXT_SPARE] < min(position + LONGEST, end):
-        stop = min(position + 8 * LONGEST, end)
-        for index in range(chains.state[_NEXT_SPARE], stop):
-            slot = _spare_hash(_word(plain, index), search.hashing)
-            link = min(index - at(chains.spare_heads, slot), _NO_LINK)
-            chains.spare_links[np.uint64(index & _RING)] = link
-            chains.spare_heads[np.uint64(slot)] = index
-        chains.state[_NEXT_SPARE] = stop
+def _prepare(chains: Chains, search: Search, plain: Array, position: Int, end: Int) -> None:
+    """Make the links that a search at `position` needs, and many more if none will be left out."""
+    stop = min(position + 8 * LONGEST, end)
+    if chains.state[_NEXT] <= position:
+        _insert(chains, search, plain, stop - 1 if search.longest_inserted == LONGEST else position)
+    has_spare = search.longest_inserted == LONGEST or search.hashing == LIBDEFLATE
+    if has_spare and chains.state[_NEXT_SPARE] < min(position + LONGEST, end):
+        _insert_spare(chains, search, plain, stop)
 
 
 @routine
@@ -160,11 +178,43 @@ def common_length(plain: Array, position: Int, distance: Int, limit: Int) -> Int
 
 
 @helper
+def _two_links(chains: Chains, position: Int) -> Int:
+    """The shorter of a spare chain's next two links: a guess at how sparse the chain is."""
+    link = at(chains.spare_links, position & _RING)
+    return link if link > WINDOW else min(link, at(chains.spare_links, (position - link) & _RING))
+
+
+@helper
 def _sparser(chains: Chains, position: Int, offset: Int, length: Int) -> Int:
-    """Any six bytes of a match lead to it. Take its last six if their next link is longer."""
-    tail, links = length - _LONG_HASH, chains.spare_links
-    is_sparser = at(links, (position + tail) & _RING) > at(links, (position + offset) & _RING)
+    """Any six bytes of a match lead to it. Take its last six, if their chain seems sparser."""
+    tail = length - _LONG_HASH
+    is_sparser = _two_links(chains, position + tail) > _two_links(chains, position + offset)
     return tail if is_sparser else offset
+
+
+@helper
+def _run_at(plain: Array, position: Int, limit: Int) -> Int:
+    return 1 + common_length(plain, position + 1, 1, limit - 1)
+
+
+@helper
+def _run_before(plain: Array, position: Int, limit: Int) -> Int:
+    """How many bytes before `position` are like the one there."""
+    count = 0
+    while count + 8 <= limit and _word(plain, position - count - 8) == _word(
+        plain, position - count - 7
+    ):
+        count += 8
+    while count < limit and at(plain, position - count - 1) == at(plain, position):
+        count += 1
+    return count
+
+
+@helper
+def _chain_gap(chains: Chains, position: Int, distance: Int) -> Int:
+    """Which candidate the match at `distance` is in the writer's chain, counted from 1."""
+    there = at(chains.ordinals, (position - distance) & _RING)
+    return (at(chains.ordinals, position & _RING) - there) & 65535
 
 
 @routine
@@ -176,49 +226,78 @@ def longest_match(
     if limit <= beat or depth == 0:
         return 0, 0
     has_long = _has_long_chains(search)
-    _insert(chains, search, plain, position)
-    if has_long or search.hashing == LIBDEFLATE:
-        _insert_spare(chains, search, plain, position, end)
+    _prepare(chains, search, plain, position, end)
     # To zlib, the first position means "none", except when it looks only for runs.
     skips_first = search.hashing != LIBDEFLATE and search.farthest > 1
     reach, nice = min(search.farthest, position - skips_first), min(search.nice, limit)
-    best, found, distance, steps = beat, 0, 0, chains.state[_STEPS]
-
+    best, found, distance = beat, 0, 0
     if search.hashing == LIBDEFLATE and best < SHORTEST:
         link = at(chains.spare_links, position & _RING)
         if link <= reach and common_length(plain, position, link, SHORTEST) == SHORTEST:
             best, found = SHORTEST, link
-    left, is_over = depth, best == limit
+    steps = allowed = min(depth, chains.state[_STEPS])
+    is_over = best == limit
     while not (is_over or (has_long and best >= _LONG_HASH - 1)):
         distance += at(chains.links, (position - distance) & _RING)
-        left, steps = left - 1, steps - 1
-        is_over = distance > reach or left < 0 or steps < 0
-        if not is_over and at(plain, position + best - distance) == at(plain, position + best):
-            length = common_length(plain, position, distance, limit)
-            steps -= length >> 5
-            if length > best:
-                best, found, is_over = length, distance, length >= nice
-
-    offset = 0 if is_over else _sparser(chains, position, 0, best + 1)
-    passed, distance, left = distance, 0, 4 * depth
-    while not is_over:
-        distance += at(chains.spare_links, (position + offset - distance) & _RING)
-        left, steps = left - 1, steps - 1
-        is_over = distance > reach or left < 0 or steps < 0
-        if is_over or distance <= passed:
-            continue
-        if at(plain, position + best - distance) == at(plain, position + best):
-            length = common_length(plain, position, distance, limit)
-            steps -= length >> 5
-            if length > best:
-                there = at(chains.ordinals, (position - distance) & _RING)
-                if (at(chains.ordinals, position & _RING) - there) & 65535 > depth:
-                    break
-                best, found, passed, is_over = length, distance, distance, length >= nice
-                if not is_over and _sparser(chains, position, offset, best + 1) != offset:
-                    offset, distance = best + 1 - _LONG_HASH, 0
-    chains.state[_STEPS] = max(steps, 0)
+        is_over = distance > reach or steps == 0
+        if not is_over:
+            steps -= 1
+            if at(plain, position + best - distance) == at(plain, position + best):
+                length = common_length(plain, position, distance, limit)
+                if length > best:
+                    best, found, is_over = length, distance, length >= nice
+    chains.state[_STEPS] -= allowed - steps
+    if not is_over:
+        bounds = _Bounds(limit, nice, reach, depth)
+        best, found = _search_long_chains(chains, plain, position, bounds, best, found, distance)
     return (best if found else 0), found
+
+
+@helper
+def _search_long_chains(
+    chains: Chains, plain: Array, position: Int, bounds: _Bounds, best: Int, found: Int, passed: Int
+) -> tuple[Int, Int]:
+    """Better a match of `best` bytes, with one beyond the distance `passed`."""
+    limit, nice, reach, depth = bounds
+    if at(chains.spare_links, position & _RING) > reach:
+        return best, found
+    steps = allowed = min(4 * depth, chains.state[_STEPS])
+    offset, distance = _sparser(chains, position, 0, best + 1), 0
+    run = _run_at(plain, position, limit)
+    while steps > 0:
+        steps -= 1
+        distance += at(chains.spare_links, (position + offset - distance) & _RING)
+        if distance > reach:
+            break
+        if offset == 0 and run >= _LONG_HASH:
+            # Of an earlier run, only the place that has as much of it ahead as we have can be best.
+            ahead = common_length(plain, position, distance, run)
+            if ahead >= _LONG_HASH:
+                room = min(reach - distance, depth - _chain_gap(chains, position, distance))
+                if room < 0:
+                    break
+                is_past = (
+                    ahead == run <= best and plain[position - distance + run] == plain[position]
+                )
+                if not is_past:
+                    room = min(room, max(min(run, max(nice, best + 1)) - ahead, 0))
+                skipped = _run_before(plain, position - distance, room)
+                distance, steps = distance + skipped, steps - (skipped >> 4)
+        if distance > passed and at(plain, position + best - distance) == at(
+            plain, position + best
+        ):
+            length = common_length(plain, position, distance, limit)
+            if length > best:
+                if _chain_gap(chains, position, distance) > depth:
+                    break
+                best, found = length, distance
+                if best >= nice:
+                    break
+                if _sparser(chains, position, offset, best + 1) != offset:
+                    offset, passed, distance = best + 1 - _LONG_HASH, distance, 0
+        passed = max(passed, distance)
+    chains.state[_STEPS] = max(chains.state[_STEPS] - allowed + steps, 0)
+    return best, found
 
 
 @routine
@@ -226,11 +305,10 @@ def next_candidate(
     chains: Chains, search: Search, plain: Array, position: Int, end: Int, length: Int, passed: Int
 ) -> Int:
     """The distance of the next match of at least `length` bytes after the one `passed`, or 0."""
-    _insert(chains, search, plain, position)
+    _prepare(chains, search, plain, position, end)
     links, offset = chains.links, 0
     is_long = _has_long_chains(search) and length >= _LONG_HASH
     if is_long or (search.hashing == LIBDEFLATE and length == SHORTEST):
-        _insert_spare(chains, search, plain, position, end)
         links, offset = chains.spare_links, _sparser(chains, position, 0, length) if is_long else 0
     distance, last = passed, position + length - 1
     while chains.state[_STEPS] > 0:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lic_formats.archiving.streams.coding import at
 from lic_formats.archiving.streams.deflate.matching import Chains, Search, longest_match, pass_over
 from lic_formats.archiving.streams.deflate.syntax import SHORTEST
@@ -16,9 +18,13 @@ LAZY = 1
 MEDIUM = 2
 #: libdeflate's: puts a match off by length and distance, looking one or two positions on.
 WEIGHED, WEIGHED_TWICE = 3, 4
+#: An optimiser's, which we cannot follow: how the next position's match weighs is the best hint.
+OPTIMAL = 5
 
-# What the look ahead has found: nothing, a match that loses, or one that wins by little or by much.
-NO_RIVAL, WEAK_RIVAL, BETTER, FAR_BETTER = range(4)
+#: The look ahead's verdict goes from nothing found, over matches that lose, to those that win.
+NO_RIVAL, BETTER, VERDICTS = 0, 4, 8
+#: The least gain of each verdict, in bits at four to a byte of length.
+_GAINS = np.array([-3, -1, 1, 3, 6, 10, 20])
 _LONGEST_STRETCHED, _MOST_STRETCHES = 256, 4
 
 
@@ -55,17 +61,28 @@ def predict(
         if length == 0:
             return here, NO_RIVAL, nothing
         return here, BETTER + (length > here.length + 1), Match(position + 1, length, distance)
+    if search.parsing == OPTIMAL:
+        later = _find(chains, search, plain, position + 1, end)
+        return here, _verdict(here, later, 0), later
     rival = NO_RIVAL
     for step in range(1, 3 if search.parsing == WEIGHED_TWICE else 2):
         length, distance = longest_match(
             chains, search, plain, position + step, end, here.length - 1, search.depth >> step
         )
-        if length:
-            gain = 4 * (length - here.length) + bit_length(here.distance) - bit_length(distance)
-            if gain > 4 * step - 2:
-                return here, BETTER + (gain > 10), Match(position + step, length, distance)
-            rival = WEAK_RIVAL
+        later = Match(position + step, length, distance)
+        rival = max(rival, _verdict(here, later, 4 * (step - 1)))
+        if rival >= BETTER:
+            return here, rival, later
     return here, rival, nothing
+
+
+@helper
+def _verdict(here: Match, later: Match, handicap: Int) -> Int:
+    nearer = bit_length(here.distance) - bit_length(later.distance)
+    gain, verdict = 4 * (later.length - here.length) + nearer - handicap, NO_RIVAL
+    for least in _GAINS:
+        verdict += gain >= least
+    return verdict if later.length else NO_RIVAL
 
 
 @helper

@@ -6,10 +6,10 @@ import numpy as np
 
 from lic_formats.archiving.streams.deflate import headers, matching, reading, syntax, writing
 from lic_formats.archiving.streams.deflate.matching import SLACK, Search
-from lic_formats.archiving.streams.deflate.prediction import WEIGHED_TWICE
+from lic_formats.archiving.streams.deflate.prediction import OPTIMAL
 from lic_formats.archiving.streams.deflate.syntax import LONGEST, MOST_PACKED, WINDOW
 from lic_formats.archiving.streams.deflate.tokens import code_tokens, new_models
-from lic_formats.archiving.streams.deflate.writers import best_search
+from lic_formats.archiving.streams.deflate.writers import best_search, widened
 from lic_formats.archiving.streams.interface import (
     MOST_CODED,
     MOST_PLAIN,
@@ -21,8 +21,8 @@ from lic_formats.archiving.streams.interface import (
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.arithmetic import Coder
 
-#: The search is chosen anew once it has cost this many bytes, and then four times as many.
-_FIRST_PATIENCE = 16
+#: The search is chosen anew once it has cost this many bytes, and then ever more seldom.
+_FIRST_PATIENCE, _BACKING_OFF = 16.0, 4
 #: It costs nothing while its corrections stay below this part of the stream.
 _TOLERATED = 1 / 500
 
@@ -32,7 +32,7 @@ class Deflate:
 
     limits: tuple[int, ...] = Search(
         hashing=matching.LIBDEFLATE,
-        parsing=WEIGHED_TWICE,
+        parsing=OPTIMAL,
         depth=WINDOW,
         good=LONGEST,
         lazy=LONGEST,
@@ -94,9 +94,10 @@ class Deflate:
 
     def _choose(self, first: int, count: int) -> Search:
         if self._search is None or self._waste > self._patience:
-            self._patience *= 1 if self._search is None else 4
+            self._patience = max(self._patience, _BACKING_OFF * self._waste)
             tokens, self._waste = self._tokens[:count], 0.0
             self._search = best_search(self._chains, tokens, first, self._plain, self._search)
+        self._search = widened(self._search, self._tokens[first:count])
         return self._search
 
     def _code(

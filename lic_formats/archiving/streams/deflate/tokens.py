@@ -9,10 +9,11 @@ from lic_formats.archiving.streams.coding import (
     code_count,
     code_expected,
     code_flag,
+    code_frequent_flag,
 )
 from lic_formats.archiving.streams.deflate import matching, syntax
 from lic_formats.archiving.streams.deflate.matching import Chains, Search
-from lic_formats.archiving.streams.deflate.prediction import BETTER, Match, predict
+from lic_formats.archiving.streams.deflate.prediction import BETTER, VERDICTS, Match, predict
 from lic_formats.archiving.streams.deflate.syntax import (
     LITERAL,
     LONGEST,
@@ -21,7 +22,7 @@ from lic_formats.archiving.streams.deflate.syntax import (
     distance_of,
     length_of,
 )
-from lic_formats.toolkit.arithmetic import Coder, is_decoding
+from lic_formats.toolkit.arithmetic import Coder, exhausted, is_decoding
 from lic_formats.toolkit.jit import Array, Int, helper, kernel, routine
 from lic_formats.toolkit.symbols import bit_length, bit_models
 
@@ -29,7 +30,7 @@ from lic_formats.toolkit.symbols import bit_length, bit_models
 _TRUSTED = 128
 _MOST_CANDIDATES = 32
 _LENGTH_CLASS = np.searchsorted([3, 4, 5, 6, 7, 9, 12, 20, 64, 258], np.arange(259), "right")
-_LENGTHS, _DISTANCES, _RIVALS = 11, 8, 4
+_LENGTHS, _DISTANCES = 11, 8
 
 _contexts = Contexts()
 # No models: the tokens since the last surprise, and in the last block that did not end a segment.
@@ -41,7 +42,7 @@ _CLOSES = _contexts.take()
 _IS_FINAL = _contexts.take()
 _TOKENS = _contexts.take(1 + COUNT)
 _AS_PREDICTED = _contexts.take(2)
-_IS_MATCH = _contexts.take(_LENGTHS * _DISTANCES * _RIVALS * 2)
+_IS_MATCH = _contexts.take(_LENGTHS * _DISTANCES * VERDICTS * 2)
 _IS_AS_LONG = _contexts.take(_LENGTHS * _DISTANCES * 2)
 _IS_SHORTER = _contexts.take(_LENGTHS)
 _SHORTER = _contexts.take(_LENGTHS * COUNT)
@@ -75,7 +76,7 @@ def code_tokens(
 ) -> tuple[int, int]:
     """Code the blocks and tokens that cover `plain` up to `end`, after `count` earlier tokens.
 
-    Return the numbers of blocks and of all tokens. No blocks means that the corrections are wrong.
+    Return the numbers of blocks and of all tokens. No blocks means wrong corrections, or no room.
     """
     matching.reset(chains)
     position, most = 0, count + syntax.MOST_TOKENS
@@ -91,7 +92,7 @@ def code_tokens(
         ends_segment = code_flag(coder, models, context, index == block_count - 1)
         size = _code_extent(coder, models, block, ends_segment, is_last)
         while position < end if ends_segment else count - first < size:
-            if count == most or position == end:
+            if count == most or position == end or exhausted(coder):
                 return 0, 0
             token = LITERAL
             if kind != STORED:
@@ -175,10 +176,10 @@ def _code_token(
     expects_match = here.length > 0 and rival < BETTER
     expected = here.length << 16 | here.distance if expects_match else LITERAL
     streak, context = at(models, _STREAK), _AS_PREDICTED + (here.length > 0)
-    if streak >= _TRUSTED and code_flag(coder, models, context, token == expected):
+    if streak >= _TRUSTED and code_frequent_flag(coder, models, context, token == expected):
         return expected
     situation = at(_LENGTH_CLASS, here.length) * _DISTANCES + bit_length(here.distance >> 1) // 2
-    context = _IS_MATCH + (situation * _RIVALS + rival) * 2 + (previous == LITERAL)
+    context = _IS_MATCH + (situation * VERDICTS + rival) * 2 + (previous == LITERAL)
     if code_flag(coder, models, context, token != LITERAL):
         length = _code_length(coder, models, length_of(token), here, situation * 2 + (rival > 0))
         if not SHORTEST <= length <= min(LONGEST, end - here.position):

@@ -4,7 +4,8 @@ Only an analysis runs this. The corrections hold the chosen search, so the list 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,13 @@ from lic_formats.archiving.streams.deflate.prediction import (
     GREEDY,
     LAZY,
     MEDIUM,
+    OPTIMAL,
     WEIGHED,
     WEIGHED_TWICE,
 )
 from lic_formats.archiving.streams.deflate.syntax import LONGEST, SHORTEST, WINDOW
 from lic_formats.archiving.streams.deflate.tokens import code_tokens, new_models
+from lic_formats.archiving.streams.interface import MOST_CODED
 from lic_formats.toolkit import arithmetic
 from lic_formats.toolkit.jit import Array
 
@@ -42,6 +45,8 @@ _ZLIB_LAZY = (
     (1024, 32, 128, 258),
     (16, 4, 4, 16),
 )
+#: zlib-ng's levels 7 and 8, and a stand-in for other forks that hash four bytes.
+_ZLIB_NG_LAZY = *_ZLIB_LAZY[3:5], _ZLIB_LAZY[0]
 _KNOWN = (
     *(Search(ZLIB_8, LAZY, *it, farthest_triple=4096, farthest=_FAR) for it in _ZLIB_LAZY),
     *(
@@ -59,7 +64,7 @@ _KNOWN = (
             (MEDIUM, 32, 32, 257),
         )
     ),
-    *(Search(ZLIB_NG, LAZY, *it, farthest=_FAR, shortest=4) for it in _ZLIB_LAZY[3:5]),
+    *(Search(ZLIB_NG, LAZY, *it, farthest=_FAR, shortest=4) for it in _ZLIB_NG_LAZY),
     Search(ZLIB_8, LAZY, WINDOW, 258, 258, 258, farthest=_FAR),
     *(
         Search(LIBDEFLATE, parsing, depth, 0, nice, nice, farthest_triple=triple)
@@ -76,13 +81,24 @@ _KNOWN = (
         )
     ),
     # Optimisers see every match.
-    Search(ZLIB_9, WEIGHED, WINDOW, 0, 258, 258),
+    Search(ZLIB_9, OPTIMAL, WINDOW, 0, 258, 258),
+    Search(ZLIB_9, OPTIMAL, 1024, 0, 258, 258),
 )
 #: For a stream without matches.
 NO_SEARCH = Search(ZLIB_8, GREEDY, 0, 0, 0, 0)
 #: The first round's sample is this part of the segment, within these bounds.
 _SHARE, _LEAST_SAMPLE, _MOST_SAMPLE = 48, 2048, 16384
-_FINALISTS, _FINAL_GROWTH = 3, 6
+_FINALISTS, _FINAL_GROWTH = 5, 6
+_TELLING_LENGTH = 8
+
+
+class _Sample(NamedTuple):
+    """Some tokens behind their history, as `code_tokens` takes them."""
+
+    tokens: Array
+    first: int
+    plain: Array
+    end: int
 
 
 def best_search(
@@ -95,23 +111,38 @@ def best_search(
         return NO_SEARCH
     starts = np.concatenate([[0], np.cumsum(lengths)])
     match_starts, end = starts[first:-1][is_match], int(starts[-1])
-    shortest, farthest = int(lengths[first:][is_match].min()), int(distances.max())
+    match_lengths = lengths[first:][is_match]
+    shortest, farthest = int(match_lengths.min()), int(distances.max())
 
-    def ranked(searches: list[Search], size: int) -> list[Search]:
-        """Try each on the stretch of `size` bytes that has most matches."""
-        richest = int(np.bincount((match_starts - starts[first]) // size).argmax())
+    def sample(size: int, weights: Array | None = None) -> _Sample:
+        """The stretch of `size` bytes whose matches weigh most."""
+        richest = int(np.bincount((match_starts - starts[first]) // size, weights).argmax())
         start = starts[first] + richest * size
         begin, stop = np.searchsorted(starts, [start, min(start + size, end)])
         oldest = np.searchsorted(starts, starts[begin] - WINDOW, "right").clip(1) - 1
-        sample = tokens[oldest:stop], int(begin - oldest), plain[starts[oldest] :]
         sample_end = int(starts[stop] - starts[oldest])
-        return sorted(searches, key=lambda it: _bits(it, chains, *sample, sample_end))
+        return _Sample(
+            tokens[oldest:stop], int(begin - oldest), plain[starts[oldest] :], sample_end
+        )
 
     size = min(max(int(end - starts[first]) // _SHARE, _LEAST_SAMPLE), _MOST_SAMPLE)
-    finalists = ranked(list(dict.fromkeys(_fitted(shortest, farthest, end))), size)[:_FINALISTS]
-    finalists += [it._replace(hashing=ZLIB_9) for it in finalists[:2] if it.hashing == ZLIB_8]
     kept = [current] if current else []
-    return ranked(list(dict.fromkeys(kept + finalists)), size * _FINAL_GROWTH)[0]
+    finalists = _ranked(_fitted(shortest, farthest, end), chains, sample(size))[:_FINALISTS]
+    finalists += [it._replace(hashing=ZLIB_9) for it in finalists[:2] if it.hashing == ZLIB_8]
+    # A writer's levels differ only where chains are crowded, and there matches are long.
+    weights = np.where((match_lengths >= _TELLING_LENGTH) & (match_lengths < LONGEST), 1, 0.001)
+    return _ranked([*finalists, *kept], chains, sample(size * _FINAL_GROWTH, weights))[0]
+
+
+def widened(search: Search, tokens: Array) -> Search:
+    """The search, widened to the lengths and distances that `tokens` have."""
+    matches = tokens[tokens != syntax.LITERAL]
+    if matches.size == 0:
+        return search
+    shortest, farthest = syntax.length_of(matches).min(), syntax.distance_of(matches).max()
+    if farthest > search.farthest:
+        search = search._replace(farthest=_FAR if farthest <= _FAR else WINDOW)
+    return search._replace(shortest=min(search.shortest, int(shortest)))
 
 
 def _fitted(shortest: int, farthest: int, size: int) -> Iterator[Search]:
@@ -122,21 +153,23 @@ def _fitted(shortest: int, farthest: int, size: int) -> Iterator[Search]:
     for search in _KNOWN:
         if search.shortest > shortest or search.farthest < farthest:
             continue
-        if search.farthest == _FAR and size > 2 * window:
-            search = search._replace(farthest=window - _MARGIN)
         if search.parsing == LAZY and shortest >= 6:  # Z_FILTERED, as libpng asks for.
             search = search._replace(shortest=6)
-        elif search.hashing == LIBDEFLATE or search.parsing == WEIGHED:
+        elif search.hashing == LIBDEFLATE or search.parsing == OPTIMAL:
             search = search._replace(shortest=min(shortest, 3 * SHORTEST))
         yield search
+        if search.farthest == _FAR and window < min(size, WINDOW):
+            yield search._replace(farthest=window - _MARGIN)
 
 
-def _bits(
-    search: Search, chains: Chains, tokens: Array, first: int, plain: Array, end: int
-) -> float:
-    blocks = np.zeros(1, syntax.BLOCK)
-    blocks["kind"] = syntax.DYNAMIC
-    coder = arithmetic.encoder(0)
-    code_tokens(coder, new_models(), search, chains, blocks, 1, tokens, first, plain, end, True)
-    _, width, position, _ = coder.state.tolist()
-    return float(8 * position - math.log2(width))
+def _ranked(searches: Iterable[Search], chains: Chains, sample: _Sample) -> list[Search]:
+    """The cheapest first. A trial is given up, and left out, once it is far behind the best."""
+    blocks, costs = np.zeros(1, syntax.BLOCK), dict[Search, float]()
+    blocks["kind"], room = syntax.DYNAMIC, MOST_CODED
+    for search in dict.fromkeys(searches):
+        coder = arithmetic.encoder(room)
+        if code_tokens(coder, new_models(), search, chains, blocks, 1, *sample, True)[0]:
+            _, width, position, _ = coder.state.tolist()
+            costs[search] = 8 * position - math.log2(width)
+            room = min(room, position + position // 4 + 3)
+    return sorted(costs, key=costs.__getitem__)
