@@ -49,6 +49,8 @@ def convert(
         raise UsageError(f"standard output takes one file, and {source} is a folder; see --stack")
     if is_tree and os.path.splitext(dest)[1].lower() in readable_extensions():
         complain(f"{dest} will be a folder, with a file for each source; --stack makes one stack")
+    if stack and source == piping.STANDARD:
+        raise UsageError("--stack takes a folder, not standard input")
     if scheduler and piping.STANDARD in (source, dest):
         raise UsageError("a cluster cannot reach standard input or output; leave out --scheduler")
     with piping.ends(source, dest, to) as ends:

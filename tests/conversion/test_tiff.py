@@ -4,6 +4,7 @@ import random
 from pathlib import Path
 
 import imagecodecs
+import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
@@ -201,6 +202,18 @@ def test_series_of_one_shape_are_one_more_axis():
             file.write(series, photometric=1)
     assert_whole("a.tif")
     assert lic_formats.info(BETWEEN).metadata["series_shape"] == (2, 3)
+
+
+def test_imageio_gives_a_series_and_a_pyramid_what_it_gives_their_source():
+    series = noise((2, 3, 32, 48))
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        file.write(series, subifds=1, tile=(16, 16), photometric=1, metadata={"axes": "TCYX"})
+        file.write(series[..., ::2, ::2], subfiletype=1, tile=(16, 16), photometric=1)
+    converted("a.ome.tif", BETWEEN)
+    assert_array_equal(iio.imread(BETWEEN), iio.imread("a.ome.tif"), strict=True)
+    array = lic_formats.open_array(BETWEEN)
+    assert array.axes == tuple("tcyx")
+    assert_array_equal(array.levels[1][:], series[..., ::2, ::2])
 
 
 def test_a_pyramid_keeps_its_levels():

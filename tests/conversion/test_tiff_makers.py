@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
+from PIL import Image
 
 import lic_formats
+from lic_formats.conversion.families.tiff.anchors import Anchors, Survey
 from tests.conversion.trips import BETWEEN, converted, noise, ome_set, refusal, there_and_back
 
 GREY, STACK = noise((8, 10)), noise((3, 8, 10))
@@ -48,6 +50,19 @@ def test_a_private_offset_still_leads_to_its_bytes(byteorder, compression, where
     assert named in converted(BETWEEN, "a.png").notes[-1]
 
 
+def test_a_maker_note_keeps_its_offset():
+    Image.fromarray(GREY).save("a.tif", tiffinfo={34665: {37500: b"inner map"}})
+    files = [Path(it).read_bytes() for it in ("a.tif", there_and_back("a.tif"))]
+    assert files[0].index(b"inner map") == files[1].index(b"inner map")
+    assert "the offset of tag MakerNote" in converted(BETWEEN, "a.png").notes[-1]
+
+
+def test_a_stack_with_one_directory_stays_in_one_run():
+    tags = [(65100, 7, 9, b"inner map")]
+    tifffile.imwrite("a.tif", STACK, imagej=True, truncate=True, extratags=tags)
+    assert_array_equal(tifffile.imread(there_and_back("a.tif")), STACK)
+
+
 def test_an_opaque_value_keeps_its_offset():
     tifffile.imwrite("a.tif", GREY, extratags=[(65100, 7, 9, b"inner map")], compression="lzw")
     offsets = [
@@ -80,6 +95,23 @@ def test_what_follows_a_tiff_stays_at_its_end(trailer):
     Path("a.tif").write_bytes(Path("a.tif").read_bytes() + trailer)
     assert there_and_back("a.tif").read_bytes().endswith(trailer)
     assert "the bytes at its end" in converted(BETWEEN, "a.png").notes[-1]
+
+
+@pytest.mark.parametrize("byteorder", "<>")
+def test_tifffiles_leftovers_are_padding(byteorder):
+    tifffile.imwrite("a.tif", STACK, photometric=1, byteorder=byteorder)
+    assert "bytes" not in " ".join(converted("a.tif", "a.png").notes)
+
+
+def test_an_offset_whose_bytes_a_release_dropped_is_a_loss(monkeypatch):
+    tifffile.imwrite("a.tif", GREY, extratags=[(37706, "I", 1, 8), (37708, 7, 6, b"header")])
+    data, entry = Path("a.tif").read_bytes(), struct.Struct("<2H2I")
+    true = entry.pack(37706, 4, 1, data.index(b"header"))
+    Path("a.tif").write_bytes(data.replace(entry.pack(37706, 4, 1, 8), true))
+    with monkeypatch.context() as patch:
+        patch.setattr(Survey, "anchors", lambda _: Anchors())
+        converted("a.tif", BETWEEN)
+    assert "TVIPS tags point at" in refusal(BETWEEN, "back.tif")
 
 
 def test_too_much_to_keep_is_a_loss():

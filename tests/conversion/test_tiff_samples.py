@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 import imagecodecs
+import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
@@ -32,8 +33,6 @@ def read(*strips, shape, order="<", **tags):
     ],
 )
 def test_the_misread_files_of_the_corpus(name):
-    import imageio.v3 as iio
-
     path = Path(os.environ.get("LIC_CORPUS", "absent"), "misread", name)
     if not path.exists():
         pytest.skip("needs LIC_CORPUS")

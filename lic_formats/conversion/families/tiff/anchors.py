@@ -18,7 +18,16 @@ from PIL.ExifTags import Base as Tag
 from lic_formats.conversion.diagnostics import Diagnostics
 from lic_formats.conversion.exif import PACKING_TAGS
 from lic_formats.conversion.families.provenance import provenance_of
-from lic_formats.conversion.ifd import BYTE, UNDEFINED, Entry, Parser, find, name_of, nested
+from lic_formats.conversion.ifd import (
+    BYTE,
+    RATIONAL,
+    UNDEFINED,
+    Entry,
+    Parser,
+    find,
+    name_of,
+    nested,
+)
 from lic_formats.conversion.pages import Page
 
 #: The tags of makers whose offsets also lead to samples, which are packed anew.
@@ -31,7 +40,7 @@ _UNKEPT_TAGS = {
     65420: "Hamamatsu NDPI",
 }
 #: Tags that are known to be offsets. Any other private number is taken for one if it fits.
-_POINTER_TAGS = {33560: "Olympus SIS", 37706: "TVIPS"}
+POINTER_TAGS = {33560: "Olympus SIS", 37706: "TVIPS"}
 #: What Micro-Manager puts after the header. It lists the directories, there or in another file.
 _INDEXED_HEADERS = {54773648: "Micro-Manager", 483729: "Micro-Manager"}
 #: A cloud-optimized GeoTIFF describes its packing there, and has 4 bytes around each tile.
@@ -103,6 +112,9 @@ class Survey:
         self._images: list[tuple[int, int, int]] = []
         self._pointers: dict[int, int] = {}
         self._is_plain, self._is_hopeless = True, False
+        #: The first image's pointers, and those of others that lead to their own images.
+        self._near_pointers: dict[int, int] = {}
+        self._resolution = b""
 
     def add(self, offset: int, entries: list[Entry]) -> None:
         parser, number, strips = self._parser, len(self._images), extents_of(entries)
@@ -113,6 +125,10 @@ class Survey:
                 is_private = entry.code == Tag.MakerNote or _is_private(entry.code)
                 if is_private and entry.type in (BYTE, UNDEFINED):
                     self._opaque.add(value)
+        own = (it.data for it in entries if it.code in (Tag.XResolution, Tag.YResolution))
+        self._resolution = parser.layout.swapped(
+            b"".join(it for it in own if len(it) == 8), RATIONAL
+        )
         parser.extents.clear()
         parser.values.clear()
         length = parser.layout.table_bytes(len(entries))
@@ -146,6 +162,7 @@ class Survey:
         has_offsets = bool(values or is_gap_hit.any() or self._indexer)
         padding = _LONGEST_ALIGNMENT if has_offsets else _LONGEST_PADDING
         is_last = gaps[:, 1] == self._parser.size
+        is_last &= not (is_last.any() and self._is_leftover(int(gaps[-1, 0])))
         is_wanted = is_gap_hit | is_last | (gaps[:, 1] - gaps[:, 0] > padding)
         blocks = self._blocks(gaps[is_wanted], targets, has_offsets)
         images, trailer = self._fixed_images(blocks), b""
@@ -164,8 +181,8 @@ class Survey:
         anchors = Anchors(blocks, values, images, trailer=trailer)
         extents = anchors.extents
         for target, code in self._pointers.items():
-            if code in _POINTER_TAGS and not any(start <= target < end for start, end in extents):
-                self._diagnostics.lose(f"what its {_POINTER_TAGS[code]} tags point at is not read")
+            if code in POINTER_TAGS and not any(start <= target < end for start, end in extents):
+                self._diagnostics.lose(f"what its {POINTER_TAGS[code]} tags point at is not read")
         return anchors._replace(start=self._images[0][2]) if extents else anchors
 
     def _inspect(self, entry: Entry) -> None:
@@ -177,7 +194,17 @@ class Survey:
             self._diagnostics.lose(f"the image in its tag {name_of(entry.code)} is not read")
         if entry.type in _WHOLE_NUMBERS and _is_private(entry.code):
             inside = (it for it in entry.numbers if 8 <= it < self._parser.size)
-            self._pointers |= dict.fromkeys(inside, entry.code)
+            self._pointers |= (found := dict.fromkeys(inside, entry.code))
+            near = found.keys() & self._images[-1][::2] if self._images[1:] else found
+            self._near_pointers |= dict.fromkeys(near, entry.code)
+
+    def _is_leftover(self, start: int) -> bool:
+        """tifffile ends a stack with a copy of its resolution, which no tag points at."""
+        count = self._parser.size - start
+        is_short = count <= _LONGEST_PADDING
+        return is_short and self._parser.take(start, count).strip(b"\0") == self._resolution.strip(
+            b"\0"
+        )
 
     def _gaps(self) -> NDArray[np.int64]:
         """The start and end of each run of bytes that nothing has reached."""
@@ -209,7 +236,7 @@ class Survey:
         """All images if something lists their places, and they can be written there again."""
         # Small and round numbers are too common as plain values to be taken for offsets.
         places = {it for image in self._images for it in image[::2] if it > 64 and it % 256}
-        tag = next((self._pointers[it] for it in places & self._pointers.keys()), None)
+        tag = next((code for at, code in self._near_pointers.items() if at in places), None)
         directories = np.array([it[0] for it in self._images], np.int64)
         listed = np.zeros(len(directories), bool)
         for _, data in blocks if len(directories) > 2 else ():
@@ -237,7 +264,7 @@ def extents_of(entries: list[Entry]) -> list[tuple[int, int]]:
 def _is_private(code: int) -> bool:
     """Whether no standard says what it is. The lowest codes are those of GPS."""
     is_known = code < 256 or code in ExifTags.TAGS or code in TiffTags.TAGS_V2
-    return code in _POINTER_TAGS or not is_known
+    return code in POINTER_TAGS or not is_known
 
 
 def _hit(extents: NDArray[np.int64], targets: NDArray[np.int64]) -> NDArray[np.bool_]:

@@ -17,7 +17,7 @@ from lic_formats.conversion.exif import FORMAT_TAGS
 from lic_formats.conversion.families.interface import Family, ReadState
 from lic_formats.conversion.families.provenance import provenance_of, with_provenance
 from lic_formats.conversion.families.tiff import interpretation, segments, series
-from lic_formats.conversion.families.tiff.anchors import Anchors, Survey, extents_of
+from lic_formats.conversion.families.tiff.anchors import POINTER_TAGS, Anchors, Survey, extents_of
 from lic_formats.conversion.families.tiff.interpretation import format_tags, to_page
 from lic_formats.conversion.families.tiff.writing import write
 from lic_formats.conversion.ifd import IMAGE_DEPTH, SHORT, SIGNATURES, Entry, Parser, find, name_of
@@ -45,6 +45,7 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
     diagnostics = state.diagnostics
     parser = Parser(stream, lambda code: diagnostics.lose(f"its tag {name_of(code)} is damaged"))
     images, anchors = _find_images(parser, diagnostics)
+    kept = anchors.entry
     state.expect(sum(it.planes for it in images), sum(it.planes * it.size for it in images))
     with internals.open_tiff(stream) as file:
         for number, image in enumerate(images):
@@ -77,7 +78,7 @@ def read(stream: IO[bytes], state: ReadState) -> Iterator[Page]:
                     parent=image.parent,
                     follows=bool(plane) or None,
                     adapted=adapted,
-                    anchors=anchors.entry if is_first else None,
+                    anchors=kept and (kept if is_first else {}),
                     name=whole and whole.own_name,
                 )
                 yield page
@@ -265,6 +266,10 @@ def _compare(source: Page, result: Page, diagnostics: Diagnostics) -> None:
         had, has = (Anchors.of(it).details() for it in (source, result))
         if missing := [name for name in had if had[name] != has.get(name)]:
             diagnostics.lose(f"its maker's metadata lacks {', '.join(missing)}")
+        if "anchors" not in provenance_of(source):  # An earlier release converted it.
+            for entry in exif.from_block(source.frame.tags)[0]:
+                if maker := POINTER_TAGS.get(entry.code):
+                    diagnostics.lose(f"what its {maker} tags point at was not kept")
 
 
 FAMILY = Family(read, [write], _details, SIGNATURES, compare=_compare, reads_upright=True)

@@ -77,7 +77,7 @@ class _Space:
         for at, data in anchors.blocks:
             stream.seek(at)
             stream.write(data)
-        stream.seek(anchors.start)
+        stream.seek(anchors.start or _LONGEST_HEADER)
 
     @property
     def end(self) -> int:
