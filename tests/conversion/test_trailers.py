@@ -62,6 +62,13 @@ def test_data_after_the_end_is_a_loss(kind):
         assert (shown(BETWEEN, "RGBA") == shown("plain.ptec", "RGBA")).all()
 
 
+def test_a_footer_does_not_vouch_for_what_precedes_it():
+    data = saved("TGA")
+    for changed in data + data, data[:-26] + b"words" + data[-26:]:
+        Path("a.tga").write_bytes(changed)
+        assert "follow the image" in refusal("a.tga")
+
+
 def test_comments_after_a_pgm_are_kept_or_named():
     Path("a.pgm").write_bytes(b"P5 1 1 255 \0# more")
     assert "6 bytes that follow" in refusal("a.pgm")

@@ -15,8 +15,14 @@ def _webp(image: Any, data: bytes) -> int:
 
 
 def _tga(image: Any, data: bytes) -> int:
-    if (footer := data.rfind(TGA_FOOTER)) >= 0:
-        return footer + len(TGA_FOOTER)
+    """The footer states the offsets of any areas between it and the samples."""
+    end = _end_of_tga_samples(data)
+    footer = data.find(TGA_FOOTER, end + 8)
+    is_own = footer >= 0 and (any(data[footer - 8 : footer]) or not any(data[end:footer]))
+    return footer + len(TGA_FOOTER) if is_own else end
+
+
+def _end_of_tga_samples(data: bytes) -> int:
     colours, colour_bits, width, height, bits = struct.unpack_from("<HB4x2HB", data, 5)
     at, size = 18 + data[0] + bool(data[1]) * colours * -(-colour_bits // 8), -(-bits // 8)
     if not data[2] & 8:
