@@ -19,6 +19,7 @@ from lic_formats.cli import (
     warmup,
 )
 from lic_formats.cli.terminal import complain, own_process
+from lic_formats.cli.wildcards import expanded
 from lic_formats.errors import LicError, UsageError
 from lic_formats.failures import explain
 from lic_formats.settings import check_environment
@@ -44,8 +45,7 @@ def lic() -> None:
 def main() -> NoReturn:
     try:
         with own_process():
-            # On Windows, click expands the wildcards of arguments that it fetches itself.
-            status = lic.main(None if sys.argv[1:] else ["--help"], "lic", standalone_mode=False)
+            status = lic.main(expanded(sys.argv[1:]) or ["--help"], "lic", standalone_mode=False)
     except click.Abort:
         complain("interrupted")
         sys.stdout.flush()

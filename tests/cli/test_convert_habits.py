@@ -7,12 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import click.core
 import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image
 
 import lic_formats
+from lic_formats.cli import wildcards
 from tests.cli.folders import listing, picture
 from tests.conversion.trips import noise
 
@@ -74,16 +74,14 @@ def test_salvage_sums_up_many_lost_tiles(lic):
 
 
 def test_wildcards_are_expanded_on_windows(lic, monkeypatch):
-    class Windows:
-        name = "nt"
-
-        def __getattr__(self, name):
-            return getattr(os, name)
-
-    for name in "a.ptec", "b.ptec":
+    for name in "a1.ptec", "a[1].ptec":
         lic_formats.imwrite(name, noise((4, 4)))
-    monkeypatch.setattr(click.core, "os", Windows())
-    assert lic("verify", "*.ptec") == lic("verify", *Path().glob("*.ptec"))
+    monkeypatch.setattr(wildcards, "_IS_OUR_JOB", True)
+    for command in "verify", "info":
+        assert lic(command, "*.ptec") == lic(command, "a1.ptec", "a[1].ptec")
+        assert "*.none" in "".join(lic(command, "*.none")[1:])
+    assert wildcards.expanded(["a[1].p?ec", "a[1].ptec", "~"]) == ["a[1].ptec", "a[1].ptec", "~"]
+    assert lic("convert", "a?.ptec", "b.png").status == 0
 
 
 def test_a_folder_under_a_files_name_points_to_the_flag(lic):
