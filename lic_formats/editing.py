@@ -13,7 +13,8 @@ from lic_formats.container.reading.container_file import ContainerFile
 from lic_formats.container.writing.muxer_v2 import StreamedMuxer, compact_file
 from lic_formats.errors import UsageError
 from lic_formats.files import PartialFile, PathLike
-from lic_formats.images import overrides
+from lic_formats.images import overrides, seals, series
+from lic_formats.images.axes import AXES, stated_axes
 from lic_formats.urls import refuse_url
 
 _TYPED = overrides.KEYWORDS - overrides.AXIS_KEYWORDS - {"metadata", "text", "pnginfo"}
@@ -37,22 +38,38 @@ def update_metadata(path: PathLike, entries: Mapping[Any, Any], *, frame: int = 
     refuse_url(path, "update_metadata")
     if not isinstance(entries, Mapping):
         raise UsageError(f"the entries must be a dict, not {type(entries).__name__}")
-    typed = {key: it for key, it in entries.items() if key in _TYPED}
-    others = {key: it for key, it in entries.items() if key not in _TYPED}
-    changes = overrides.Overrides({**typed, "text": others})
     new = None
     try:
         with open(path, "rb", buffering=0) as stream:  # Windows replaces no open file.
             file = ContainerFile(stream)
             file.check_length()
             frames, number = list(file.frames), file.frame_number(frame)
-            frames[number] = changes.applied(frames[number], number)
+            frames[number] = _updated(frames, number, entries)
             new = PartialFile.beside(path)
             _rewrite(file, frames, new.write)
         new.commit()
     finally:
         if new:
             new.discard()
+
+
+def _updated(frames: list[Frame], number: int, entries: Mapping[Any, Any]) -> Frame:
+    """Raises where more would go than the caller has named."""
+    old = frames[number]
+    typed = {key: it for key, it in entries.items() if key in _TYPED}
+    others = {key: it for key, it in entries.items() if key not in _TYPED}
+    new = overrides.Overrides({**typed, "text": others}).applied(old, number)
+    if old.tags and not new.tags:
+        raise UsageError(
+            "its EXIF is a TIFF's tags, which also hold its description, axes and place on earth; "
+            "to replace them all, save a copy with exif="
+        )
+    if entries.get(AXES) is not None and not number:
+        shape = *series.first_series(frames).shape, *old.shape
+        if stated_axes(new.metadata[AXES], new, shape) is None:
+            raise UsageError(f"the axes {entries[AXES]!r} do not fit the shape {shape}")
+    plain = (it for it in new.metadata if it == "comment" or it not in _TYPED)
+    return seals.with_added(new, (it for it in plain if it not in old.metadata))
 
 
 def _rewrite(

@@ -5,9 +5,9 @@ entries, such as PNG's chunks. `adapted` says how samples were changed to show t
 
 Metadata travels with a Pillow image through any edit, so provenance is written with `Checksums`,
 and is used only while they match. If it equals that of the page before, they are written alone.
+A user's own entries, which `update_metadata` has added, are no edit.
 """
 
-import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -17,10 +17,12 @@ from lic_formats.container.layout.frame import SERIES_SHAPE, Frame
 from lic_formats.conversion import exif
 from lic_formats.conversion.families.interface import ReadState
 from lic_formats.conversion.pages import PROVENANCE, SAMPLE_METADATA, Page, canonical, slices
+from lic_formats.images.axes import AXES
+from lic_formats.images.seals import CHECKSUMS, SEAL, is_added
 from lic_formats.images.series import LEVEL_FRAMES
 
-_CHECKSUMS_KEY = "seal"
-_LAYOUT = struct.Struct(">H2I")
+#: Provenance has its own word on these, so adding one is an edit like any other.
+_DESCRIBING_ENTRIES = SAMPLE_METADATA | {AXES, LEVEL_FRAMES, SERIES_SHAPE, "cicp"}
 _EDITED = "it has changed since its conversion, so the first source's tags or chunks are left out"
 
 
@@ -51,8 +53,8 @@ def with_checksums(pages: Iterable[Page], state: ReadState) -> Iterator[Page]:
     for number, page in enumerate(pages):
         if entries := provenance_of(page):
             checksums = _frame_checksums(page.frame, number, state.frames)
-            sums = _LAYOUT.pack(*checksums, _pixel_checksum(page))
-            stored = sums if entries == before else {**entries, _CHECKSUMS_KEY: sums}
+            sums = CHECKSUMS.pack(*checksums, _pixel_checksum(page))
+            stored = sums if entries == before else {**entries, SEAL: sums}
             page = page.with_metadata({PROVENANCE: stored})
             before = entries
         yield page
@@ -61,11 +63,12 @@ def with_checksums(pages: Iterable[Page], state: ReadState) -> Iterator[Page]:
 def verified(frames: list[Frame], pages: Iterable[Page], state: ReadState) -> Iterator[Page]:
     """The pages of these frames, each with its provenance if that still describes it."""
     is_unchanged = all(
-        sums is None or sums[:2] == _frame_checksums(frame, number, len(frames))
-        for number, (frame, sums) in enumerate(_unpacked(frames))
+        seal is None
+        or _checksums(seal)[:2] == _frame_checksums(_sealed(frame, seal), at, len(frames))
+        for at, (frame, seal) in enumerate(_unpacked(frames))
     )
-    for (frame, sums), (_, pixels) in zip(_unpacked(frames), pages, strict=True):
-        page = Page(frame, pixels)
+    for (frame, seal), (_, pixels) in zip(_unpacked(frames), pages, strict=True):
+        page, sums = Page(frame, pixels), None if seal is None else _checksums(seal)
         # Salvage changes pixels, but not what they are of.
         if is_unchanged and (not sums or state.damage or sums.pixels == _pixel_checksum(page)):
             yield page
@@ -81,21 +84,34 @@ def detached(page: Page, also: Iterable[str] = ()) -> Page:
     return Page(replace(frame, tags=exif.lasting_tags(frame.tags)), page.pixels)
 
 
-def _unpacked(frames: list[Frame]) -> Iterator[tuple[Frame, Checksums | None]]:
-    """Each frame as it was before `with_checksums`, and those."""
+def _unpacked(frames: list[Frame]) -> Iterator[tuple[Frame, bytes | None]]:
+    """Each frame as it was before `with_checksums`, and its seal."""
     entries: dict[str, Any] = {}
     for frame in frames:
         if PROVENANCE not in frame.metadata:
             yield frame, None
             continue
-        sums = frame.metadata[PROVENANCE]
-        if isinstance(sums, dict):
-            entries = dict(sums)
-            sums = entries.pop(_CHECKSUMS_KEY, None)
-        is_valid = isinstance(sums, bytes) and len(sums) == _LAYOUT.size
-        checksums = _LAYOUT.unpack(sums) if is_valid else (-1, -1, -1)
+        seal = frame.metadata[PROVENANCE]
+        if isinstance(seal, dict):
+            entries = dict(seal)
+            seal = entries.pop(SEAL, None)
         unpacked = replace(frame, metadata={**frame.metadata, PROVENANCE: entries})
-        yield unpacked, Checksums(*checksums)
+        yield unpacked, seal if isinstance(seal, bytes) else b""
+
+
+def _checksums(seal: bytes) -> Checksums:
+    return Checksums(*CHECKSUMS.unpack_from(seal) if len(seal) >= CHECKSUMS.size else (-1, -1, -1))
+
+
+def _sealed(frame: Frame, seal: bytes) -> Frame:
+    """The frame with the entries that its checksums cover."""
+    if len(seal) <= CHECKSUMS.size:
+        return frame
+    entries = frame.metadata.items()
+    covered = {
+        key: it for key, it in entries if key in _DESCRIBING_ENTRIES or not is_added(seal, key)
+    }
+    return replace(frame, metadata=covered)
 
 
 def _frame_checksums(frame: Frame, number: int, count: int) -> tuple[int, int]:

@@ -149,10 +149,15 @@ def _pillow_info(header: Header, chunks: list[Chunk]) -> dict[Any, Any] | None:
         return None
 
 
+def keyword(chunk: Chunk) -> str | None:
+    """The name of a text chunk."""
+    kind, body = chunk
+    return body[:80].partition(b"\0")[0].decode("latin-1") if kind in _TEXT_CHUNKS else None
+
+
 def is_misnamed(chunk: Chunk) -> bool:
     """Whether it is text under a name that would change how the picture is read."""
-    kind, body = chunk
-    return kind in _TEXT_CHUNKS and body[:80].partition(b"\0")[0].decode("latin-1") in _NO_TEXTS
+    return keyword(chunk) in _NO_TEXTS
 
 
 def metadata_in(header: Header, chunks: list[Chunk]) -> dict[Any, Any]:

@@ -104,7 +104,10 @@ def _chunks(page: Page) -> list[Chunk]:
             return chunks.filled_in(kind, listed, page.frame.metadata)
         return bodies[kind][listed] if isinstance(listed, int) else bytes(listed)
 
-    return [(kind, body(kind, it)) for kind, it in provenance.get("chunks", usual)]
+    own = [(kind, body(kind, it)) for kind, it in provenance.get("chunks", usual)]
+    keywords = {None, *map(chunks.keyword, own)}
+    added = [it for it in usual if chunks.keyword(it) not in keywords]  # by `update_metadata`
+    return [*own[: (at := own.index(IMAGE))], *added, *own[at:]]
 
 
 def _control(page: Page, samples: Any, before: Any) -> FrameControl:
