@@ -1,5 +1,6 @@
 """A recording survives the program around it: signals, forks, finalizers and full disks."""
 
+import _thread
 import errno
 import gc
 import io
@@ -18,6 +19,7 @@ import lic_formats
 from lic_formats import UsageError, create_array, decode, filesystem, imread, threads
 from lic_formats.container import payload
 from lic_formats.container.writing import encoding
+from lic_formats.container.writing.tiler import Tiler
 from tests.arrays.test_growing import kept
 from tests.container.stacks import contents, recorded, salvaged, stack
 from tests.support import assert_identical, run_python
@@ -153,6 +155,32 @@ def test_a_handler_may_run_at_any_step_of_append(handler):
         if left[0] > 0:
             break
     assert 30 < step < 998
+
+
+@posix
+@pytest.mark.parametrize("count", [2, 4])
+def test_signals_that_come_together_leave_no_append_under_way(monkeypatch, count):
+    numbers = [signal.SIGINT, signal.SIGUSR1, signal.SIGUSR2, signal.SIGTERM][:count]
+    add, has_returned, buffer = Tiler.add_item, threading.Event(), VOLUME[0].copy()
+
+    def late(*arguments):
+        list(map(_thread.interrupt_main, numbers))
+        has_returned.wait(0.3)
+        add(*arguments)
+
+    monkeypatch.setattr(Tiler, "add_item", late)
+    usual = [signal.signal(it, signal.default_int_handler) for it in numbers]
+    out = create_array(stream := io.BytesIO(), format="ptec")
+    try:
+        out.append(buffer)
+    except KeyboardInterrupt:
+        buffer[...], told = 0, len(out)
+    finally:
+        has_returned.set()
+        list(map(signal.signal, numbers, usual))
+    out.close()
+    assert told == 1
+    assert_identical(decode(stream.getvalue()), VOLUME[:1])
 
 
 @posix

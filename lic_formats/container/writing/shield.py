@@ -25,6 +25,13 @@ from lic_formats.threads import Task, Workers, is_worker, started
 _GRACE_SECONDS = 0.3
 #: Further interruptions within so long do not end the wait for that.
 _STUBBORN_SECONDS = 3
+#: So many signals may be pending at once. Each handler raises as soon as the last one's is caught.
+_MOST_SIGNALS_AT_ONCE = 4
+
+
+class _Haste:
+    #: The time after which an interrupted call is no longer waited for.
+    until = math.inf
 
 
 class Shield:
@@ -45,9 +52,8 @@ class Shield:
         is_awaited = [patience > 0]
         task = Task(functools.partial(_reporting, function, is_awaited))
         try:
-            self._put_and_wait(task, patience)
+            self._see_through(task, patience, _Haste(), _MOST_SIGNALS_AT_ONCE)
         except BaseException as interruption:
-            self._wait_in_haste()
             if task.error:
                 interruption.add_note(f"meanwhile the recording failed: {task.error}")
             raise
@@ -71,6 +77,17 @@ class Shield:
         """Within a call: let it be the thread's last."""
         self._is_ending = True
 
+    def _see_through(self, task: Task[Any], patience: float, haste: _Haste, guards: int) -> None:
+        """Each level catches what is raised while the one within it begins to wait in haste."""
+        try:
+            if guards > 1:
+                self._see_through(task, patience, haste, guards - 1)
+            else:
+                self._put_and_wait(task, patience)
+        except BaseException:
+            self._wait_in_haste(haste)
+            raise
+
     def _put_and_wait(self, task: Task[Any], patience: float) -> None:
         if self._thread is None and not self._has_ended:
             self._thread = started(self._serve)
@@ -86,15 +103,16 @@ class Shield:
                 return
             task.wait_briefly()
 
-    def _wait_in_haste(self) -> None:
+    def _wait_in_haste(self, haste: _Haste) -> None:
         """The caller may reuse its buffer once it has the exception, so the call must be over."""
-        stubborn_until = time.monotonic() + _STUBBORN_SECONDS
-        while True:
+        haste.until = min(haste.until, time.monotonic() + _STUBBORN_SECONDS)
+        while time.monotonic() < haste.until:
             try:
                 self.hurry()
-                return self._put_and_wait(Task(self._calm_down), math.inf)
+                self._put_and_wait(Task(self._calm_down), math.inf)
+                haste.until = -math.inf
             except BaseException:
-                if time.monotonic() > stubborn_until:
+                if time.monotonic() > haste.until:
                     raise
 
     def _calm_down(self) -> None:
