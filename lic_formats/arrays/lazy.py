@@ -13,6 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 from lic_formats.arrays.indexing import select
 from lic_formats.arrays.open_file import OpenFile
 from lic_formats.container.reading.container_file import within_memory
+from lic_formats.container.reading.forking import between_forks
 from lic_formats.container.reading.reader import checked_output
 from lic_formats.errors import FileError, UsageError
 from lic_formats.files import Source
@@ -141,10 +142,10 @@ class LazyArray:
     @property
     def channel_names(self) -> tuple[str, ...]:
         """Empty if they are not known."""
+        labelled = [it.labels for it in described(self) if it.labels]
         from lic_formats.images.descriptions import lone_channel
 
-        labelled = (it.labels for it in described(self) if it.labels)
-        return next(labelled, None) or lone_channel(self._file.reader.frames[0])
+        return labelled[0] if labelled else lone_channel(self._file.reader.frames[0])
 
     @property
     def levels(self) -> list["LazyArray"]:
@@ -233,18 +234,22 @@ class LazyArray:
 def described(array: LazyArray) -> list[Axis]:
     """All that is known of an array's axes. A level's pixels are wider, and centred accordingly."""
     if array._axes is None:
-        from lic_formats.images.descriptions import axes_of
-
-        first, top = array._file.reader.frames[0], array._top
-        is_like_first = (first.stack, first.layout) == (top.stack, top.layout)
-        shape = array._stack + top.shape[len(top.stack) :]
-        axes = axes_of(first, shape) if is_like_first else default_axes(top, shape)
-        for number, factor in enumerate(array._factors if array._level else (), len(array._stack)):
-            step, start = axes[number].scale or 1.0, axes[number].translation or 0.0
-            shift = step * (factor - 1) / 2
-            axes[number] = axes[number]._replace(scale=step * factor, translation=start + shift)
-        array._axes = axes
+        array._axes = between_forks(_find_axes, array)
     return list(array._axes)
+
+
+def _find_axes(array: LazyArray) -> list[Axis]:
+    from lic_formats.images.descriptions import axes_of
+
+    first, top = array._file.reader.frames[0], array._top
+    is_like_first = (first.stack, first.layout) == (top.stack, top.layout)
+    shape = array._stack + top.shape[len(top.stack) :]
+    axes = axes_of(first, shape) if is_like_first else default_axes(top, shape)
+    for number, factor in enumerate(array._factors if array._level else (), len(array._stack)):
+        step, start = axes[number].scale or 1.0, axes[number].translation or 0.0
+        shift = step * (factor - 1) / 2
+        axes[number] = axes[number]._replace(scale=step * factor, translation=start + shift)
+    return axes
 
 
 def _reopened(

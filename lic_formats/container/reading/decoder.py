@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from lic_formats.container.layout.contents import Contents, Group, StoredTile
 from lic_formats.container.payload import decode_payload
+from lic_formats.container.reading.forking import between_forks
 from lic_formats.container.reading.planner import SLOT_BYTES, TileRequest, decoded_bytes
 from lic_formats.errors import DamagedFileError, PluginError
 from lic_formats.files import ByteSource
 from lic_formats.registry import for_reading
 from lic_formats.samples.guard import GuardedCodec
+from lic_formats.thread_state import imported
 from lic_formats.threads import ordered_map
 
 Failure = DamagedFileError | PluginError
@@ -89,12 +91,11 @@ class TileDecoder:
         self, requests: Iterable[TileRequest], threads: int, budget: int
     ) -> Iterator[Outcome]:
         """In order. The cache may hold `budget` bytes, and is passed by if that is 0."""
-        codec, cache, read = self._codec(), self.cache, self._source.read
+        codec, cache, read = between_forks(self._codec), self.cache, self._source.read
         if self._is_remote and isinstance(requests, list):
-            from lic_formats.container.reading.coalescing import CoalescedSource
-
+            coalescing = between_forks(imported, "lic_formats.container.reading.coalescing")
             missing = (it.stored for it in requests if it.stored and not cache.holds(it.key))
-            read = CoalescedSource(self._source, missing).read
+            read = coalescing.CoalescedSource(self._source, missing).read
 
         def fetch(request: TileRequest) -> _Fetched:
             if (stored := request.stored) is None:
@@ -128,11 +129,13 @@ class TileDecoder:
 
     def decode_one(self, group: Group, stored: StoredTile) -> "NDArray[Any] | Failure":
         """The only tile of a flat group, without threads or the cache."""
-        codec, (offset, entry), like = self._codec(), stored, group.like
+        codec, (offset, entry), like = between_forks(self._codec), stored, group.like
         shape = 1, like.height, like.width, like.channels or 1
         try:
             payload = self._source.read(offset, entry.length)
-            return decode_payload(payload, entry, shape, group.dtype, codec, *self._header)
+            return between_forks(
+                decode_payload, payload, entry, shape, group.dtype, codec, *self._header
+            )
         except (DamagedFileError, PluginError) as error:
             return error
 
@@ -146,4 +149,5 @@ class TileDecoder:
         if request.stored is None or payload is None:
             raise DamagedFileError("it is not in the file")
         shape, dtype = request.group.tile_shape(request.box), request.group.dtype
-        return decode_payload(payload, request.stored.entry, shape, dtype, codec, *self._header)
+        entry = request.stored.entry
+        return between_forks(decode_payload, payload, entry, shape, dtype, codec, *self._header)
