@@ -4,7 +4,6 @@ A request costs more than many kilobytes do. So the few bytes of a length or a t
 with what they are about to lead to: opening a file takes its size, its start and its end.
 """
 
-import io
 import os
 import re
 import time
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 
 from lic_formats.errors import FileError, UsageError
 from lic_formats.extras import require
+from lic_formats.ranges import RangeStream
 
 _Result = TypeVar("_Result")
 
@@ -21,14 +21,16 @@ _Result = TypeVar("_Result")
 _FIELD_BYTES = 64
 _BLOCK_BYTES = 16 << 10
 _KEPT_BLOCKS = 8
+#: The last block is this share of a long file, so that it is likely to hold the index.
+_TAIL_SHARE, _LONGEST_TAIL = 4096, 1 << 20
 _LONGEST_INDEX = 64 << 20
 #: The pause before each further attempt, in seconds.
 _PAUSES = (0.1, 0.5)
 _TRANSIENT_STATUSES = (408, 429)
 
 
-class RemoteFile(io.RawIOBase):
-    """A seekable stream. `read_at` may be called from any thread, and after a fork.
+class RemoteFile(RangeStream):
+    """It may be read after a fork.
 
     A transfer that fails is never a DamagedFileError, which salvage would fill with zeros.
     """
@@ -40,7 +42,7 @@ class RemoteFile(io.RawIOBase):
         self._process = 0
         self._blocks: deque[tuple[int, bytes]] = deque(maxlen=_KEPT_BLOCKS)
         self._whole: bytes | None = None
-        self._position, self._follows_trailer = 0, False
+        self._follows_trailer = False
         system, path = self._connection()
         system.invalidate_cache(path)
         found = self._attempt(lambda: system.info(path))
@@ -48,41 +50,26 @@ class RemoteFile(io.RawIOBase):
             raise IsADirectoryError(f"{self._name} is a folder")
         if found.get("size") is None:
             self._whole = self._attempt(lambda: system.cat_file(path))
-        self._length: int = found["size"] if self._whole is None else len(self._whole)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._length)[whence]
-        return self._position
-
-    def read(self, size: int | None = -1) -> bytes:
-        data = self.read_at(self._position, self._length if size is None or size < 0 else size)
-        self._position += len(data)
-        return data
+        self.length = found["size"] if self._whole is None else len(self._whole)
 
     def read_at(self, offset: int, count: int) -> bytes:
-        """As many of these bytes as the file has."""
-        end = min(offset + count, self._length)
+        end = min(offset + count, self.length)
         if offset >= end:
             return b""
         if self._whole is not None:
             return self._whole[offset:end]
         is_field, follows_trailer = end - offset < _FIELD_BYTES, self._follows_trailer
-        self._follows_trailer = is_field and end == self._length
+        self._follows_trailer = is_field and end == self.length
         for start, block in tuple(self._blocks):
             if start <= offset and end <= start + len(block):
                 return block[offset - start : end - start]
         if not is_field:
             return self._fetch(offset, end)
-        start = max(0, min(offset, self._length - _BLOCK_BYTES))
+        tail = max(_BLOCK_BYTES, min(self.length // _TAIL_SHARE, _LONGEST_TAIL))
+        start = max(0, min(offset, self.length - tail))
         # A trailer points at the index, which ends where the trailer starts.
-        reach = _LONGEST_INDEX if follows_trailer else _BLOCK_BYTES
-        block = self._fetch(start, min(start + reach, self._length))
+        reach = _LONGEST_INDEX if follows_trailer or start + tail >= self.length else _BLOCK_BYTES
+        block = self._fetch(start, min(start + reach, self.length))
         self._blocks.append((start, block))
         return block[offset - start : end - start]
 
@@ -91,7 +78,7 @@ class RemoteFile(io.RawIOBase):
 
         def request() -> bytes:
             data: bytes = system.cat_file(path, start=start, end=end)
-            if len(data) == self._length:  # The server may know no ranges, and send all each time.
+            if len(data) == self.length:  # The server may know no ranges, and send all each time.
                 self._whole = data
                 return data[start:end]
             if len(data) != end - start:

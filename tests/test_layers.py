@@ -22,7 +22,7 @@ LAYERS = {
         samples
         failures registry plugin
         toolkit
-        urls remote
+        ranges urls remote
         errors extras files filesystem settings text threads thread_state _pyinstaller
     """,
     "lic_formats.container": """

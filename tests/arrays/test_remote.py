@@ -5,6 +5,8 @@ import json
 import os
 import pickle
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import imageio.v3 as iio
 import numpy as np
@@ -62,10 +64,33 @@ def test_a_slice_takes_four_requests_and_little_more_than_its_tiles(server, data
     assert len(server.replies) <= 8
 
 
-def test_a_long_index_takes_one_more(server, data, monkeypatch):
+@pytest.mark.parametrize("level", [0, 1])
+def test_threads_make_their_requests_at_the_same_time(server, monkeypatch, level):
+    array = open_array(server.a).levels[level]
+    both, fetch = threading.Barrier(2, timeout=60), remote.RemoteFile._fetch
+    monkeypatch.setattr(remote.RemoteFile, "_fetch", lambda *it: (both.wait(), fetch(*it))[1])
+    with ThreadPoolExecutor(2) as pool:
+        found = np.stack(list(pool.map(array.__getitem__, [8, 12])))
+    assert_identical(found, STACK[[8, 12], :: 1 + level, :: 1 + level])
+
+
+def test_anothers_read_at_is_not_called(data):
+    class LikeArrows(io.BytesIO):
+        def read_at(self, count, offset):
+            return self.getvalue()[offset : offset + count]
+
+    assert_identical(open_array(LikeArrows(data))[3], STACK[3])
+
+
+def test_a_long_index_takes_one_more_unless_the_file_is_long_too(server, data, monkeypatch):
     monkeypatch.setattr(remote, "_BLOCK_BYTES", 100)
     assert_identical(open_array(server.a)[12], STACK[12])
     assert len(server.replies) == 5
+    server.replies.clear()
+    monkeypatch.setattr(remote, "_TAIL_SHARE", 100)
+    assert_identical(open_array(server.a)[12], STACK[12])
+    assert server.replies[:3] == [0, 100, len(data) // 100]
+    assert len(server.replies) == 4
 
 
 def test_a_whole_file_a_region_and_a_header(server, data):

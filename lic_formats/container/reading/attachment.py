@@ -1,8 +1,5 @@
 """Reads one attachment of a file, by ranges."""
 
-import errno
-import io
-import os
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple, cast
@@ -11,6 +8,7 @@ from lic_formats.container.layout import records
 from lic_formats.container.layout.attachments import PIECE_BYTES, AttachmentEntry
 from lic_formats.errors import DamagedFileError
 from lic_formats.files import ByteSource
+from lic_formats.ranges import RangeStream
 
 
 class Attachment(NamedTuple):
@@ -66,37 +64,12 @@ class Attachment(NamedTuple):
         return self.entry.offset + position + framing * self.is_in_records
 
 
-class _Stream(io.RawIOBase):
+class _Stream(RangeStream):
     def __init__(self, attachment: Attachment, position: int = 0) -> None:
-        self._attachment, self._position = attachment, position
+        self._attachment, self.length, self.position = attachment, attachment.length, position
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Stream, (self._attachment, self._position)
+        return _Stream, (self._attachment, self.position)
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        position = offset + (0, self._position, self._attachment.length)[whence]
-        if position < 0:
-            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
-        self._position = position
-        return position
-
-    def read(self, size: int | None = -1) -> bytes:
-        count = self._attachment.length if size is None or size < 0 else size
-        data = self._attachment.read(self._position, count)
-        self._position += len(data)
-        return data
-
-    def readall(self) -> bytes:
-        return self.read()
-
-    def readinto(self, buffer: Any) -> int:
-        view = memoryview(buffer).cast("B")
-        data = self.read(len(view))
-        view[: len(data)] = data
-        return len(data)
+    def read_at(self, offset: int, count: int) -> bytes:
+        return self._attachment.read(offset, count)

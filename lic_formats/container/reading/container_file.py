@@ -13,6 +13,7 @@ from lic_formats.container.layout.frame import Frame
 from lic_formats.container.layout.header_v1 import read_header
 from lic_formats.errors import DamagedFileError, ForeignFileError, LimitError, UsageError
 from lic_formats.files import ByteSource
+from lic_formats.ranges import byte_source
 
 if TYPE_CHECKING:
     from lic_formats.container.reading.attachment import Attachment
@@ -40,7 +41,7 @@ class ContainerFile:
     """
 
     def __init__(self, stream: IO[bytes], *, repair: bool = False) -> None:
-        self.source = ByteSource(stream)
+        self.source = byte_source(stream)
         with within_memory():
             self.contents, self.container_version, self.repaired = _parse(self.source, repair)
         self.format, self.frames = self.contents.format, self.contents.frames
