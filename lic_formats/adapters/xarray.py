@@ -78,7 +78,10 @@ class LicBackend(BackendEntrypoint):  # type: ignore[misc]
         data = indexing.LazilyIndexedArray(_Array(manager, array.shape, array.dtype))
         encoding = {"preferred_chunks": dict(zip(array.axes, array.chunks, strict=True))}
         variable = xarray.Variable(array.axes, data, _attributes(array.metadata), encoding)
-        dataset = xarray.Dataset({_VARIABLE: variable}, coordinates)
+        name = _VARIABLE
+        while name in array.axes:
+            name += "_"
+        dataset = xarray.Dataset({name: variable}, coordinates)
         dataset = dataset.drop_vars(drop_variables or (), errors="ignore")
         dataset.set_close(manager.close)
         return dataset
@@ -114,6 +117,8 @@ def _attributes(metadata: dict[Any, Any]) -> dict[str, Any]:
 
     def is_plain(value: Any) -> bool:
         items = value if isinstance(value, tuple | list) else [value]
-        return isinstance(value, str) or all(type(it) in (int, float) for it in items)
+        return isinstance(value, str) or all(
+            type(it) is float or (type(it) is int and -(2**63) <= it < 2**63) for it in items
+        )
 
     return {key: it for key, it in metadata.items() if isinstance(key, str) and is_plain(it)}

@@ -21,6 +21,10 @@ def test_a_file_is_lazy_and_has_its_scale_in_bioios_units():
         assert image.time_interval == datetime.timedelta(seconds=0.5)
         assert np.array_equal(image.get_image_data("YX", T=2, C=1, Z=3), RUN[2, 1, 3])
         assert decode.call_count == 1
+    chosen = image.get_image_data("TZYX", T=[2, 0, 1], C=1, Z=[3, 0, 1])
+    assert np.array_equal(chosen, RUN[[2, 0, 1], 1][:, [3, 0, 1]])
+    units = [it.unit and str(it.unit) for it in image.dimension_properties]
+    assert units == ["second", None, *["micrometer"] * 3]
     assert np.array_equal(image.data, RUN)
     image.set_resolution_level(1)
     assert image.physical_pixel_sizes == (2, 0.5, 0.5)

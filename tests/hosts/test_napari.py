@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 
 from lic_formats import imwrite
+from lic_formats.adapters.napari.reader import get_reader
 from tests.arrays import tiffs
 from tests.arrays.tiffs import ramp
 from tests.hosts.stacks import RUN, decoded_tiles, write_run
@@ -65,6 +66,20 @@ def test_palettes_and_other_modes_become_colours():
     imwrite("a.lic", frames, effort="fast")
     (layer,) = layers_of("a.lic")
     assert np.array_equal(layer.data, [np.asarray(it.convert("RGBA")) for it in frames])
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_thumbnail_among_deep_frames_leaves_them_their_values(count):
+    planes = 200 * ramp(count, 5, 6, dtype="u2")
+    imwrite("a.lic", [planes[0], ramp(2, 3), *planes[1:]], effort="fast")
+    (layer,) = layers_of("a.lic")
+    assert np.array_equal(layer.data, planes.squeeze())
+
+
+def test_a_folder_and_a_licence_file_are_left_to_other_readers(tmp_path):
+    (tmp_path / "a.lic").mkdir()
+    (tmp_path / "b.lic").write_text("SERVER this_host")
+    assert [get_reader(it) for it in ("a.lic", "b.lic")] == [None, None]
 
 
 def test_files_open_as_a_stack():

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lic_formats import UsageError
+from lic_formats import UsageError, imwrite
 from tests.arrays import tiffs
 from tests.arrays.server import serving
 from tests.hosts.stacks import RUN, decoded_tiles, write_run
@@ -39,6 +39,17 @@ def test_levels_chunks_and_dropped_variables():
     assert "z" not in xarray.open_dataset("run.lic", drop_variables="z").coords
     with pytest.raises(UsageError, match="the levels are 0 to 1"):
         xarray.open_dataset("run.lic", level=2)
+
+
+def test_any_names_and_metadata_make_a_dataset_that_can_be_saved():
+    pytest.importorskip("scipy")
+    described = {"axes": ["image", "y", "x"], "scale": (3, 1, 1)}
+    metadata = {"id": 2**70, "gain": 2}
+    imwrite("a.lic", tiffs.ramp(2, 5, 6), metadata=metadata, effort="fast", **described)
+    xarray.open_dataset("a.lic").to_netcdf("a.nc", engine="scipy")
+    saved = xarray.open_dataset("a.nc")
+    assert (list(saved.image.values), saved.image_.attrs) == ([0, 3], {"gain": 2})
+    assert np.array_equal(saved.image_, tiffs.ramp(2, 5, 6))
 
 
 def test_streams_urls_and_released_files():

@@ -58,6 +58,18 @@ class Reader(reader.Reader):  # type: ignore[misc]
         seconds = self._step("T", "second")
         return None if seconds is None else datetime.timedelta(seconds=seconds)
 
+    @property
+    def dimension_properties(self) -> Any:
+        found = super().dimension_properties
+        units = {"T": "second"} | dict.fromkeys("ZYX", "micrometer")
+        return found._replace(
+            **{
+                letter: getattr(found, letter)._replace(unit=ureg.Unit(unit))
+                for letter, unit in units.items()
+                if self._step(letter, unit)
+            }
+        )
+
     def _read_delayed(self) -> Any:
         array = self._levels[self.current_resolution_level]
         scene = iter(np.unravel_index(self.current_scene_index, self._scene_shape or [1]))
@@ -82,7 +94,10 @@ class Reader(reader.Reader):  # type: ignore[misc]
         return self._read_delayed().compute()
 
     def _read_indexed(self, _: str, dim_specs: list[Any]) -> Any:
-        return self.dask_data[tuple(dim_specs)].compute()
+        data = self.dask_data
+        for axis, chosen in reversed(list(enumerate(dim_specs))):  # Dask takes one list at a time.
+            data = data[(*[slice(None)] * axis, chosen)]
+        return np.asarray(data)
 
     def _step(self, letter: str, unit: str) -> float | None:
         """The spacing along a dimension. None if it is not known in a unit of that kind."""

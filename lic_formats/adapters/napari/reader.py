@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lic_formats.adapters.dask import as_dask
-from lic_formats.arrays.lazy import array_of, described
+from lic_formats.arrays.lazy import LazyArray, array_of, described
 from lic_formats.arrays.open_file import OpenFile
 from lic_formats.container.layout.signature import SIGNATURE, is_ours
 from lic_formats.extras import require
@@ -24,6 +24,8 @@ _MOST_LAYERS = 64
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[Layer]] | None:
     for it in [path] if isinstance(path, str) else path:
+        if os.path.isdir(it):
+            return None
         if not is_url(it):
             with open(it, "rb") as stream:
                 if not is_ours(stream.read(len(SIGNATURE))):
@@ -69,16 +71,23 @@ def _pixels(path: str) -> tuple[list[Any], list[Axis], tuple[str, ...]]:
     frames = reader.frames
     is_one_array = (series := first_series(frames)).is_stated or series.frames == len(frames)
     if is_one_array and not display.needs_conversion(frames[0]):
-        levels = [as_dask(it) for it in array.levels]
-        levels = [abs(it) for it in levels] if array.dtype.kind == "c" else levels
-        return levels, described(array), array.channel_names
+        return [_real(it) for it in array.levels], described(array), array.channel_names
+
+    dask, dask_array = (require(it, "napari", "napari") for it in ("dask", "dask.array"))
+    first = frames[0]
+    sized = [number for number, it in enumerate(frames) if it.layout[:2] == first.layout[:2]]
+    kinds = {(frames[it].stack, frames[it].layout) for it in sized}
+    if len(kinds) == 1 and not any(display.needs_conversion(frames[it]) for it in sized):
+        if not sized[1:]:
+            return [_real(array)], described(array), array.channel_names
+        stack = dask_array.stack([_real(array_of(file, it)) for it in sized])
+        return [stack], [Axis("frame"), *described(array)], array.channel_names
 
     # Each slice may have a palette or a mode of its own, so each is turned into colours alone.
     def colours(number: int) -> Any:
         return np.asarray(display.shown(file.reader, number).convert("RGBA"))
 
-    dask, dask_array = (require(it, "napari", "napari") for it in ("dask", "dask.array"))
-    shape = frames[0].height, frames[0].width, 4
+    shape = first.height, first.width, 4
     slices = [
         dask_array.from_delayed(dask.delayed(colours)(it), shape, np.uint8)
         for it in range(reader.starts[-1])
@@ -86,6 +95,10 @@ def _pixels(path: str) -> tuple[list[Any], list[Axis], tuple[str, ...]]:
     ]
     axes = [Axis.named(it) for it in ["frame", *"yxs"]]
     return ([dask_array.stack(slices)], axes, ()) if slices[1:] else (slices, axes[1:], ())
+
+
+def _real(array: LazyArray) -> Any:
+    return abs(as_dask(array)) if array.dtype.kind == "c" else as_dask(array)
 
 
 def _known_unit(unit: str | None) -> str:
