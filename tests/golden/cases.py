@@ -157,6 +157,12 @@ def _tagged(_):
     return [image]
 
 
+def _exceptions(_):
+    scaled = sample_image("photo", (30, 40)).astype(np.float32) / np.float32(4)
+    scaled[3, 4], scaled[29, 39] = 10.1, 1e30
+    return [scaled]
+
+
 def _photo(_):
     return [sample_image("photo", (40, 50, 3))]
 
@@ -181,6 +187,7 @@ CONTAINER_FEATURES = {
     "channels-in-bytes": (_channels, "bwic", {"multichannel": True}),
     "palettes": (_palettes, "mtac", {"duration": [10, 20, 20, 30], "loop": 2}),
     "tiff-tags": (_tagged, "mtac", {}),
+    "exceptions": (_exceptions, "mtac", {}),
     "tiles": (_photo, "mtac", {"tile_size": 16}),
     "raw-tile": (lambda _: [sample_image("noise", (6, 7), np.uint16)], "mtac", {}),
     "metadata": (_photo, "mtac", _METADATA),
