@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lic_formats
+from lic_formats.container.layout import common_fields
 from lic_formats.samples.guard import has_exceptions
 from lic_formats.samples.wide import probe
 from tests.samples.blocks import blocks, generated, noise, smooth, with_nodata
@@ -78,6 +79,21 @@ def test_far_values_cost_a_few_bytes_each(name, is_probed):
     assert size(block) - size(PATTERNS[name]) <= 4 * (block.itemsize + 3) + 30
 
 
+@pytest.mark.parametrize("dtype", ["i4", "u8", "f4"])
+@pytest.mark.parametrize("counts", [COARSE, SPARSE], ids=["few values", "many values"])
+def test_many_lone_far_values_cost_a_few_bytes_each(counts, dtype):
+    clean, rng, count = (counts - counts.min()).astype(dtype), np.random.default_rng(0), 400
+    block = clean.copy()
+    block.ravel()[rng.choice(block.size, count, replace=False)] = rng.integers(2**28, 2**31, count)
+    assert size(block) - size(clean) <= 6 * count
+
+
+def test_a_column_of_far_values_stays_among_the_codes():
+    block = COARSE.astype("i4")
+    block[:, :, 50] += 10**6
+    assert not has_exceptions(round_trip(block))
+
+
 def test_a_few_sentinels_do_not_widen_the_codes():
     counts = generated("photo", SHAPE)
     block, places = counts.astype("i4"), [9, 999, 9999]
@@ -90,6 +106,26 @@ def test_an_outlier_does_not_hide_a_fill_value():
     block = with_nodata(COARSE.astype("f4"), -9999)
     block.ravel()[scattered(block, 2, is_probed=True)] = -1e30, -1e20
     assert np.array_equal(handed_over(block)[0], block == -9999)
+
+
+def test_a_reader_that_knows_no_exceptions_finds_only_their_files_too_new(tmp_path, monkeypatch):
+    clean = PATTERNS["widened halves"][0, ..., 0]
+    filled = filled_in(clean, np.array([777]))
+    lic_formats.imwrite(tmp_path / "clean.lic", clean, effort="fast")
+    for name in "whole.lic", "updated.lic":
+        lic_formats.imwrite(tmp_path / name, filled, effort="fast")
+    lic_formats.update_metadata(tmp_path / "updated.lic", {"a": 1})
+    for plane, append in (filled, False), (clean, True):
+        with lic_formats.create_array(
+            tmp_path / "grown.lic", append=append, effort="fast"
+        ) as stack:
+            stack.append(plane)
+
+    monkeypatch.setattr(common_fields, "_EXCEPTIONS", None)
+    assert_identical(lic_formats.imread(tmp_path / "clean.lic"), clean)
+    for name in "whole.lic", "updated.lic", "grown.lic":
+        with pytest.raises(lic_formats.UnsupportedFileError, match="required chunk 'X'"):
+            lic_formats.imread(tmp_path / name)
 
 
 def test_a_block_that_keeps_to_its_pattern_has_none():

@@ -32,6 +32,8 @@ _GCD_SAMPLES = 12
 _VOID = 8
 #: What far values cost each other sample, in bits, by making the codes wider.
 _WIDENING_BITS = 1 / 32
+#: What a lone far value costs among the codes: it is missed, and so are the neighbours behind it.
+_SPIKE_BITS = 128
 #: A float is off its scaled integer if its error is so many times that of nine in ten.
 _ERROR_MARGIN = 8
 
@@ -61,13 +63,13 @@ def find(
     if found is None:
         patterns = list(_patterns(words, some, survey.scaling, fmt))
         if survey.scaling or fmt.kind != "f":  # Bins have tails for far values.
-            patterns += _far(fmt.values(words), fmt.values(some))
+            patterns += _far(words, some, survey.patches, fmt)
         return _among_samples(patterns, words, nodata, background, changing, fmt)
     if changing < 1 / 2 and not found.is_long():  # Labels lose nothing by a few more.
         return None
     uses = histogram(found.inverse, nodata, len(found.words))[found.ids].astype(np.int64)
     patterns = list(_patterns(found.words, some, survey.scaling, fmt))
-    patterns += _far(fmt.values(found.words), fmt.values(some))
+    patterns += _far(found.words, some, survey.patches, fmt)
     if survey.scaling:
         patterns += _rivals(survey.scaling.nearest(fmt.values(found.words)), uses)
     if not found.is_long():
@@ -168,21 +170,28 @@ def _common_step(keys: NDArray[Any], some: NDArray[Any]) -> Iterator[_Pattern]:
         yield _Pattern(is_off, float(probe.log2(np.array(step / left))))
 
 
-def _far(values: NDArray[np.float64], some: NDArray[np.float64]) -> Iterator[_Pattern]:
+def _far(
+    words: NDArray[Any], some: NDArray[Any], patches: NDArray[Any], fmt: SampleFormat
+) -> Iterator[_Pattern]:
     """Values that are not finite, or lie beyond a void. A tail that thins out has none."""
-    low, high = _usual(some)
+    low, high = _usual(fmt.values(some))
     with np.errstate(all="ignore"):
         middle, reach = low / 2 + high / 2, (high - low) * _VOID / 2
         if not 0 < reach < np.inf:
             return
-        distances = values - middle
+        distances = fmt.values(words) - middle
         is_near = np.abs(distances) <= reach
         if is_near.all():
             return
         outer = distances[~is_near]
-        is_far = ~((distances >= -_void(-outer, reach)) & (distances <= _void(outer, reach)))
+        below, above = -_void(-outer, reach), _void(outer, reach)
+        is_far, is_far_in_patch = (
+            ~((it >= below) & (it <= above)) for it in (distances, fmt.values(patches) - middle)
+        )
     if is_far.any():
-        yield _Pattern(is_far, 0, _WIDENING_BITS)
+        # Far values that lie side by side, as in a hot column, predict each other.
+        spikes = np.count_nonzero(is_far_in_patch.sum(axis=(1, 2)) == 1)
+        yield _Pattern(is_far, 0, _WIDENING_BITS + _SPIKE_BITS * spikes / patches.size)
 
 
 def _void(distances: NDArray[np.float64], reach: float) -> Any:
