@@ -12,7 +12,7 @@ from lic_formats.container.layout.header_v1 import write_header
 from lic_formats.container.reading.container_file import ContainerFile
 from lic_formats.container.writing.muxer_v2 import StreamedMuxer, compact_file
 from lic_formats.errors import UsageError
-from lic_formats.files import PartialFile, PathLike
+from lic_formats.files import PartialFile, PathLike, check_no_writer
 from lic_formats.images import overrides, seals, series
 from lic_formats.images.axes import AXES, stated_axes
 from lic_formats.urls import refuse_url
@@ -38,6 +38,7 @@ def update_metadata(path: PathLike, entries: Mapping[Any, Any], *, frame: int = 
     refuse_url(path, "update_metadata")
     if not isinstance(entries, Mapping):
         raise UsageError(f"the entries must be a dict, not {type(entries).__name__}")
+    check_no_writer(os.fspath(path), "update")
     new = None
     try:
         with open(path, "rb", buffering=0) as stream:  # Windows replaces no open file.

@@ -329,9 +329,17 @@ def recordings_beside(path: str) -> list[str]:
     folder, name = os.path.split(os.path.realpath(path))
     is_its = re.compile(re.escape(name) + _RECORDING_SUFFIX).fullmatch
     try:
-        return [os.path.join(folder, it) for it in sorted(os.listdir(folder)) if is_its(it)]
+        return [os.path.join(folder, it) for it in sorted(filter(is_its, os.listdir(folder)))]
     except OSError:
         return []
+
+
+def check_no_writer(path: str, verb: str) -> None:
+    """Raise if a recording is under way that will replace this path, or that has this name."""
+    for name in recordings_beside(path) + [path] * is_recording(path):
+        with contextlib.suppress(FileNotFoundError):
+            if filesystem.is_claimed(name):
+                raise UsageError(f"cannot {verb} {path}: another writer has {name} open")
 
 
 def is_partial(name: str, tag: str = "") -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import functools
+import io
 import os
 import stat
 import struct
@@ -202,4 +203,16 @@ def is_open_for_writing(file: os.stat_result) -> bool:
                     is_it = os.path.samestat(os.fstat(descriptor), file)
                     if is_it and fcntl.fcntl(descriptor, fcntl.F_GETFL) & (os.O_WRONLY | os.O_RDWR):
                         return True
+    return False
+
+
+def is_in_append_mode(stream: IO[bytes]) -> bool:
+    """As after ``open(path, "ab")``, or a shell's ``>>``. Windows tells only of the first."""
+    if isinstance(mode := getattr(stream, "mode", ""), str) and "a" in mode:
+        return True
+    if sys.platform != "win32" and isinstance(getattr(stream, "raw", stream), io.FileIO):
+        import fcntl
+
+        with contextlib.suppress(OSError, ValueError):
+            return bool(fcntl.fcntl(stream, fcntl.F_GETFL) & os.O_APPEND)
     return False

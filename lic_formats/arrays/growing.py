@@ -10,6 +10,7 @@ from lic_formats.container.layout.frame import MAX_STACK_AXES, Frame
 from lic_formats.container.layout.signature import SIGNATURE, is_ours
 from lic_formats.errors import UsageError
 from lic_formats.files import PathLike
+from lic_formats.filesystem import is_in_append_mode
 
 
 def create_array(
@@ -128,13 +129,17 @@ def _check_stream(stream: IO[bytes], goes_on: bool) -> None:
     """Readers stop at a file's end, so a second one behind it would be invisible."""
     if goes_on:
         raise UsageError("append=True needs a path, not a stream")
-    mode, name = getattr(stream, "mode", ""), getattr(stream, "name", None)
-    if not isinstance(mode, str) or "a" not in mode:
+    if not is_in_append_mode(stream):
         return
     try:
-        with open(name if isinstance(name, str | bytes) else f"/dev/fd/{name}", "rb") as file:
-            start = file.read(len(SIGNATURE)) if os.path.isfile(file.fileno()) else b""
-    except OSError:
+        name = getattr(stream, "name", None)
+        if not (isinstance(name, str | bytes) and os.path.isfile(name)):
+            name = f"/dev/fd/{stream.fileno()}"
+        if not os.path.isfile(name):
+            return
+        with open(name, "rb") as file:
+            start = file.read(len(SIGNATURE))
+    except (OSError, AttributeError):
         return
     if is_ours(start):
         raise UsageError(

@@ -11,7 +11,6 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from lic_formats import filesystem
 from lic_formats.container.layout.contents import EncodedTile, StoredTile, needs_version_2
 from lic_formats.container.layout.frame import MAX_STACK_AXES, Frame
 from lic_formats.container.payload import decode_payload, encode_payload
@@ -25,8 +24,10 @@ from lic_formats.errors import (
     ForeignFileError,
     UsageError,
 )
-from lic_formats.files import is_recording, recordings_beside
+from lic_formats.files import check_no_writer, is_recording, recordings_beside
 from lic_formats.images import series
+from lic_formats.images.axes import AXES, entry
+from lic_formats.images.descriptions import described_axes
 from lic_formats.images.overrides import Overrides
 from lic_formats.registry import Installed
 from lic_formats.samples.guard import GuardedCodec
@@ -78,10 +79,8 @@ def format_of(path: object) -> str | None:
 
 def find(path: str, installed: Installed) -> Earlier | None:
     """The file at the path, unless a recording has all of it. None if there is nothing yet."""
+    check_no_writer(path, "append to")
     names = recordings_beside(path)
-    for name in [*names, path] if is_recording(path) else names:
-        if filesystem.is_claimed(name):
-            raise UsageError(f"cannot append to {path}: another writer has {name} open")
     has_content = os.path.isfile(path) and os.path.getsize(path) > 0
     named = _examined(path, installed) if has_content else None
     recordings = [_examined(it, installed, has_content) for it in names if _has_tile(it)]
@@ -100,7 +99,8 @@ def find(path: str, installed: Installed) -> Earlier | None:
 def go_on(earlier: Earlier, writer: Writer, options: WriteOptions, overrides: Overrides) -> None:
     """Start a recording with the earlier tiles. Once it is on the disk, delete older ones."""
     if earlier.has_frames:
-        frames = [overrides.applied(it, number) for number, it in enumerate(earlier.file.frames)]
+        frames = _with_stated_axes(list(earlier.file.frames))
+        frames = [overrides.applied(it, number) for number, it in enumerate(frames)]
     else:
         frames = [replace(overrides.applied(earlier.item, 0), stack=(0, *earlier.item.stack))]
     with open(earlier.path, "rb", buffering=0) as stream:
@@ -121,6 +121,14 @@ def go_on(earlier: Earlier, writer: Writer, options: WriteOptions, overrides: Ov
     for name in earlier.superseded:
         with contextlib.suppress(OSError):
             os.unlink(name)
+
+
+def _with_stated_axes(frames: list[Frame]) -> list[Frame]:
+    """A TIFF's description tells the axes only of as many frames as it counts."""
+    first = frames[0]
+    if AXES not in first.metadata and (axes := described_axes(first, (len(frames), *first.shape))):
+        first = replace(first, metadata={**first.metadata, AXES: entry(axes)})
+    return [first, *frames[1:]]
 
 
 def _has_tile(path: str) -> bool:

@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -162,6 +163,8 @@ def test_a_living_writer_is_not_robbed(path):
         for name in path, out.partial_path:
             with pytest.raises(UsageError, match="another writer"):
                 append(name, [])
+            with pytest.raises(UsageError, match="another writer"):
+                update_metadata(name, {"a": 1})
     assert_identical(imread(path), VOLUME[:1])
 
 
@@ -196,6 +199,10 @@ def test_a_stream_in_append_mode_is_refused_on_a_finished_file(path):
     old = path.read_bytes()
     with open(path, "ab") as stream, pytest.raises(UsageError, match="append=True"):
         create_array(stream)
+    if sys.platform == "linux":  # As a shell's >> opens it.
+        redirected = os.open(path, os.O_WRONLY | os.O_APPEND)
+        with open(redirected, "wb") as stream, pytest.raises(UsageError, match="append=True"):
+            create_array(stream, format="ptec")
     assert path.read_bytes() == old
 
 

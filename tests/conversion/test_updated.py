@@ -1,4 +1,4 @@
-"""`update_metadata` on a converted file keeps its axes, its levels and its way back."""
+"""A converted file that is updated or added to keeps its axes, its levels and its way back."""
 
 from pathlib import Path
 
@@ -7,7 +7,15 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image, PngImagePlugin
 
-from lic_formats import UsageError, archive, imwrite, open_array, restore, update_metadata
+from lic_formats import (
+    UsageError,
+    archive,
+    create_array,
+    imwrite,
+    open_array,
+    restore,
+    update_metadata,
+)
 from tests.conversion.trips import BETWEEN, converted, noise
 
 SERIES = noise((2, 3, 32, 48))
@@ -81,3 +89,12 @@ def test_an_archived_file_is_still_restored(pyramid):
     update_metadata(outcome.destination, {"sample": "B7", "dpi": 300})
     assert [it.status for it in restore(outcome.destination, "back.tif")] == ["restored"]
     assert Path("back.tif").read_bytes() == Path("a.ome.tif").read_bytes()
+
+
+def test_a_converted_stack_goes_on_with_its_axes():
+    tifffile.imwrite("a.tif", SERIES[0], imagej=True, metadata={"axes": "ZYX", "spacing": 3})
+    converted("a.tif", BETWEEN)
+    with create_array(BETWEEN, append=True) as out:
+        out.append(SERIES[1, 0])
+    with open_array(BETWEEN) as array:
+        assert (len(array), array.axes, array.scale[0]) == (4, ("z", "y", "x"), 3)
