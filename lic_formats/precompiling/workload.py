@@ -105,7 +105,16 @@ def _images() -> list[NDArray[Any]]:
     ]
     large = sample_image("text", (_LARGE_SIDE, _LARGE_SIDE, 3))
     large[: _LARGE_SIDE // 6] = sample_image("noise", (_LARGE_SIDE // 6, _LARGE_SIDE, 3))
-    return [*images, *_wide_images(), large]
+    return [*images, *_sparse_histograms(), *_wide_images(), large]
+
+
+def _sparse_histograms() -> Iterator[NDArray[Any]]:
+    """Two values, a few, and more than a byte can rank."""
+    noise, smooth = sample_image("noise", _SIZE), sample_image("photo", (96, 96), np.uint16)
+    for dtype in np.uint8, np.uint16:
+        yield (noise > 99).astype(dtype)
+        yield (smooth >> 11).astype(dtype) * 7
+    yield (smooth >> 6) * 9
 
 
 def _wide_images() -> Iterator[NDArray[Any]]:

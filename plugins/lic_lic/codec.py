@@ -33,9 +33,10 @@ CODEC = Codec(
     channels=(1, 2, 3, 4),
     bits=(8, 16),
     tile_size=lambda effort: EFFORTS[effort].tile_size,
-    version=2,
-    old_decoders={1: decode},
+    version=3,
+    old_decoders={1: decode, 2: decode},
     least_version=lambda effort: EFFORTS[effort].version,
     deep=True,
+    quick=lambda effort: effort in ("fast", "light"),
     overwrites=False,
 )

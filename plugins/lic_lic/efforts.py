@@ -25,6 +25,12 @@ class Effort(NamedTuple):
     small_photograph: Model | None = None
     #: Models that are also tried on the smallest unclear tiles, where a try costs next to nothing.
     small_extras: tuple[Model, ...] = ()
+    #: Whether LOCO takes mostly flat grey tiles, since its time goes by what they hold.
+    takes_sparse: bool = False
+    #: LOCO takes tiles of up to so many pixels unseen, since looking would take longer than coding.
+    unseen_pixels: int = 0
+    #: The effort that takes graphics so dense that they would else decode slower than PNG.
+    if_dense: str | None = None
 
 
 EFFORTS = {
@@ -33,19 +39,24 @@ EFFORTS = {
         Model.COLOUR_CACHE,
         (Model.FRAME_DIFFERENCE,),
         RowModel.PIECEWISE_CONSTANT,
+        version=3,
         close_call=0.15,
         deep_trials=False,
         good_at_grey=False,
+        takes_sparse=True,
+        unseen_pixels=20 * 20,
     ),
     "light": Effort(
         Model.LINEAR,
         Model.LZ2D,
         (Model.LINEAR,),
         RowModel.PIECEWISE_CONSTANT_MIXED,
-        version=2,
+        version=3,
         good_at_grey=False,
         small_photograph=Model.MED,
         small_extras=(Model.COLOUR_CACHE, Model.MED),
+        takes_sparse=True,
+        if_dense="fast",
     ),
     "balanced": Effort(Model.CASCADE, Model.QUICK_MIXING, (Model.CASCADE,), RowModel.QUICK_MIXING),
     "best": Effort(

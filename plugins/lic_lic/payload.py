@@ -44,6 +44,8 @@ FLAT = Syntax(
         Model.THOROUGH_MIXING: 6,
         Model.LINEAR: 7,
         Model.LZ2D: 128,
+        Model.LOCO: 129,
+        Model.PIECEWISE_LOCO: 130,
     },
     {
         Transform.REPEATED_LINES: 8,

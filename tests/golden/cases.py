@@ -15,6 +15,7 @@ from lic_formats.cli.drawings import DRAWINGS
 from lic_formats.container.layout.frame import DTYPES, MODES
 from lic_formats.testing import KINDS, sample_image
 from lic_formats.testing.fuzzing import native_layouts
+from lic_lic.efforts import EFFORTS
 from lic_lic.encoder import flat
 from lic_lic.models import Model
 from tests.formats import option_changes
@@ -30,7 +31,11 @@ _MODEL_LABELS = {
     Model.THOROUGH_MIXING: "thorough",
     Model.LINEAR: "linear",
     Model.LZ2D: "matched",
+    Model.LOCO: "loco",
+    Model.PIECEWISE_LOCO: "piecewise-loco",
 }
+#: The version that brought a model, if not the first.
+_MODEL_VERSIONS = {Model.LINEAR: 2, Model.LZ2D: 2, Model.LOCO: 3, Model.PIECEWISE_LOCO: 3}
 
 
 def cases():
@@ -43,9 +48,8 @@ def cases():
             file = f"{name}/v{_version(name, **options)}-{option}-{value}.{name}"
             found[file] = partial(_file, _a_few_tiles, name, **options)
     for model, label in _MODEL_LABELS.items():
-        effort = "light" if model in (Model.LINEAR, Model.LZ2D) else "balanced"
-        file = f"lic/v{_version('lic', effort=effort)}-model-{label}.lic"
-        found[file] = partial(_model_file, model, effort)
+        version = _MODEL_VERSIONS.get(model, 1)
+        found[f"lic/v{version}-model-{label}.lic"] = partial(_model_file, model, version)
     version = _version("lic")
     found[f"lic/v{version}-steps.lic"] = partial(_file, _reducible_tiles, "lic")
     found[f"lic/v{version}-bilevel.lic"] = partial(_file, _bilevel_tiles, "lic", effort="fast")
@@ -80,7 +84,7 @@ def _a_few_tiles(_):
     return [photo, blocks, sample_image("photo", (17, 20), np.uint16)]
 
 
-def _model_file(model, effort):
+def _model_file(model, version):
     """The model codes every tile, whatever the encoder would have picked."""
 
     def frames(name):
@@ -91,10 +95,11 @@ def _model_file(model, effort):
         wide, sparse = sample_image("photo", (2, 4200)), sample_image("sparse", (90, 120, 3))
         return [*_every_tile(name), mixed, wide, sparse]
 
-    with mock.patch.object(
-        flat, "shortest_payload", lambda transformed, _: transformed.payload(model)
+    with (
+        mock.patch.object(flat, "shortest_payload", lambda tile, _: tile.payload(model)),
+        mock.patch.dict(EFFORTS, balanced=EFFORTS["balanced"]._replace(version=version)),
     ):
-        return _file(frames, "lic", effort=effort, tile_depth=1)
+        return _file(frames, "lic", tile_depth=1)
 
 
 def _reducible_tiles(_):

@@ -51,7 +51,8 @@ def _shortest_payload(plain: Transformed, effort: Effort) -> bytes:
     stack = plain.tile
     if stack.size == 0:
         return payload(plain, Model.STORED, effort)
-    repetitive = is_repetitive(stack)
+    # Without trials, time comes first, and a grey stack's repeats are left to the flat models.
+    repetitive = (effort.deep_trials or stack.shape[3] > 1) and is_repetitive(stack)
     large = stack[0, ..., 0].size >= _FEWEST_INTRA_PIXELS
     if large and not repetitive and not correlation.are_correlated(correlation.sample(stack)):
         return payload(plain, Model.INTRA, effort)

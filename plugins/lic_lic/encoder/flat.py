@@ -3,15 +3,28 @@
 import numpy as np
 
 from lic_formats.toolkit.jit import Array
-from lic_lic.analysis import sampling
+from lic_lic.analysis import sampling, sparsity
 from lic_lic.analysis.classification import Kind, classify, measure
-from lic_lic.efforts import Effort
+from lic_lic.efforts import EFFORTS, Effort
 from lic_lic.models import Model
-from lic_lic.payload import Transformed
+from lic_lic.payload import Transformed, describe
 from lic_lic.transforms import Transform
 
-_SMALL_PIXELS, _SMALL_SIDE = 32 * 32, 8
+#: Up to here a tile's time is mostly its set-up. Transforms leave time to spare, and a lower bound.
+_SMALL_PIXELS, _SMALL_PIXELS_LEFT, _SMALL_SIDE = 96 * 96, 32 * 32, 8
 _EXTRAS_PIXELS = 64 * 64
+#: So short a payload comes from too few pixels to tell a shaded drawing from a photograph.
+_ICON_BYTES = 512
+
+#: With a larger share of busy pixels, the models that work on vectors are faster than LOCO.
+_MOST_BUSY = 0.15
+#: A tile with no more tones than this to each edge is piecewise constant.
+_MOST_TONES = 0.35
+#: LOCO finds no patterns. If the colour cache comes below this share of its size, there are some.
+_PATTERNED = 0.9
+_FEWEST_PATTERNED_BYTES = 200
+#: Graphics are dense above so many bits to a sample, and bytes in all.
+_DENSE_BITS, _DENSE_BYTES = 0.75, 4096
 
 _BANDS = 4
 _TRIAL_SHARE = 1 / 8
@@ -22,8 +35,34 @@ _OFTEN_FLAT = 0.6
 
 
 def encode(tile: Array, effort: Effort) -> bytes:
+    height, width, channels = tile.shape
+    if height * width <= effort.unseen_pixels:
+        return Transformed(tile).payload(Model.LOCO)
+    if effort.takes_sparse and channels == 1 and (payload := _as_sparse(tile)):
+        return payload
+    if height * width <= _SMALL_PIXELS and effort.small_photograph:
+        effort = effort._replace(photograph=effort.small_photograph)
     plain = Transformed(tile).after(Transform.REPEATED_LINES).after(Transform.REDUNDANT_CHANNELS)
-    return shortest_payload(plain, effort) if plain.tile.size else plain.payload(Model.STORED)
+    if not plain.tile.size:
+        return plain.payload(Model.STORED)
+    payload = shortest_payload(plain, effort)
+    is_dense = len(payload) > max(_DENSE_BITS / 8 * tile.size, _DENSE_BYTES)
+    if is_dense and effort.if_dense and describe(payload)[0] is effort.graphics:
+        return shortest_payload(plain, EFFORTS[effort.if_dense])
+    return payload
+
+
+def _as_sparse(tile: Array) -> bytes | None:
+    """A grey tile by LOCO, unless it is too busy for that or repeats patterns, as text does."""
+    pixels, busy, edges, tones = sparsity.measure(tile)
+    if busy >= _MOST_BUSY * pixels:
+        return None
+    plain = Transformed(tile)
+    payload = plain.payload(Model.PIECEWISE_LOCO if tones <= _MOST_TONES * edges else Model.LOCO)
+    is_patterned = len(payload) >= _FEWEST_PATTERNED_BYTES and (
+        len(plain.payload(Model.COLOUR_CACHE)) < _PATTERNED * len(payload)
+    )
+    return None if is_patterned else payload
 
 
 def shortest_payload(plain: Transformed, effort: Effort) -> bytes:
@@ -31,7 +70,7 @@ def shortest_payload(plain: Transformed, effort: Effort) -> bytes:
     if not effort.good_at_grey and (bilevel := plain.after(Transform.BIT_PACKING)) is not plain:
         return bilevel.payload(effort.graphics)
     height, width, channels = plain.tile.shape
-    small = height * width < _SMALL_PIXELS or min(height, width) < _SMALL_SIDE
+    small = height * width < _SMALL_PIXELS_LEFT or min(height, width) < _SMALL_SIDE
     if small and effort.small_photograph:
         effort = effort._replace(photograph=effort.small_photograph)
     features = measure(sampling.sample(plain.tile))
@@ -44,7 +83,9 @@ def shortest_payload(plain: Transformed, effort: Effort) -> bytes:
         )
     packed = plain.after(Transform.HISTOGRAM_PACKING)
     if kind is Kind.PHOTOGRAPH:
-        return packed.payload(effort.photograph)
+        payload = packed.payload(effort.photograph)
+        is_icon = len(payload) <= _ICON_BYTES
+        return min(payload, plain.payload(effort.graphics), key=len) if is_icon else payload
     plain = packed if wide else plain
     band_height = int(max(height * _TRIAL_SHARE, _FEWEST_TRIAL_PIXELS / width) / _BANDS) + 1
     if 2 * _BANDS * band_height >= height:

@@ -12,8 +12,8 @@ import numpy as np
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import load, store
 from lic_lic.entropy.tans_frequencies import STATE_BITS, STATES
-from lic_lic.primitives.vectors import EXPONENT_BIAS, MANTISSA_BITS, item
-from lic_lic.primitives.words import WORD_BYTES, load_word, low_bits, store_word
+from lic_lic.primitives.vectors import floor_log2, item
+from lic_lic.primitives.words import WORD_BYTES, low_bits, store_word
 
 #: The bits that wait to be written, and how many they are.
 BitBuffer: TypeAlias = tuple[Int, Int]
@@ -89,7 +89,7 @@ def _symbol_of(symbols: Array, state: Int) -> Int:
 @helper
 def renormalising_bits(rank: Int) -> Int:
     """How many doublings bring a number into the range from STATES to 2 * STATES - 1."""
-    return STATE_BITS + EXPONENT_BIAS - (np.int64(np.float32(rank).view(np.int32)) >> MANTISSA_BITS)
+    return STATE_BITS - floor_log2(rank)
 
 
 @helper
@@ -114,9 +114,3 @@ def flush(data: Array, position: Int, buffer: BitBuffer) -> tuple[Int, BitBuffer
     bits, count = buffer
     store_word(data, position - WORD_BYTES, bits << (-count & 63))
     return position - (count >> 3), (bits, count & 7)
-
-
-@helper
-def peek(data: Array, position: Int) -> Int:
-    """At least 57 bits, from bit `position` on."""
-    return load_word(data, position >> 3) >> (position & 7)

@@ -36,6 +36,9 @@ class Model(enum.StrEnum):
     LZ2D = "lz2d"
     QUICK_MIXING = "context_mixing.quick"
     THOROUGH_MIXING = "context_mixing.thorough"
+    # For sparse and tiny tiles, of either kind:
+    LOCO = "loco"
+    PIECEWISE_LOCO = "loco.piecewise"
     # The front ends:
     INTRA = "intra"
     FRAME_DIFFERENCE = "frame_difference"

@@ -48,8 +48,7 @@ class _Streams(NamedTuple):
 
 
 def encode(tile: Array) -> bytes:
-    pixels = PixelBuffer.blank(tile.shape, tile.itemsize)
-    pixels.samples()[:] = tile.ravel()
+    pixels = PixelBuffer.of(tile)
     *starts, capacity = itertools.accumulate(_stream_limits(tile.shape, tile.itemsize), initial=0)
     streams = _Streams(np.empty(capacity, np.uint8), np.array(starts, np.int64))
     _parse(pixels, streams, np.zeros(_SLOTS, np.int64), np.zeros(1 << _HASH_BITS, np.uint32))

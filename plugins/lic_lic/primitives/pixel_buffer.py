@@ -37,6 +37,12 @@ class PixelBuffer(NamedTuple):
         mask = -1 if pixel == WORD_BYTES else 256**pixel - 1
         return cls(data, start, stop, width, channels, 8 * itemsize, pixel, width * pixel, mask)
 
+    @classmethod
+    def of(cls, tile: Array) -> "PixelBuffer":
+        pixels = cls.blank(tile.shape, tile.itemsize)
+        pixels.samples()[:] = tile.ravel()
+        return pixels
+
     def samples(self) -> Array:
         return self.data[self.start : self.stop].view(f"<u{self.sample_bits // 8}")
 

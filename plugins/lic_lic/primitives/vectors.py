@@ -20,6 +20,12 @@ def item(array: Array, index: Int) -> Any:
 
 
 @helper
+def floor_log2(number: Int) -> Int:
+    """Of a number from 1 to 2**24, without a branch."""
+    return (np.int64(np.float32(number).view(np.int32)) >> MANTISSA_BITS) - EXPONENT_BIAS
+
+
+@helper
 def clamped(values: Lanes, lowest: Float, highest: Float) -> Lanes:
     return minimum(maximum(values, lowest), highest)
 

@@ -42,3 +42,9 @@ def _little_endian(word: Int) -> Int:
 def low_bits(word: Int, count: Int) -> Int:
     """The lowest `count` bits, for a count below 64."""
     return word & ((1 << count) - 1)
+
+
+@helper
+def peek(data: Array, position: Int) -> Int:
+    """At least 57 bits, from bit `position` on."""
+    return load_word(data, position >> 3) >> (position & 7)

@@ -25,8 +25,7 @@ def apply(tile: Array, tables: TableWriter) -> Array | None:
     sample, whole = sampling.sample(tile), tile.ravel().reshape(-1, *tile.shape[-2:])
     whole.setflags(write=False)
     used = np.zeros((tile.shape[-1], 1 << 8 * tile.itemsize), np.bool_)
-    ranks = np.empty(used.shape[1], np.int32)
-    saving = _saving(whole, sample, used, ranks, np.empty_like(sample))
+    saving = _saving(whole, sample, used, np.empty(used.shape[1], np.int32), np.empty_like(sample))
     if saving <= 0:
         return None
     numbers, ends = np.empty(used.size + len(used), np.int32), np.empty(2 * len(used), np.int64)
@@ -36,23 +35,46 @@ def apply(tile: Array, tables: TableWriter) -> Array | None:
         return None
     for values in lists:
         tables.numbers(values)
-    in_use = [np.flatnonzero(row) for row in used]
-    return np.stack(_ranked(np.moveaxis(tile, -1, 0), in_use), axis=-1)
+    rank_type = _rank_type(max(values.size + 1 for values in lists[1::2]))
+    ranks = np.zeros(used.shape, rank_type)
+    for row, is_used in zip(ranks, used, strict=True):
+        row[is_used] = np.arange(np.count_nonzero(is_used))
+    return _mapped(tile, ranks)
 
 
 def read(tables: TableReader, spec: TileSpec) -> tuple[TileSpec, Inverse]:
     in_use = [_read_values(tables, np.iinfo(spec.dtype).max) for _ in range(spec.channels)]
+    table = np.zeros((spec.channels, max((it.size for it in in_use), default=1)), spec.dtype)
+    for row, values in zip(table, in_use, strict=True):
+        row[: values.size] = values
 
     def inverse(ranks: Array) -> Array:
-        tile = np.empty(spec.shape, spec.dtype)
-        for channel, values in enumerate(in_use):
-            try:
-                tile[..., channel] = values.astype(spec.dtype).take(ranks[..., channel])
-            except IndexError:
-                raise PayloadError("a sample's rank is beyond its channel's values") from None
-        return tile
+        if ranks.max(initial=0) >= table.shape[1]:
+            raise PayloadError("a sample's rank is beyond its channel's values")
+        return _mapped(ranks, table)
 
-    return spec._replace(dtype=_rank_type(in_use)), inverse
+    return spec._replace(dtype=_rank_type(table.shape[1])), inverse
+
+
+def _mapped(tile: Array, table: Array) -> Array:
+    """Each sample's entry in its channel's row of a table."""
+    samples, result = tile.ravel(), np.empty(tile.shape, table.dtype)
+    samples.setflags(write=False)
+    _look_up(samples, table, result.ravel())
+    return result
+
+
+@kernel
+def _look_up(samples: Array, table: Array, result: Array) -> None:
+    channels = len(table)
+    if channels == 1:  # Apart, this loop is unrolled.
+        for at in range(samples.size):
+            result[at] = table[0, samples[at]]
+        return
+    for start in range(0, samples.size, max(channels, 1)):
+        for channel in range(channels):
+            place = np.uint64(start + channel)
+            result[place] = table[channel, samples[place]]
 
 
 @kernel
@@ -130,17 +152,8 @@ def _list_values(used: Array, numbers: Array, ends: Array) -> None:
         ends[2 * channel], ends[2 * channel + 1] = start + 2, end
 
 
-def _rank_type(in_use: list[Array]) -> np.dtype[np.uint8 | np.uint16]:
-    return np.dtype(np.uint8 if all(values.size <= 256 for values in in_use) else np.uint16)
-
-
-def _ranked(planes: Array, in_use: list[Array]) -> list[Array]:
-    ranked = []
-    for plane, values in zip(planes, in_use, strict=True):
-        ranks = np.zeros(values[-1] + 1, _rank_type(in_use))
-        ranks[values] = np.arange(values.size)
-        ranked.append(ranks.take(plane))
-    return ranked
+def _rank_type(most_values: int) -> np.dtype[np.uint8 | np.uint16]:
+    return np.dtype(np.uint8 if most_values <= 256 else np.uint16)
 
 
 def _read_values(tables: TableReader, highest: int) -> Array:

@@ -17,7 +17,8 @@ from lic_lic.transforms import Transform
 def test_the_numbers_in_files_never_change():
     flat = "stored med colour_cache cascade context_mixing.quick wls context_mixing.thorough linear"
     deep = "stored intra frame_difference replenishment cascade wls linear"
-    assert [describe(bytes([head]))[0] for head in (*range(8), 128)] == [*flat.split(), "lz2d"]
+    flat += " lz2d loco loco.piecewise"
+    assert [describe(bytes([head]))[0] for head in (*range(8), 128, 129, 130)] == flat.split()
     assert [describe(bytes([head]), deep=True)[0] for head in range(7)] == deep.split()
     assert list(FLAT.transforms.values()) == [8, 16, 32, 64]
     assert list(DEEP.transforms.values()) == [8, 16, 32, 64, 128, 256]
@@ -74,7 +75,7 @@ def test_a_transform_leaves_the_earlier_state_as_it_was():
     [
         (b"", "ends in the middle of a field"),
         (b"\x87", "135, names no model"),
-        (b"\x81abcd", "129, names no model"),
+        (b"\x83abcd", "131, names no model"),
         (b"\x08\x05ab", "ends in the middle of a field"),
         (b"\x00abc", "do not fill the tile"),
         (b"\x00abcde", "do not fill the tile"),
@@ -86,7 +87,7 @@ def test_a_payload_that_lies_is_refused(payload, message):
 
 
 def test_a_model_without_a_channel_is_refused():
-    payload = bytearray(encode(np.zeros((4, 4), np.uint8), "fast"))
+    payload = bytearray(encode(np.zeros((4, 4), np.uint8), "balanced"))
     payload[0] |= FLAT.models[Model.MED]
     with pytest.raises(PayloadError, match="no channel"):
         decode(bytes(payload), (4, 4), np.uint8)

@@ -54,10 +54,10 @@ def test_every_shape_comes_back(effort, channels, dtype):
             assert len(payload_of(stack, effort)) <= stack.nbytes + 16
 
 
-def test_flat_tiles_keep_the_first_version():
+def test_flat_tiles_keep_the_earliest_version_that_serves():
     assert codec.CODEC.deep
     versions = {effort: codec.CODEC.least_version(effort=effort) for effort in EFFORTS}
-    assert versions == {"fast": 1, "light": 2, "balanced": 1, "best": 1}
+    assert versions == {"fast": 3, "light": 3, "balanced": 1, "best": 1}
     tile = scene(1, 20, 30, 3)[0]
     decoded = codec.CODEC.old_decoders[1](codec.encode(tile.copy(), "fast"), tile.shape, "u1")
     np.testing.assert_array_equal(decoded, tile)
@@ -174,7 +174,10 @@ def test_large_unrelated_slices_are_coded_apart():
 def test_a_drawing_that_moves_is_replenished(effort):
     labels = scrambled((12, 14, 1), 200).repeat(8, 0).repeat(8, 1).astype(np.uint8)
     stack = np.stack([np.roll(labels, step, (0, 1)) for step in range(6)])
-    assert describe_deep(payload_of(stack, effort))[0] is Model.REPLENISHMENT
+    grey = Model.FRAME_DIFFERENCE if effort == "fast" else Model.REPLENISHMENT
+    assert describe_deep(payload_of(stack, effort))[0] is grey
+    colour = np.concatenate([stack, stack * 3, stack * 7], axis=-1)
+    assert describe_deep(payload_of(colour, effort))[0] is Model.REPLENISHMENT
 
 
 def test_a_masked_scan_is_not_replenished():

@@ -31,8 +31,7 @@ _SPARE_BYTES = 64
 
 
 def encode(tile: Array) -> bytes:
-    pixels = PixelBuffer.blank(tile.shape, tile.itemsize)
-    pixels.samples()[:] = tile.ravel()
+    pixels = PixelBuffer.of(tile)
     coder = arithmetic.encoder(tile.nbytes + _SPARE_BYTES)
     scan(coder, new_models(), pixels, new_history(pixels), new_chains(tile[..., 0].size))
     return arithmetic.finish(coder)

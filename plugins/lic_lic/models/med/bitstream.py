@@ -10,14 +10,14 @@ from lic_formats.plugin import PayloadError
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import load, store
 from lic_lic.entropy import tans
-from lic_lic.entropy.tans import RANK_SHIFT, BitBuffer, flush, peek
+from lic_lic.entropy.tans import RANK_SHIFT, BitBuffer, flush
 from lic_lic.entropy.tans_frequencies import STATE_BITS, STATES
 from lic_lic.models.med import tokens
 from lic_lic.models.med.colour_transform import BLOCK
 from lic_lic.models.med.residuals import PairLayout, clear_margins
 from lic_lic.models.med.tokens import EXTRA_BITS, EXTRA_COUNTS, KEYS, LANES, extra_count
 from lic_lic.primitives.vectors import item
-from lic_lic.primitives.words import WORD_BYTES, low_bits
+from lic_lic.primitives.words import WORD_BYTES, low_bits, peek
 
 _MAX_PAIR_BYTES = 5
 
