@@ -9,6 +9,7 @@ from lic_formats.errors import PayloadError
 from lic_formats.testing import sample_image
 from lic_lic.entropy.tans_frequencies import STATES, normalised
 from lic_lic.models import colour_cache, med
+from lic_lic.models.med import strips
 from lic_lic.models.med.colour_transform import ColourTransform, best_transform
 from lic_lic.models.med.residuals import PairLayout, to_residuals
 from tests import corpus
@@ -98,6 +99,24 @@ def test_an_empty_histogram_is_refused():
 
 def check_reference(decode, payload, tile, **options):
     assert decode(payload, *tile.shape, 8 * tile.itemsize, **options) == tile.ravel().tolist()
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("shape", [(16, 16, 1), (17, 37, 1), (43, 50, 1)])
+def test_the_page_decodes_a_tile_in_strips(shape, dtype, monkeypatch):
+    monkeypatch.setattr(strips, "suits", lambda _: True)
+    tile = sample_image("photo", shape, dtype)
+    payload = payload_of(med, tile)
+    assert payload[0] == 3
+    check_reference(reference.decode_med, payload, tile)
+    for other in (15, 99, 1), (99, 15, 1), (*shape[:2], 3):
+        with pytest.raises(PayloadError, match="cannot have the colour transform 3"):
+            med.decode(payload, other, dtype)
+
+
+def test_only_large_grey_tiles_are_cut_into_strips():
+    shapes = (200, 200, 1), (200, 200, 2), (100, 400, 1), (4000, 15, 1)
+    assert [payload_of(med, sample_image("photo", it))[0] for it in shapes] == [3, 0, 0, 0]
 
 
 def test_the_worked_med_tile():

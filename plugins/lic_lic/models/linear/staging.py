@@ -3,28 +3,18 @@
 A stage, or staging buffer, has a line for each of 8 diagonals and each channel, indexed by row.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, routine
-from lic_formats.toolkit.lanes import (
-    Lanes,
-    convert,
-    first_half,
-    interleave,
-    load,
-    prefetch,
-    second_half,
-    store,
-)
+from lic_formats.toolkit.lanes import convert, load, prefetch, store
 from lic_lic.models.linear.neighbours import SKEW
+from lic_lic.primitives.shuffles import Octet, interleaved
 
 STAGED = 8
 #: How many samples ahead a row is fetched into the cache.
 _PREFETCH_DISTANCE = 64
-
-_Block: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 class FlatStack(NamedTuple):
@@ -71,7 +61,7 @@ def transfer(samples: FlatStack, index: Int, diagonal: Int, stage: Array, unstag
             for column in range(0, STAGED * channels, STAGED):
                 at, staged = origin + row * step + column, column * line + row
                 if unstaging:
-                    block = _transposed(_read(stage, staged, line))
+                    block = interleaved(_read(stage, staged, line))
                     if samples.wide.size:
                         _write(samples.wide, at, step, block)
                     else:
@@ -81,7 +71,7 @@ def transfer(samples: FlatStack, index: Int, diagonal: Int, stage: Array, unstag
                         block = _read(samples.wide, at, step)
                     else:
                         block = _read(samples.narrow, at, step)
-                    _write(stage, staged, line, _transposed(block))
+                    _write(stage, staged, line, interleaved(block))
             row += STAGED
         else:
             left = diagonal - SKEW * row
@@ -105,7 +95,7 @@ def _move(flat: Array, at: Int, stage: Array, staged: Int, unstaging: bool) -> N
 
 
 @helper
-def _read(array: Array, at: Int, step: Int) -> _Block:
+def _read(array: Array, at: Int, step: Int) -> Octet:
     return (
         convert(load(array, at, STAGED), np.uint16),
         convert(load(array, at + step, STAGED), np.uint16),
@@ -119,28 +109,6 @@ def _read(array: Array, at: Int, step: Int) -> _Block:
 
 
 @helper
-def _write(array: Array, at: Int, step: Int, block: _Block) -> None:
+def _write(array: Array, at: Int, step: Int, block: Octet) -> None:
     for row in range(STAGED):
         store(array, at + row * step, convert(block[row], array.dtype.type))
-
-
-@helper
-def _transposed(block: _Block) -> _Block:
-    return _perfect_shuffle(_perfect_shuffle(_perfect_shuffle(block)))
-
-
-@helper
-def _perfect_shuffle(rows: _Block) -> _Block:
-    """Interleave the lanes of the upper four rows with those of the lower four."""
-    first, second = interleave(rows[0], rows[4]), interleave(rows[1], rows[5])
-    third, fourth = interleave(rows[2], rows[6]), interleave(rows[3], rows[7])
-    return (
-        first_half(first),
-        second_half(first),
-        first_half(second),
-        second_half(second),
-        first_half(third),
-        second_half(third),
-        first_half(fourth),
-        second_half(fourth),
-    )

@@ -13,12 +13,13 @@ import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper, kernel
 from lic_formats.toolkit.lanes import Lanes, load, select, store
-from lic_lic.models.med import colour_transform
+from lic_lic.models.med import colour_transform, strips
 from lic_lic.models.med.colour_transform import BLOCK, ColourTransform, masks_for
+from lic_lic.models.med.strips import STRIPS
 from lic_lic.primitives.prediction import median_edge
 
 _LANES = 32
-_PIXEL_LANES = 4
+_PIXEL_LANES = STRIPS
 
 
 class PairLayout(NamedTuple):
@@ -33,6 +34,7 @@ class PairLayout(NamedTuple):
     lower: int
     #: The distance to the nearest pairs above that are decoded before a block begins.
     context_distance: int
+    height: int
 
     @classmethod
     @functools.lru_cache(maxsize=64)
@@ -43,7 +45,12 @@ class PairLayout(NamedTuple):
         start = _whole_blocks(context_distance + 2 * channels + _LANES)
         pairs = (height + 1) // 2 * row
         end = start + _whole_blocks(pairs)
-        return cls(start, start + pairs, end, channels, row, end + BLOCK, context_distance)
+        return cls(start, start + pairs, end, channels, row, end + BLOCK, context_distance, height)
+
+    @property
+    def channels(self) -> int:
+        """Those of the tile itself: all strips share their contexts."""
+        return 1 if self.pixel == STRIPS else self.pixel
 
     def allocate(self, dtype: np.dtype[np.generic]) -> Array:
         """An array for the upper and the lower line. It has yet to get `clear_margins`."""
@@ -61,21 +68,25 @@ def from_residuals(
     residuals: Array, layout: PairLayout, transform: ColourTransform, shape: tuple[int, ...]
 ) -> Array:
     """Rebuild the tile. Uses up `residuals`."""
-    rows = np.empty((shape[0], layout.row), residuals.dtype)
+    strip_count = layout.pixel // layout.channels
+    rows = np.empty((layout.height * strip_count, layout.row // strip_count), residuals.dtype)
     _from_residuals(residuals, layout, masks_for(layout.pixel, transform, rows.dtype), rows)
-    return rows.reshape(shape)
+    return rows[: shape[0]].reshape(shape)
 
 
 @kernel
 def _to_residuals(rows: Array, layout: PairLayout, masks: Array, samples: Array) -> None:
     clear_margins(samples, layout)
-    for y in range(len(rows)):
-        _copy(rows[y], samples[_row_start(layout, y) :], layout.row)
+    for y in range(layout.height):
+        if layout.pixel == STRIPS:
+            strips.gather_row(rows, y, samples[_row_start(layout, y) :])
+        else:
+            _copy(rows[y], samples[_row_start(layout, y) :], layout.row)
     for line in range(0, samples.size, layout.lower):
         colour_transform.apply(samples, line + layout.start, line + layout.end, masks, False)
     _subtract_predictions(samples, layout)
     samples[layout.stop : layout.lower] = 0
-    samples[layout.lower + layout.start + len(rows) // 2 * layout.row :] = 0
+    samples[layout.lower + layout.start + layout.height // 2 * layout.row :] = 0
 
 
 @kernel
@@ -83,8 +94,11 @@ def _from_residuals(values: Array, layout: PairLayout, masks: Array, rows: Array
     _add_predictions(values, layout)
     for line in range(-_LANES, values.size - _LANES, layout.lower):
         colour_transform.apply(values, line + layout.start, line + layout.end, masks, True)
-    for y in range(len(rows)):
-        _copy(values[_row_start(layout, y) - _LANES :], rows[y], layout.row)
+    for y in range(layout.height):
+        if layout.pixel == STRIPS:
+            strips.scatter_row(values[_row_start(layout, y) - _LANES :], y, rows)
+        else:
+            _copy(values[_row_start(layout, y) - _LANES :], rows[y], layout.row)
 
 
 @helper

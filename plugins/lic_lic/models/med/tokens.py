@@ -30,7 +30,7 @@ def table_shape(channels: int, itemsize: int) -> tuple[int, int, int]:
 
 
 def new_scratch(layout: PairLayout, itemsize: int) -> Array:
-    return _initial_scratch(layout.pixel, itemsize).copy()
+    return _initial_scratch(layout.channels, itemsize).copy()
 
 
 @functools.cache
@@ -41,7 +41,7 @@ def _initial_scratch(channels: int, itemsize: int) -> Array:
 
 def histograms(residuals: Array, layout: PairLayout) -> Array:
     """How often each symbol occurs in each context, in an array of `table_shape`."""
-    counts = np.zeros(table_shape(layout.pixel, residuals.itemsize), np.int32)
+    counts = np.zeros(table_shape(layout.channels, residuals.itemsize), np.int32)
     _count(residuals, layout, new_scratch(layout, residuals.itemsize), counts.ravel())
     return counts
 

@@ -9,9 +9,12 @@ from tests.plugins.lic.reference.coding import ArithmeticDecoder, Fields, read_l
 def decode_med(payload, height, width, channels, bits, trace=None):
     fields = Fields(payload)
     transform = fields.number()
+    wanted, kinds = height * width, channels
+    if transform == 3:
+        height, channels = -(-height // 8), 8
     levels, tokens = 9 if bits == 8 else 14, 2 * bits
     coder = ArithmeticDecoder(fields.sized())
-    cluster_of = [0, *itertools.accumulate(read_list(coder, channels * levels - 1))]
+    cluster_of = [0, *itertools.accumulate(read_list(coder, kinds * levels - 1))]
     roots = read_list(coder, (cluster_of[-1] + 1) * tokens**2)
     coder.finish()
     tables = [
@@ -40,7 +43,7 @@ def decode_med(payload, height, width, channels, bits, trace=None):
     for i in range(-(-pairs // 96) * 96):
         j = i - distance
         activity = m(u, j) + 2 * m(v, j) + sum(m(v, j + it * channels) for it in (-2, -1, 1, 2))
-        context = i % channels * levels + (activity + 4).bit_length() - 3
+        context = i % kinds * levels + (activity + 4).bit_length() - 3
         state = states[i % 4]
         symbol, rank = tables[cluster_of[context]][state]
         count = 12 - rank.bit_length()
@@ -59,6 +62,8 @@ def decode_med(payload, height, width, channels, bits, trace=None):
         prediction = med(lower.get(west, 0), upper[i], upper.get(west, 0))
         lower[i] = (prediction + unfold(v[i])) % 2**bits
     samples = [(upper, lower)[y % 2][y // 2 * row + x] for y in range(height) for x in range(row)]
+    if transform == 3:
+        return [it for strip in range(8) for it in samples[strip::8]][:wanted]
 
     half = 2 ** (bits - 1)
     for at in range(0, len(samples) if transform else 0, channels):

@@ -168,5 +168,5 @@ def test_with_bounds_checks_on_a_generic_processor(efforts, hardened_cache):
         "tests.plugins.lic.replenishment.hardened", *efforts, cache=hardened_cache
     )
     refusals = dict(line.split() for line in printed.splitlines())
-    assert tuple(refusals) == efforts
+    assert list(refusals) == efforts
     assert all(0 < int(count) < FUZZ_CASES for count in refusals.values())
