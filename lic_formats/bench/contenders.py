@@ -28,7 +28,7 @@ def ours(format: Format, options: Mapping[str, OptionValue]) -> Contender:
         return api.encode(image, format.name, threads=threads, **options)
 
     def decode_frames(data: bytes, threads: int) -> list[Image.Image]:
-        with _threads_in_pillow(threads):
+        with threads_in_pillow(threads):
             return pillow_frames(data, threads)
 
     label = " ".join([format.name, *(f"{name}={value}" for name, value in options.items())])
@@ -54,7 +54,7 @@ def _same_frames(found: list[Image.Image], given: list[Image.Image]) -> bool:
 
 
 @contextlib.contextmanager
-def _threads_in_pillow(threads: int) -> Iterator[None]:
+def threads_in_pillow(threads: int) -> Iterator[None]:
     """`Image.open` takes no keyword for it."""
     before = os.environ.get(THREADS_VARIABLE)
     os.environ[THREADS_VARIABLE] = str(threads)

@@ -70,10 +70,16 @@ def through_pillow(label: str, format: str, **options: Any) -> Contender:
     def decode(data: bytes, _: int) -> Array:
         return np.asarray(Image.open(io.BytesIO(data)))
 
-    def takes(image: Array) -> bool:
-        return image.dtype == np.uint8 or (image.dtype == np.uint16 and image.ndim == 2)
+    def as_read(image: Array) -> Array:
+        """Pillow's true is the byte 255."""
+        return np.asarray(Image.fromarray(image)) if image.dtype == np.bool_ else image
 
-    return Contender(label, encode, decode, takes=takes)
+    return Contender(label, encode, decode, takes=is_for_pillow, prepare=as_read)
+
+
+def is_for_pillow(image: Array) -> bool:
+    """Whether Pillow saves such an array as PNG, and reads it back alike."""
+    return image.dtype == np.uint8 or (image.dtype in (np.uint16, np.bool_) and image.ndim == 2)
 
 
 def pillow_frames(data: bytes, _: int) -> list[Image.Image]:

@@ -3,12 +3,13 @@
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 from lic_formats.bench.interface import Contender
-from lic_formats.bench.subjects import Animation, Subject, pixels_and_bytes
+from lic_formats.bench.subjects import Animation, Array, Subject, pixels_and_bytes
+from lic_formats.errors import PluginError
 from lic_formats.registry import describe
 from lic_formats.toolkit.jit import compilations
 
@@ -43,6 +44,14 @@ class Result:
         return self.bytes and 8 * self.bytes / self.pixels
 
 
+class Cost(NamedTuple):
+    """The means for one subject."""
+
+    bytes: float
+    encode_seconds: float
+    decode_seconds: float
+
+
 def measure(
     contender: Contender, subject: Subject, set_name: str, name: str, *, threads: int, repeats: int
 ) -> Result:
@@ -62,6 +71,21 @@ def measure(
         return replace(result, status="failed", error="the decoded pixels differ")
     result = replace(result, status="ok", bytes=len(data), decode_seconds=decoding)
     return replace(result, encode_seconds=encoding) if suited.encodes else result
+
+
+def mean_cost(contender: Contender, subjects: Sequence[Array], threads: int, repeats: int) -> Cost:
+    """Many calls are timed together, as one is too short for the clock's noise."""
+
+    def mean(call: Callable[[Any, int], Any], inputs: list[Any]) -> tuple[list[Any], float]:
+        results, seconds = fastest(lambda: [call(it, threads) for it in inputs], repeats)
+        return results, seconds / len(inputs)
+
+    given = [contender.prepare(it) for it in subjects]
+    files, encoding = mean(contender.encode, given)
+    decoded, decoding = mean(contender.decode, files)
+    if not all(map(contender.is_exact, decoded, given)):
+        raise PluginError(f"{contender.label} decoded an image to other pixels")
+    return Cost(sum(map(len, files)) / len(files), encoding, decoding)
 
 
 def fastest(call: Callable[[], _Result], repeats: int) -> tuple[_Result, float]:

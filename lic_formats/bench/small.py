@@ -1,28 +1,18 @@
 """What a call costs when there is almost nothing to code."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lic_formats.bench.interface import Contender
-from lic_formats.bench.measuring import fastest
+from lic_formats.bench.measuring import Cost, mean_cost
 from lic_formats.bench.subjects import Array
-from lic_formats.errors import PluginError
 
 ICON_SIDE = 16
 ICONS = 64
 SLICE_SHAPE = 30, 40
 SLICES = 1000
-
-
-class Cost(NamedTuple):
-    """The means for one subject."""
-
-    bytes: float
-    encode_seconds: float
-    decode_seconds: float
 
 
 def tiny_slices(pattern: Array) -> Array:
@@ -49,7 +39,7 @@ def icon_costs(
     for contender in contenders:
         for way, it in {"Pillow": contender.in_pillow, "functions": contender}.items():
             if it and it.takes(icons[0]):
-                costs[contender.label, way] = _cost(it, icons, threads, repeats)
+                costs[contender.label, way] = mean_cost(it, icons, threads, repeats)
                 if contender.is_peer:  # Its functions are Pillow's, if it is there at all.
                     break
     return costs
@@ -63,22 +53,7 @@ def slice_costs(
     for contender in contenders:
         for kind, subject, count in runs[:1] if contender.is_peer else runs:
             if suited := contender.suited_to(subject):
-                yield suited.label, kind, count, _cost(suited, [subject], count, repeats)
-
-
-def _cost(contender: Contender, subjects: Sequence[Array], threads: int, repeats: int) -> Cost:
-    """Many calls are timed together, as one is too short for the clock's noise."""
-
-    def mean(call: Callable[[Any, int], Any], inputs: list[Any]) -> tuple[list[Any], float]:
-        results, seconds = fastest(lambda: [call(it, threads) for it in inputs], repeats)
-        return results, seconds / len(inputs)
-
-    given = [contender.prepare(it) for it in subjects]
-    files, encoding = mean(contender.encode, given)
-    decoded, decoding = mean(contender.decode, files)
-    if not all(map(contender.is_exact, decoded, given)):
-        raise PluginError(f"{contender.label} decoded a small image to other pixels")
-    return Cost(sum(map(len, files)) / len(files), encoding, decoding)
+                yield suited.label, kind, count, mean_cost(suited, [subject], count, repeats)
 
 
 def _pieces(pattern: Array, count: int, height: int, width: int) -> Array:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from lic_formats.bench import export, plot, report
 from lic_formats.bench.entropy import entropies
 from lic_formats.bench.loading import first_array, first_picture, is_measurable, load
 from lic_formats.bench.measuring import Result, measure
-from lic_formats.bench.subjects import Array, as_one_image
+from lic_formats.bench.subjects import Array, as_one_image, as_slices
 from lic_formats.bench.summary import (
     HEADINGS,
     LEGEND,
@@ -90,6 +90,9 @@ _OR_PRINT: dict[str, Any] = {"is_flag": False, "flag_value": _STANDARD_OUTPUT}
     "--small", is_flag=True, help="Instead, time tiny images and slices cut from one image."
 )
 @click.option(
+    "--pillow", is_flag=True, help="Instead, time saving and reading each set through Pillow."
+)
+@click.option(
     "--workers",
     type=click.IntRange(1),
     metavar="N",
@@ -105,6 +108,7 @@ def bench(
     megapixels: str | None,
     start_up: bool,
     small: bool,
+    pillow: bool,
     workers: int | None,
     **outputs: str | None,
 ) -> int:
@@ -120,11 +124,12 @@ def bench(
         return variants(arguments.listed(names), given, arguments.typed_list, usual)
 
     flags = {"--scale": megapixels is not None, "--start-up": start_up, "--small": small}
-    if study := [flag for flag, is_on in (flags | {"--workers": workers}).items() if is_on]:
+    of_sets = {"--workers": bool(workers), "--pillow": pillow}
+    if study := [flag for flag, is_on in (flags | of_sets).items() if is_on]:
         if len(study) > 1:
             raise UsageError(f"{' and '.join(study)} are studies of their own; give one")
-        if any(outputs.values()) or (len(files) > 1 and not workers):
-            takes = "" if workers else "takes one image, and "
+        if any(outputs.values()) or (len(files) > 1 and study[0] in flags):
+            takes = "" if study[0] in of_sets else "takes one image, and "
             raise UsageError(f"{study[0]} {takes}prints its table only")
         if megapixels is not None:
             names = names or (DEFAULT_FORMAT, "png")
@@ -134,10 +139,11 @@ def bench(
             return 0
         entries = chosen(DEFAULT_FORMAT, "png", "webp")
         if workers:
-            sets: dict[str, list[Array]] = {}
-            for file in files:
-                sets.setdefault(file.set, []).append(first_picture(file.path, grey))
+            sets = _sets(files, lambda path: [first_picture(path, grey)])
             studies.study_workers(entries, sets, workers, threads, repeats)
+        elif pillow:
+            sets = _sets(files, lambda path: as_slices(first_array(path, grey)))
+            studies.study_pillow(entries, sets, threads, repeats)
         elif start_up:
             studies.study_start_up(entries, first_picture(files[0].path, grey), threads, repeats)
         else:
@@ -172,6 +178,13 @@ def _files(paths: Sequence[str]) -> list[_File]:
         else:
             raise UsageError(f"there is no image in {path}")
     return files
+
+
+def _sets(files: list[_File], pictures: Callable[[str], Iterable[Array]]) -> dict[str, list[Array]]:
+    sets: dict[str, list[Array]] = {}
+    for file in files:
+        sets.setdefault(file.set, []).extend(pictures(file.path))
+    return sets
 
 
 def _run(

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from lic_formats.bench import processes, scale, small
-from lic_formats.bench.interface import Contender
+from lic_formats.bench.contenders import threads_in_pillow
+from lic_formats.bench.interface import Contender, is_for_pillow
+from lic_formats.bench.measuring import mean_cost
 from lic_formats.bench.subjects import Array
 from lic_formats.bench.variants import Variant
 from lic_formats.cli.terminal import complain, progress, say, say_table
@@ -71,6 +73,30 @@ def study_workers(
         say_table(("Format", "Images a second", "Of PNG", "Bytes", "Of PNG"), rows)
         say()
     say(f"Each is read with Image.open into an array. Workers: {workers}. Threads: {threads}.")
+
+
+def study_pillow(
+    entries: list[Variant], sets: Mapping[str, list[Array]], threads: int, repeats: int
+) -> None:
+    for name, pictures in sets.items():
+        images = [it for it in pictures if is_for_pillow(it)]
+        if len(images) < len(pictures):
+            complain(f"note: Pillow has no mode for {len(pictures) - len(images)} of {name}")
+        chosen, costs = _in_pillow(entries, images) if images else [], {}
+        with progress(len(chosen)) as show, threads_in_pillow(threads):
+            for done, (_, contender) in enumerate(chosen):
+                show(done, f"{name}: {contender.label}")
+                costs[contender.label] = mean_cost(contender, images, threads, repeats)
+        png_size, *png_times = costs.get(_BASELINE, (None, None, None))
+        rows = [
+            [label, f"{size:,.0f}", *(f"{1e3 * it:.3f}" for it in times), _of_png(size, png_size)]
+            + [_of_png(1 / it, png and 1 / png) for it, png in zip(times, png_times, strict=True)]
+            for label, (size, *times) in costs.items()
+        ]
+        say(name)
+        say_table(("Format", "Bytes", "Save ms", "Read ms", "Size", "Saving", "Reading"), rows)
+        say()
+    say(f"Means over the pictures, then the size and the speeds over PNG's. Threads: {threads}.")
 
 
 def study_small(entries: list[Variant], pattern: Array, threads: int, repeats: int) -> None:

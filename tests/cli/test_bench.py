@@ -258,6 +258,21 @@ def test_the_study_of_small_images_has_each_way_and_thread_count(lic, monkeypatc
     assert "5 slices of 30 x 40" in out
 
 
+def test_the_study_through_pillow_takes_each_slice_that_pillow_holds(lic):
+    os.mkdir("set")
+    masks = np.arange(3 * 20 * 30).reshape(3, 20, 30) % 7 > 2
+    np.save("set/masks.npy", masks)
+    np.save("set/signed.npy", np.zeros((9, 9), np.int16))
+    status, out, err = lic("bench", "set", "-f", "ptec,png", "--pillow", "--repeats", 1)
+    for number, mask in enumerate(masks):
+        Image.fromarray(mask).save(f"{number}.png")
+    ((size, *_, png_reading),), (ours,) = rows_of(out, "png"), rows_of(out, "ptec")
+    assert (status, png_reading) == (0, "1.00")
+    assert int(size) == round(sum(os.path.getsize(f"{it}.png") for it in range(3)) / 3)
+    assert float(ours[3]) == pytest.approx(int(ours[0]) / int(size), abs=0.02)
+    assert "no mode for 1 of set" in err
+
+
 def test_the_study_of_workers_reads_every_file(lic):
     picture("set/a.png")
     picture("set/b.png")

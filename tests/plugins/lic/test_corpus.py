@@ -12,6 +12,7 @@ from PIL import Image
 
 import lic_formats
 from tests import corpus
+from tests.kinds import KINDS
 from tests.support import saved
 
 pytestmark = pytest.mark.xdist_group("lic")
@@ -64,6 +65,14 @@ def larger_than_png(sizes):
 def assert_no_larger(sizes, others):
     assert corpus.ratio_to_peer(sizes) <= corpus.ratio_to_peer(others)
     assert sum(sizes.values()) <= sum(others.values())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_what_data_sets_hold_is_smaller_than_as_png(kind):
+    images = [Image.fromarray(it) for it in KINDS[kind]()]
+    png = sum(len(saved(it, "PNG")) for it in images)
+    for effort in "fast", "light":
+        assert sum(len(saved(it, "LIC", effort=effort)) for it in images) < png
 
 
 def test_fast_on_kodak():

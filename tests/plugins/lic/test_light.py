@@ -257,9 +257,9 @@ def test_which_model_light_picks(kind, size, model):
     assert describe(encode(sample_image(kind, (*size, 3)), "light"))[0] is model
 
 
-def test_only_light_writes_flat_tiles_as_version_2(tmp_path):
+def test_only_the_quick_efforts_write_flat_tiles_as_version_3(tmp_path):
     versions = []
-    for effort in "fast", "light":
+    for effort in "fast", "light", "balanced":
         lic_formats.imwrite(tmp_path / "a.lic", sample_image("photo", (40, 40)), effort=effort)
         versions.append(lic_formats.info(tmp_path / "a.lic").version)
-    assert versions == [1, 2]
+    assert versions == [3, 3, 1]
