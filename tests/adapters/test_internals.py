@@ -15,6 +15,8 @@ from tests.support import ROOT, reopened
 
 #: Pillow's guide to plugins tells them to set the first two, and the others are a named tuple's.
 DOCUMENTED = {"_mode", "_size", "_asdict", "_replace"}
+#: The private tables of Hugging Face's datasets, which tests/hosts/test_training.py pins.
+OF_DATASETS = {("training.py", "_EXTENSION_TO_MODULE"), ("training.py", "_MODULE_TO_EXTENSIONS")}
 
 
 def test_no_other_module_reaches_into_an_object():
@@ -29,7 +31,7 @@ def test_no_other_module_reaches_into_an_object():
                 )
                 if (is_pillows or not is_own) and node.attr not in DOCUMENTED:
                     found.append((path.name, node.attr))
-    assert found == []
+    assert set(found) == OF_DATASETS
 
 
 PICTURE = Image.frombytes("L", (3, 2), bytes(range(6)))
