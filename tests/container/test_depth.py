@@ -2,7 +2,9 @@
 
 import io
 import os
+import tempfile
 from dataclasses import replace
+from unittest import mock
 
 import imageio.v3 as iio
 import numpy as np
@@ -158,6 +160,17 @@ def test_one_large_picture_waits_on_the_disk_and_stays_version_1(tmp_path, monke
     lic_formats.imwrite(tmp_path / "two.ptec", [PHOTO, ~PHOTO], tile_size=16)
     assert_identical(iio.imread(tmp_path / "two.ptec"), np.stack([PHOTO, ~PHOTO]))
     assert sorted(os.listdir(tmp_path)) == ["one.ptec", "two.ptec"]
+
+
+def test_it_waits_on_the_disk_on_its_way_to_an_open_file_too(tmp_path, monkeypatch):
+    expected = encode(PHOTO, "ptec", tile_size=16)
+    monkeypatch.setattr(muxer, "_USUALLY_HELD", 1000)
+    monkeypatch.setattr(muxer, "_MOST_HELD", 2000)
+    monkeypatch.setattr(tempfile, "TemporaryFile", spool := mock.Mock(wraps=tempfile.TemporaryFile))
+    with open(tmp_path / "a.ptec", "wb") as stream:
+        lic_formats.imwrite(stream, PHOTO, format="ptec", tile_size=16)
+    spool.assert_called_once_with(dir=os.path.realpath(tmp_path))
+    assert [it.read_bytes() for it in tmp_path.iterdir()] == [expected]
 
 
 def test_the_bytes_depend_on_neither_the_threads_nor_the_destination(tmp_path):

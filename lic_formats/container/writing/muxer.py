@@ -36,13 +36,14 @@ class Muxer:
     """Writes a streamed file as it grows. `ending` returns all that is not yet written.
 
     One picture of 8- or 16-bit samples is version 1, whose index comes first. Once it is large, its
-    payloads wait in a nameless file beside the output's path, if it has one.
+    payloads wait in a nameless file beside the output, if that is a file.
     """
 
     def __init__(self, installed: Installed, output: Output) -> None:
         #: The first with the newest version of the codec that any flat tile needs.
         self._options: WriteOptions | None = None
-        self._installed, self._write, self._path = installed, output.write, output.path
+        self._installed, self._write, self._output = installed, output.write, output
+        self._may_spool = True
         self.tile_count = 0
         self._streamed: StreamedMuxer | None = None
         self._held: list[EncodedTile] = []
@@ -77,8 +78,8 @@ class Muxer:
         if self._held_bytes < self._next_decision:
             return
         if self._is_one_picture():
-            if self._path and self._held_bytes >= _MOST_HELD:
-                self._spool_payloads(self._path)
+            if self._may_spool and self._held_bytes >= _MOST_HELD and (path := self._output.place):
+                self._spool_payloads(path)
         elif self._held_bytes >= _MOST_HELD or self._is_worth_streaming():
             self.start_streaming()
         else:
@@ -181,7 +182,7 @@ class Muxer:
                 folder = os.path.dirname(os.path.realpath(path))
                 self._spool = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
             except OSError:  # The path may be a device. If it cannot be written, that shows later.
-                self._path = None
+                self._may_spool = False
                 return
         with reported_as(path):
             self._spool.seek(0, os.SEEK_END)

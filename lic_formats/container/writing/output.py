@@ -31,6 +31,12 @@ class Output:
         self._start: int | None = None
         self._reserved = 0
 
+    @property
+    def place(self) -> str | None:
+        """The path, or that of the regular file which the stream is open on."""
+        name = getattr(self._stream, "name", None)
+        return name if isinstance(name, str) and os.path.isfile(name) else self.path
+
     def survive_a_kill(self, written: int) -> None:
         """Hold no byte back after these first ones. Give a file a name that nobody deletes."""
         self._is_recording = True
