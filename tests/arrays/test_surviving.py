@@ -157,6 +157,19 @@ def test_a_handler_may_run_at_any_step_of_append(handler):
     assert 30 < step < 998
 
 
+@pytest.mark.parametrize("step", range(3, 40, 4))
+def test_a_handler_that_interrupts_the_finalizer_does_not_cost_the_index(step):
+    out, earlier = create_array(stream := io.BytesIO(), format="ptec"), sys.gettrace()
+    list(map(out.append, VOLUME[:2]))
+    try:
+        sys.settrace(at_each_step(step, interrupt)[0])
+        with pytest.raises(KeyboardInterrupt):
+            out._writer.abandon()
+    finally:
+        sys.settrace(earlier)
+    assert_identical(decode(stream.getvalue()), VOLUME[:2])
+
+
 @posix
 @pytest.mark.parametrize("count", [2, 4])
 def test_signals_that_come_together_leave_no_append_under_way(monkeypatch, count):

@@ -204,6 +204,13 @@ class Writer:
 
     def abandon(self) -> None:
         """For a finalizer: abort a recording that is still open, and warn of where it is kept."""
+        try:
+            self._abandon_if_open()
+        except BaseException:  # A signal's handler has raised, and a finalizer is called only once.
+            self._abandon_if_open()
+            raise
+
+    def _abandon_if_open(self) -> None:
         if self._shield and not self.is_closed:
             from lic_formats.container.writing.shield import is_ending_by_ctrl_c
 
