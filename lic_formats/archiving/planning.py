@@ -150,6 +150,8 @@ class Planner:
             entry = entry._replace(mode=None, target=os.fsencode(os.readlink(source)))
             if entry == previous:
                 return Outcome(source, None, "skipped", kind=LINK)
+            if previous and previous.target != entry.target:
+                notes = _former_target(previous)
             return Filed(source, None, "archived", notes=notes, kind=LINK, entry=entry)
         if (
             previous
@@ -176,7 +178,9 @@ class Planner:
 
     def _displace(self, previous: Entry) -> tuple[str, ...]:
         """Make way for a thing of another type. Nothing that was archived is deleted."""
-        if self._record is None or previous.type == LINK:
+        if previous.type == LINK:
+            return _former_target(previous)
+        if self._record is None:
             return ()
         return set_aside(
             names.on_disk(self._archive, previous.stored), self._aside_for(previous.stored)
@@ -184,6 +188,10 @@ class Planner:
 
     def _aside_for(self, stored: bytes) -> str:
         return names.on_disk(self._aside, stored)
+
+
+def _former_target(link: Entry) -> tuple[str, ...]:
+    return (f"it has changed; it was a link to {names.as_text(link.target)}",)
 
 
 def _attributed(entry: Entry, found: os.stat_result) -> Entry:

@@ -105,8 +105,9 @@ class Archiving:
         source, destination = self._pair
         work: Iterable[Work | Outcome]
         if self._is_bare:
-            pair = Pair(followed(source), os.path.splitext(destination)[0])
-            work = [Work(pair, Plan(Entry(FILE, b"", b"")), os.path.getsize(source))]
+            stem, suffix = os.path.splitext(destination)
+            plan = Plan(Entry(FILE, b"", b""), named_suffix=suffix)
+            work = [Work(Pair(followed(source), stem), plan, os.path.getsize(source))]
         else:
             index = Index(manifest.entries_in(destination, lambda *_: None))
             work = Planner(self._pair, index, self._settings.overwrite, None)

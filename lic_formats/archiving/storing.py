@@ -19,6 +19,7 @@ from lic_formats.archiving.recipes.steps import Original
 from lic_formats.conversion.context import CancelledError, JobContext
 from lic_formats.conversion.outcome import Outcome, Status
 from lic_formats.conversion.reading import as_file_error
+from lic_formats.conversion.walking import is_same_file
 from lic_formats.errors import FileError, LicError, UsageError
 from lic_formats.extras import MissingExtraError
 from lic_formats.failures import explain
@@ -40,12 +41,14 @@ class Plan(NamedTuple):
     """What the manifest will say of a file so far, and what it said before.
 
     An earlier version with other bytes is moved to the absolute path `aside`, if that is given.
+    `named_suffix` is that of the one file which the user has named as the destination.
     """
 
     entry: Entry
     previous: Entry | None = None
     aside: str | None = None
     notes: tuple[str, ...] = ()
+    named_suffix: str | None = None
 
 
 @dataclass(frozen=True)
@@ -158,8 +161,6 @@ class _Storer:
             raise FileError(f"its packed form does not give it back ({error})") from error
 
     def _write_copy(self) -> None:
-        if os.path.exists(self._stem) and os.path.samefile(self._stem, self._source):
-            raise UsageError(f"it cannot be packed, and {self._stem} is the source itself")
         with self._context.temporary_file(self._stem) as temporary:
             pieces = pieces_of(self._stream, 0, self._original.size)
             temporary.writelines(self._with_progress("copying", pieces))
@@ -209,10 +210,14 @@ class _Storer:
         self._check_unchanged()
         previous, aside, path = self._plan.previous, self._plan.aside, self._stem + suffix
         replaces = self._settings.overwrite or bool(previous and previous.suffix == suffix)
-        if os.path.lexists(path) and not replaces:
+        is_unasked = self._plan.named_suffix not in (None, suffix)
+        if is_same_file(self._source, path):
+            raise UsageError(f"it would be stored as {path}, which is the source itself")
+        if os.path.lexists(path) and (is_unasked or not replaces):
             if self._holds_original(suffix):  # Another run was faster.
                 return
-            raise UsageError(f"{path} exists and holds something else; --overwrite replaces it")
+            advice = "" if is_unasked else "; --overwrite replaces it"
+            raise UsageError(f"it would be stored as {path}, which holds something else{advice}")
         if previous and aside and previous.sha256 != self._original.sha256:
             self._notes += set_aside(self._stem + previous.suffix, aside + previous.suffix)
         elif replaces and os.path.isfile(path) and not os.path.islink(path):
@@ -236,6 +241,8 @@ class _Storer:
         previous, aside, stored = self._plan.previous, self._plan.aside, os.stat(path)
         if previous and aside and previous.suffix != suffix and previous.sha256 != sha256:
             self._notes += set_aside(self._stem + previous.suffix, aside + previous.suffix)
+        if self._plan.named_suffix not in (None, suffix):
+            self._notes += (f"it is stored as {path}, not under the name that was given",)
         entry = self._plan.entry._replace(suffix=suffix, mode=mode, mtime=mtime, size=size)
         stamp = stamp_of(self._before, stored)
         return Filed(

@@ -119,6 +119,26 @@ def test_one_file_is_archived_under_the_name_that_is_given(source):
     assert files_in(source) == ["a.png", "a.png.lic", "a.txt"]
 
 
+def test_overwrite_spares_the_source_and_a_file_that_was_not_named(source, tmp_path):
+    path, text = picture(source / "png.lic"), source / "a.txt"
+    text.write_text("text"), (source / "b.txt").write_text("another's")
+    before = snapshot(source)
+    for pair in (path, path), (text, source / "b.txt.lic"):
+        (outcome,) = lic_formats.archive(*pair, overwrite=True, effort="fast")
+        assert (outcome.status, snapshot(source)) == ("failed", before)
+    (outcome,) = lic_formats.archive(text, tmp_path / "c.txt.lic")
+    assert outcome.destination == str(tmp_path / "c.txt") in outcome.notes[0]
+
+
+@posix_only
+def test_a_rerun_says_where_a_changed_link_led(source, kept):
+    (source / "link").symlink_to("first")
+    archived(source, kept)
+    (source / "link").unlink(), (source / "link").symlink_to("second")
+    assert "first" in archived(source, kept)["link"].notes[0]
+    assert_restores(source, kept)
+
+
 def test_a_rerun_reads_only_what_is_new_or_changed(source, kept, monkeypatch):
     for name in "same", "changed", "deleted", "to text", "disguised":
         picture(source / name)
