@@ -204,7 +204,9 @@ class SourceImage:
     The samples start at `offset`, without gaps. A pixel's `channels` lie together or, if `planar`,
     a slice has a plane for each. A sample is the stored word with the bits of `xor` flipped, of
     which the lowest `bits` count. If the samples lie in no such way, give `decode`, which takes a
-    slice's number and returns its samples. Such a file can be converted; `archive` copies it.
+    slice's number and returns its samples. Such a file can be converted. `archive` copies it,
+    unless it is coded as DICOM's RLE is: `packbits` then has the offset and the length of a stream
+    for each slice, each channel of that, and each byte of a sample, the highest first.
 
     `axes` has a dict for each axis of `shape`, with a "name" and perhaps a "scale" and a "unit".
     `mode` is Pillow's, where the channels do not say it, and `palette` the RGB bytes of mode P.
@@ -219,6 +221,7 @@ class SourceImage:
     xor: int = 0
     bits: int | None = None
     decode: Callable[[int], NDArray[Any]] | None = None
+    packbits: Sequence[tuple[int, int]] = ()
     axes: Sequence[Mapping[str, Any]] = ()
     mode: str | None = None
     palette: bytes | None = None

@@ -1,15 +1,17 @@
 """DICOM, through pydicom. Samples keep their stored values: no rescaling or window is applied."""
 
+import os
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import IO, Any
 
 import numpy as np
 import pydicom
 from numpy.typing import NDArray
-from pydicom import pixels, uid
+from pydicom import encaps, pixels, uid
 
 from lic_formats import FileError
 from lic_formats.plugin import SourceImage
@@ -24,6 +26,8 @@ _KEPT = (
 #: The elements of group 7FE0 that hold samples, and the kind of those.
 _PIXEL_DATA = {0x10: None, 0x08: "f", 0x09: "f"}
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+#: The tag and the length of the pixel data's element and of an item, and how an RLE item starts.
+_ELEMENT_BYTES, _ITEM_BYTES, _RLE_HEADER = 12, 8, struct.Struct("<4x17I")
 _MIN_IS_WHITE = 0
 _NOTE = "of its DICOM elements only those about the samples are kept; `lic archive` keeps all"
 
@@ -54,7 +58,11 @@ def read(stream: IO[bytes]) -> Iterator[SourceImage]:
         notes=(_NOTE,),
         decode=partial(_decoded, source, as_rgb),
     )
-    located = _located(image, data, stream) if source is stream else None
+    if syntax == uid.RLELossless:
+        image = replace(image, packbits=list(_rle_segments(stream)))
+        located = None
+    else:
+        located = _located(image, data, stream) if source is stream else None
     image = located or replace(image, dtype=_decoded(source, as_rgb, 0).dtype)
     yield _with_palette(image, data) if photometric == "PALETTE COLOR" else image
 
@@ -86,6 +94,16 @@ def _located(image: SourceImage, data: Any, stream: IO[bytes]) -> SourceImage | 
         bits=stored if kind != "f" and stored < bits else None,
         decode=None,
     )
+
+
+def _rle_segments(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
+    """The stream is at the element. Its first item is a table, and each other one a frame."""
+    stream.seek(_ELEMENT_BYTES, os.SEEK_CUR)
+    for item in encaps.parse_fragments(stream)[1][1:]:
+        stream.seek(item)
+        length, count, *starts = _RLE_HEADER.unpack(stream.read(_RLE_HEADER.size))
+        for start, end in pairwise([*starts[:count], length]):
+            yield item + _ITEM_BYTES + start, max(end - start, 0)
 
 
 def _decoded(source: Any, as_rgb: bool, frame: int) -> NDArray[Any]:

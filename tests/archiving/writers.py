@@ -180,10 +180,13 @@ def described_sources(folder):
     source_files.dicom(folder / "IM0001", signed, bits=12, PixelData=unextended)
     planar = {"PlanarConfiguration": 1, "PixelData": planes.tobytes()}
     source_files.dicom(folder / "planar.dcm", colours, "RGB", **planar)
+    source_files.dicom(folder / "rle.dcm", signed, bits=12, syntax="RLELossless")
+    source_files.dicom(folder / "rle_colour.dcm", colours, "RGB", syntax="RLELossless")
     source_files.nifti(folder / "a.nii.gz", volume)
     data = source_files.nifti(folder / "a.nii", signed, 2, ">").read_bytes()
     members = [gzip.compress(it, mtime=0) for it in (data[:5000], b"", data[5000:])]
     (folder / "members.nii.gz").write_bytes(b"".join(members) + bytes(7))
     source_files.fits(folder / "a.fits", volume, volume[0].astype("f4"), table=True)
     pictures = {"IM0001": signed, "planar.dcm": colours, "a.nii": signed, "members.nii.gz": signed}
+    pictures |= {"rle.dcm": signed, "rle_colour.dcm": colours}
     return pictures | dict.fromkeys(["a.nii.gz", "a.fits"], volume)

@@ -1,8 +1,9 @@
 """What a source reader describes, gzipped or not, and NumPy's `.npy`."""
 
 import io
+import itertools
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import IO
 
 import numpy as np
@@ -10,9 +11,19 @@ from numpy.lib import format as npy_format
 
 from lic_formats.archiving.locating import interface
 from lic_formats.archiving.locating.interface import Dissection, Located
-from lic_formats.archiving.recipes.packing import CHANNEL, COLUMN, ROW, SLICE, Packing, word_bytes
+from lic_formats.archiving.recipes.packing import (
+    CHANNEL,
+    COLUMN,
+    ROW,
+    SLICE,
+    Packing,
+    Region,
+    as_slice,
+    word_bytes,
+)
 from lic_formats.archiving.recipes.spans import Span, pieces_of
 from lic_formats.archiving.recipes.writing import RecipeWriter
+from lic_formats.archiving.streams import Method
 from lic_formats.container.layout.frame import Frame
 from lic_formats.conversion.families import gzipped, sources
 from lic_formats.conversion.families.interface import ReadState
@@ -29,28 +40,45 @@ _MOST_GZIP_HEADER_BYTES = 1 << 17
 
 def dissect_described(stream: IO[bytes], state: ReadState) -> Dissection:
     content, images = sources.described(stream, state)
-    if any(it.offset is None for it in images):
+    # An image without spans is stored twice, which pays only beside larger ones.
+    opaque = [it for it in images if it.offset is None and not it.packbits]
+    if 2 * sum(map(sources.bytes_of, opaque)) >= state.decoded_bytes:
         raise interface.unpackable("compressed, or packed in a rare way")
     frames = (_located(content, it, sources.frame_of(it)) for it in images)
     return Dissection(content, frames, None if content is stream else partial(_wrap_gzip, stream))
 
 
 def _located(content: IO[bytes], image: SourceImage, frame: Frame) -> Located:
-    return Located(frame, partial(sources.read_rows, content, image), _spans(image, frame))
+    read = partial(sources.read_rows, content, image)
+    if image.offset is not None:
+        return Located(frame, read, _spans(image, frame))
+    interface.check_fits_in_memory(frame.height * frame.width * frame.pixel_bytes, "a slice")
+    decoded = lru_cache(1)(partial(read, rows=frame.box.rows))
+    return Located(
+        frame,
+        lambda number, rows: decoded(number)[as_slice(rows)],
+        _byte_planes(image, frame),
+        lambda slices, *box: decoded(slices[0])[np.newaxis, *map(as_slice, box)],
+    )
+
+
+def _planes(frame: Frame) -> Iterator[Region]:
+    region = interface.whole(frame)
+    for number, channel in itertools.product(region.slices, region.channels):
+        yield region._replace(slices=range(number, number + 1), channels=[channel])
+
+
+def _byte_planes(image: SourceImage, frame: Frame) -> Iterator[Span]:
+    shifts = range(0, 8 * frame.dtype.itemsize, 8)[::-1]
+    planes = ((plane, Packing(8, shift=it)) for plane in _planes(frame) for it in shifts)
+    for extent, plane in zip(image.packbits, planes, strict=False):
+        yield Span(*extent, *plane, Method.PACKBITS)
 
 
 def _spans(image: SourceImage, frame: Frame) -> Iterator[Span]:
     assert image.offset is not None
-    region, packing = (
-        interface.whole(frame),
-        _packing(np.dtype(image.dtype))._replace(xor=image.xor),
-    )
-    planes = (
-        region._replace(slices=range(number, number + 1), channels=[channel])
-        for number in region.slices
-        for channel in region.channels
-    )
-    for place, part in enumerate(planes if image.planar else [region]):
+    packing = _packing(np.dtype(image.dtype))._replace(xor=image.xor)
+    for place, part in enumerate(_planes(frame) if image.planar else [interface.whole(frame)]):
         size = part.lines * packing.line_bytes(part, frame.dtype)
         yield Span(image.offset + place * size, size, part, packing, significant_bits=image.bits)
 

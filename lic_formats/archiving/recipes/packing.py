@@ -92,15 +92,18 @@ class Filter(enum.IntEnum):
 
 
 class Packing(NamedTuple):
-    """A sample becomes a *word* of so many `bits`: scaled from 255 to `maxval`, then with `xor`."""
+    """A sample becomes a *word* of so many `bits`: by `shift`, then `maxval`, then `xor`."""
 
     bits: int
     is_big_endian: bool = False
     xor: int = 0
+    #: What 255 is scaled to, unless this is 0.
     maxval: int = 0
     #: The zeros that end a line.
     padding: int = 0
     filter: Filter = Filter.NONE
+    #: So many of its lowest bits lie elsewhere. `samples_of` cannot undo this.
+    shift: int = 0
 
     def line_bytes(self, region: Region, dtype: np.dtype[Any]) -> int:
         words = math.prod(region.shape[2:]) * dtype.itemsize // word_bytes(dtype)
@@ -115,6 +118,7 @@ class Packing(NamedTuple):
         is_predicted = self.filter in (Filter.HORIZONTAL, Filter.FLOATING_POINT)
         return (
             (self.bits == most if is_predicted else 0 < self.bits <= most)
+            and self.bits + self.shift <= most
             and self.xor >> self.bits == 0
             and (self.maxval == 0 or (self.maxval < 255 and most == 8))
         )
@@ -139,6 +143,8 @@ def lines_of(
         if dtype.kind == "b":
             samples = samples.view(np.uint8) != 0
         found = samples.astype(native, copy=False)[..., np.newaxis].view(words.dtype)
+        if packing.shift:
+            found = found >> packing.shift
         if packing.maxval:
             found = ((2 * packing.maxval * np.arange(256) + 255) // 510).astype(np.uint8)[found]
         words[index] = found ^ packing.xor if packing.xor else found

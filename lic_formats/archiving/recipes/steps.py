@@ -103,6 +103,7 @@ class Samples(NamedTuple):
             maxval=fields.number(254),
             padding=fields.number(MOST_STEP_BYTES),
             filter=Filter(fields.number(max(Filter), "the filter")),
+            shift=fields.number(63, "the shift"),
         )
         has_lead, patch = bool(fields.number(1)), Patch(fields.number(max(Patch), "the patch"))
         region = Region(slices, rows, columns, channels, order)

@@ -76,7 +76,7 @@ def described(stream: IO[bytes], state: ReadState) -> tuple[IO[bytes], list[Sour
         raise FileError("the file holds no image")
     length = content.seek(0, os.SEEK_END)
     for image in images:
-        if image.offset is not None and image.offset + _bytes_of(image) > length:
+        if image.offset is not None and image.offset + bytes_of(image) > length:
             raise FileError("the file is truncated")
         for text in image.losses:
             state.diagnostics.lose(text)
@@ -86,11 +86,11 @@ def described(stream: IO[bytes], state: ReadState) -> tuple[IO[bytes], list[Sour
         stream.seek(-count, os.SEEK_END)
         if stream.read(1 << 16).strip(b"\0"):
             state.diagnostics.lose(f"the {count:,} bytes that follow its gzip stream are not read")
-    state.expect(len(images), sum(map(_bytes_of, images)))
+    state.expect(len(images), sum(map(bytes_of, images)))
     return content, images
 
 
-def _bytes_of(image: SourceImage) -> int:
+def bytes_of(image: SourceImage) -> int:
     return math.prod(image.shape) * (image.channels or 1) * int(np.dtype(image.dtype).itemsize)
 
 
