@@ -46,9 +46,9 @@ def assert_restores(source, kept, beside=None):
     return back
 
 
-def round_trip(folder, **keywords):
+def round_trip(folder, kept=None, **keywords):
     """Archive a folder, check that it comes back, and return the outcomes."""
-    kept = folder.parent / f"{folder.name}-kept"
+    kept = kept or folder.parent / f"{folder.name}-kept"
     outcomes = archived(folder, kept, **keywords)
     assert_restores(folder, kept)
     assert all(it.destination_bytes <= it.source_bytes for it in outcomes.values())
