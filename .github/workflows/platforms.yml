@@ -30,9 +30,9 @@ jobs:
       - run: pip install -e . hatchling twine
       - run: python -m lic_formats.precompiling.wheels
       - run: twine check --strict dist/*
-      - name: Note the bytes that Linux writes, and the libraries that it writes them with
+      - name: Write on Linux what the others must match, and note the libraries
         run: |
-          python tests/platforms/written.py written.json
+          python tests/platforms/written.py written
           pip freeze --exclude-editable > versions.txt
       - uses: actions/upload-artifact@v4
         with:
@@ -40,7 +40,7 @@ jobs:
           path: |
             dist
             versions.txt
-            written.json
+            written
 
   wheel:
     name: The wheel on ${{ matrix.platform }}
@@ -67,7 +67,7 @@ jobs:
         run: |
           pip install --no-index --no-deps --only-binary :all: --find-links dist lic-formats
           pip install --constraint versions.txt lic-formats hypothesis pytest
-      - run: python -P tests/platforms/check.py ${{ matrix.platform }} "$GITHUB_WORKSPACE/written.json"
+      - run: python -P tests/platforms/check.py ${{ matrix.platform }} "$GITHUB_WORKSPACE/written"
 
   source:
     name: A clone on ${{ matrix.runner }}

@@ -21,6 +21,8 @@ from tests.support import assert_identical
 
 PHOTO = sample_image("photo", (90, 120, 3))
 FRAMES = np.stack([np.roll(sample_image("photo", (64, 80), "u2"), it, 1) for it in range(11)])
+FROM_LINUX = Path(os.environ["LIC_WRITTEN"])
+DIGESTS = json.loads((FROM_LINUX / "digests.json").read_bytes())
 
 in_processes = pytest.mark.skipif(
     "LIC_EMULATED" in os.environ, reason="an emulated process cannot start another"
@@ -47,15 +49,10 @@ def lic(*arguments, status=0):
     return said
 
 
-def contents(folder):
-    files = (it for it in Path(folder).rglob("*") if it.is_file())
-    return {it.relative_to(folder).as_posix(): it.read_bytes() for it in files}
-
-
 @pytest.mark.parametrize("name", lic_formats.formats())
 def test_a_format_is_precompiled_and_writes_the_same_bytes_as_on_linux(name):
     assert why_not_precompiled(name) is None
-    assert written.hashes(name) == json.loads(Path(os.environ["LIC_WRITTEN"]).read_text())[name]
+    assert written.hashes(name) == DIGESTS["formats"][name]
 
 
 def test_threads_write_the_same_bytes():
@@ -99,15 +96,40 @@ def test_a_recording_replaces_an_older_one():
 
 def test_a_recording_over_a_file_that_is_being_read_loses_nothing():
     record("a.lic", FRAMES[:3])
+    recording = lic_formats.create_array("a.lic", effort="fast", tile_depth=4)
+    for frame in FRAMES:
+        recording.append(frame)
     with lic_formats.open_array("a.lic") as held:
-        try:
-            record("a.lic", FRAMES)
-            kept, message = "a.lic", "a.lic"
-        except OSError as error:
-            (kept,), message = {*os.listdir()} - {"a.lic"}, str(error)
+        if os.name == "nt":
+            with pytest.raises(PermissionError, match="close each open_array") as raised:
+                recording.close()
+            (kept,) = {*os.listdir()} - {"a.lic"}
+            assert kept in str(raised.value)
+            assert_identical(lic_formats.imread(kept), FRAMES)
+        else:
+            recording.close()
         assert_identical(held[:], FRAMES[:3])
-    assert kept in message
-    assert_identical(lic_formats.imread(kept), FRAMES)
+    recording.close()
+    assert os.listdir() == ["a.lic"]
+    assert_identical(lic_formats.imread("a.lic"), FRAMES)
+
+
+@pytest.mark.skipif(os.name != "nt", reason="other systems replace a file that is open")
+def test_a_write_over_a_file_that_is_being_read_says_what_to_do():
+    record("a.lic", FRAMES[:3])
+    with lic_formats.open_array("a.lic"), pytest.raises(PermissionError, match="close each"):
+        lic_formats.imwrite("a.lic", PHOTO)
+    assert os.listdir() == ["a.lic"]
+    assert_identical(lic_formats.imread("a.lic"), FRAMES[:3])
+
+
+def test_a_recording_goes_on():
+    record("a.lic", FRAMES[:3])
+    with lic_formats.create_array("a.lic", append=True) as recording:
+        for frame in FRAMES[3:]:
+            recording.append(frame)
+    assert os.listdir() == ["a.lic"]
+    assert_identical(lic_formats.imread("a.lic"), FRAMES)
 
 
 @in_processes
@@ -149,3 +171,40 @@ def test_a_program_needs_no_import_of_ours():
     program = "from PIL import Image; Image.radial_gradient('L').save('x.lic')"
     assert python("-c", program) == (0, "")
     assert lic_formats.imread("x.lic").tobytes() == Image.radial_gradient("L").tobytes()
+
+
+def test_an_archive_gives_the_same_bytes_and_times_back():
+    written.make_sources(Path("in"))
+    statuses = {Path(it.source).name: it.status for it in lic_formats.archive("in", "kept")}
+    assert {it for name, it in statuses.items() if name != "notes.txt"} == {"archived"}
+    assert {it.status for it in lic_formats.archive("in", "kept")} == {"skipped"}
+    assert {it.status for it in lic_formats.restore("kept", "back")} == {"restored"}
+    assert written.digests("back") == written.digests("in")
+    assert os.stat("back/a.png").st_mtime_ns == os.stat("in/a.png").st_mtime_ns
+
+
+def test_an_archive_from_linux_loses_no_file_and_names_each_that_is_renamed():
+    outcomes = lic_formats.restore(FROM_LINUX / "archive", "back")
+    assert {it.status for it in outcomes} == {"restored"}
+    found, expected = written.digests("back"), DIGESTS["archived"]
+    assert sorted(found.values()) == sorted(expected.values())
+    moved = {digest: name for name, digest in found.items() if expected.get(name) != digest}
+    should_move = set(written.FORBIDDEN_ON_WINDOWS if os.name == "nt" else ())
+    if os.path.exists("BACK"):
+        should_move |= set(written.ALIKE_BUT_FOR_CASE[1::2])
+    assert moved.keys() == {expected[it] for it in should_move}
+    told = "\n".join(loss for it in outcomes for loss in it.losses)
+    for name in moved.values():
+        assert os.path.join("back", name.partition("/")[0]) in told
+
+
+@in_processes
+def test_the_command_archives_verifies_and_restores():
+    written.make_sources(Path("in"))
+    lic("archive", "in", "kept")
+    lic("verify", "kept")
+    lic("restore", "kept", "back")
+    assert written.digests("back") == written.digests("in")
+    renames = os.path.exists("BACK")
+    said = lic("restore", FROM_LINUX / "archive", "from linux", status=int(renames))
+    assert ("case~1.png" in said, "12%3A30.png" in said) == (renames, os.name == "nt")

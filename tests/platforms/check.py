@@ -15,7 +15,13 @@ import pytest
 
 TESTS = Path(__file__).absolute().parent.parent
 #: The tests that hold bitstreams to stored bytes, beside those in files that are named so.
-_FROZEN = "light", "context_mixing", "wls", "replenishment"
+_FROZEN = "light", "context_mixing", "wls", "replenishment", "corrections", "recipes"
+
+
+@ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t)
+def _memset_pattern16(target, pattern, length):
+    """Only Apple's C library has this, and LLVM calls it there to fill an array."""
+    ctypes.memmove(target, ctypes.string_at(pattern, 16) * (length // 16 + 1), length)
 
 
 def stand_in_for_macos():
@@ -28,9 +34,13 @@ def stand_in_for_macos():
     mac = os.uname_result(("Darwin", "", "", "", "arm64"))
     with mock.patch("sys.platform", "darwin"), mock.patch("os.uname", return_value=mac):
         import lic_formats.toolkit._kernels.processors  # noqa: F401
-    for name in "memset", "memcpy", "memmove", "bzero":
-        address = ctypes.cast(ctypes.CDLL(None)[name], ctypes.c_void_p).value
-        binding.add_symbol(f"_{name}", address)
+    from lic_formats.toolkit._kernels import linking
+
+    library = {it: ctypes.CDLL(None)[it] for it in ("memset", "memcpy", "memmove", "bzero")}
+    library["memset_pattern16"] = _memset_pattern16
+    linking._libraries = lambda: [library]
+    for name, function in library.items():
+        binding.add_symbol(f"_{name}", ctypes.cast(function, ctypes.c_void_p).value)
 
 
 def main(platform, written, *arguments):
@@ -44,7 +54,9 @@ def main(platform, written, *arguments):
     sys.path.append(str(TESTS.parent))  # Last, so that the install is what runs.
     os.environ["LIC_WRITTEN"] = written
     files = [*TESTS.glob("**/test*golden*.py"), TESTS / "platforms" / "as_installed.py"]
-    files += [path for it in _FROZEN for path in TESTS.glob(f"plugins/lic/**/test_{it}.py")]
+    for name in _FROZEN:
+        (path,) = TESTS.glob(f"**/test_{name}.py")
+        files.append(path)
     wanted = "as_installed or ((golden or frozen) and not bounds_checks)"
     settings = "-c", str(TESTS / "platforms" / "check.ini"), "--rootdir", str(TESTS.parent)
     status = pytest.main([*map(str, files), *settings, "-k", wanted, *arguments])

@@ -1,15 +1,23 @@
-"""``python written.py FILE`` notes the SHA-256 of what each format writes, for another system."""
+"""``python written.py FOLDER``, on Linux, makes what another system is to match and to restore.
+
+That is the SHA-256 of what each format writes, and an archive with names that only Linux allows.
+"""
 
 import hashlib
 import itertools
 import json
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 import lic_formats
 from lic_formats.images.generated import sample_image
+
+FORBIDDEN_ON_WINDOWS = "12:30.png", "what?.txt", "nul.txt", "ends.", "back\\slash.txt", "aux/in.txt"
+ALIKE_BUT_FOR_CASE = "Case.png", "case.png", "Folder/same.txt", "folder/same.txt"
 
 
 def arrays(name):
@@ -37,5 +45,42 @@ def hashes(name):
     return found
 
 
+def make_sources(folder):
+    """One file for each way in which an archive keeps files."""
+    (folder / "é 日本").mkdir(parents=True)
+    photo = Image.fromarray(sample_image("photo", (90, 120, 3)))
+    for name in "a.png", "a.jpg", "a.bmp":
+        photo.save(folder / name)
+    for method in "tiff_lzw", "tiff_adobe_deflate", "packbits":
+        photo.save(folder / "é 日本" / f"{method}.tif", compression=method)
+    np.save(folder / "a.npy", sample_image("photo", (64, 80), "u2"))
+    (folder / "notes.txt").write_bytes(b"Both\r\nline ends\n\x1a" * 50)
+
+
+def digests(folder):
+    files = (it for it in Path(folder).rglob("*") if it.is_file())
+    return {
+        it.relative_to(folder).as_posix(): hashlib.sha256(it.read_bytes()).hexdigest()
+        for it in files
+    }
+
+
+def make_archive(source, destination):
+    make_sources(source)
+    for seed, name in enumerate(FORBIDDEN_ON_WINDOWS + ALIKE_BUT_FOR_CASE):
+        (source / name).parent.mkdir(exist_ok=True)
+        if name.endswith(".png"):
+            Image.fromarray(sample_image("photo", (60, 70), seed=seed)).save(source / name)
+        else:
+            (source / name).write_text(name, "utf-8")
+    assert {it.status for it in lic_formats.archive(source, destination)} == {"archived", "copied"}
+    return digests(source)
+
+
 if __name__ == "__main__":
-    Path(sys.argv[1]).write_text(json.dumps({it: hashes(it) for it in lic_formats.formats()}))
+    output = Path(sys.argv[1])
+    output.mkdir()
+    with tempfile.TemporaryDirectory() as scratch:
+        noted = {"archived": make_archive(Path(scratch), output / "archive")}
+    noted["formats"] = {it: hashes(it) for it in lic_formats.formats()}
+    (output / "digests.json").write_text(json.dumps(noted), "utf-8")
