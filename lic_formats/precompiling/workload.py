@@ -110,7 +110,8 @@ def _images() -> list[NDArray[Any]]:
 
 def _sparse_histograms() -> Iterator[NDArray[Any]]:
     """Two values, a few, and more than a byte can rank."""
-    noise, smooth = sample_image("noise", _SIZE), sample_image("photo", (96, 96), np.uint16)
+    noise = sample_image("noise", (*_SIZE, 1))
+    smooth = sample_image("photo", (96, 96, 1), np.uint16)
     for dtype in np.uint8, np.uint16:
         yield (noise > 99).astype(dtype)
         yield (smooth >> 11).astype(dtype) * 7
