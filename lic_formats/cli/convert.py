@@ -47,8 +47,6 @@ def convert(
     is_tree = source != piping.STANDARD and os.path.isdir(source) and not stack
     if is_tree and dest == piping.STANDARD:
         raise UsageError(f"standard output takes one file, and {source} is a folder; see --stack")
-    if is_tree and os.path.splitext(dest)[1].lower() in readable_extensions():
-        complain(f"{dest} will be a folder, with a file for each source; --stack makes one stack")
     if stack and source == piping.STANDARD:
         raise UsageError("--stack takes a folder, not standard input")
     if scheduler and piping.STANDARD in (source, dest):
@@ -56,6 +54,8 @@ def convert(
     with piping.ends(source, dest, to) as ends:
         run = Conversion(ends.source, ends.destination, to, stack)
         settings = run.settings(arguments.options_for(run.installed, options), threads, **flags)
+        if is_tree and os.path.splitext(dest)[1].lower() in readable_extensions():
+            complain(f"{dest} will be a folder of files; --stack makes one stack")
         ends.receive()
 
         def start(on_progress: OnProgress) -> Generator[Outcome, None, None]:

@@ -93,7 +93,7 @@ def _plan(
             raise UsageError(f"--stack takes a folder, and {source} is none")
     elif os.path.isdir(source):
         if os.path.lexists(dest) and not os.path.isdir(dest):
-            raise UsageError(f"{source} is a folder, but {dest} is not")
+            raise UsageError(f"{source} is a folder, but {dest} is not; see --stack")
         name_for = partial(_name_for, asked, readable_extensions(), is_same_file(source, dest))
         return Tree(source, dest, name_for), asked
     if os.path.isdir(dest) or not os.path.basename(dest):
