@@ -105,6 +105,20 @@ def test_rarer_tiffs(source, tmp_path, page_size):
         assert_same_as_converted(outcome, tmp_path)
 
 
+def test_a_makers_bulky_tags_are_not_stored_twice(source):
+    settings = random.Random(0).randbytes(40_000)
+    with tifffile.TiffWriter(source / "a.tif") as file:
+        for number in range(6):
+            tags = [(51123, "B", len(settings) + 1, bytes([number]) + settings, False)]
+            file.write(photo(40, 50), extratags=[*tags, (51124, "H", 1, number, False)])
+    (outcome,) = round_trip(source).values()
+    assert outcome.destination_bytes < 2.5 * len(settings)
+    with Image.open(outcome.destination) as image:
+        assert image.getexif()[51123] == bytes(1) + settings
+        image.seek(5)
+        assert (image.getexif()[51124], 51123 in image.getexif()) == (5, False)
+
+
 def test_a_wrong_span_costs_room_and_no_data(source, monkeypatch):
     def upside_down(*arguments):
         span = right(*arguments)

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from lic_formats.archiving.recipes.packing import (
 from lic_formats.archiving.recipes.spans import Span
 from lic_formats.archiving.streams import Method
 from lic_formats.container.layout.frame import Frame
+from lic_formats.conversion import exif
 from lic_formats.conversion.families.interface import ReadState
 from lic_formats.conversion.families.provenance import provenance_of
 from lic_formats.conversion.families.tiff import reading
@@ -45,6 +47,7 @@ _KINDS = {1: "u", 2: "i", 3: "f", 4: "u", 6: "c"}
 _COMPRESSIONS = {2: "CCITT", 3: "CCITT", 4: "CCITT", 6: "JPEG", 7: "JPEG", 34712: "JPEG 2000"}
 _COMPRESSIONS |= {34887: "LERC", 34925: "LZMA", 50000: "Zstandard", 50001: "WebP"}
 _TILE_DEPTH, _GDAL_NODATA = 32998, 42113
+_FIRST_PRIVATE_TAG, _BULKY_BYTES = 32768, 4096
 _ZLIB_HEADER_BYTES = 2
 
 
@@ -77,10 +80,11 @@ class _Frames:
 
     def _pages(self) -> Iterator[Page]:
         self._stream.seek(0)
-        for page in reading.read(self._stream, self._state):
+        for number, page in enumerate(reading.read(self._stream, self._state)):
             # A maker's own bytes are in the recipe, and need not be in the file twice.
             kept = {key: it for key, it in provenance_of(page).items() if key != "anchors"}
             page = page.with_metadata({PROVENANCE: kept})
+            page = _without_bulk(page) if number else page
             depth, height, width = self._image.sides
             stack = (depth,) * (depth > 1)
             yield interface.enlarged(page, height, width, stack) if self._image.is_large else page
@@ -93,6 +97,15 @@ class _Frames:
                 yield interface.from_spans(self._stream, page.frame, spans, image.nodata())
             else:
                 yield interface.from_page(page, spans)
+
+
+def _without_bulk(page: Page) -> Page:
+    """Micro-Manager repeats all settings on each page, and the tags of all frames are in memory."""
+    if len(page.frame.tags) <= _BULKY_BYTES:
+        return page
+    entries, order = exif.from_block(page.frame.tags)
+    kept = [it for it in entries if it.code < _FIRST_PRIVATE_TAG or len(it.data) <= _BULKY_BYTES]
+    return Page(replace(page.frame, tags=exif.block(kept, order)), page.pixels)
 
 
 class _Image:
