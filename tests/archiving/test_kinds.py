@@ -2,6 +2,7 @@
 
 import os
 import random
+import tracemalloc
 
 import imagecodecs
 import imageio.v3 as iio
@@ -11,7 +12,7 @@ import tifffile
 from PIL import Image
 
 import lic_formats
-from lic_formats.archiving.locating import interface, png
+from lic_formats.archiving.locating import bands, interface, png
 from lic_formats.archiving.recipes import pictures, steps
 from lic_formats.container.reading.reader import Reader
 from tests.archiving import writers
@@ -44,6 +45,7 @@ def page_size(request, monkeypatch):
     if request.param == "in bands":
         monkeypatch.setattr(interface, "MOST_PAGE_BYTES", 3000)
         monkeypatch.setattr(interface, "check_fits_in_memory", lambda *_: None)
+        monkeypatch.setattr(bands, "_UNPACKER_BYTES", 5000)
         monkeypatch.setattr(pictures, "MOST_WHOLE_BYTES", 20_000)
         monkeypatch.setattr(steps, "PIECE_BYTES", 1500)
         return {"tile_size": 32}
@@ -117,6 +119,19 @@ def test_a_makers_bulky_tags_are_not_stored_twice(source):
         assert image.getexif()[51123] == bytes(1) + settings
         image.seek(5)
         assert (image.getexif()[51124], 51123 in image.getexif()) == (5, False)
+
+
+def test_a_band_that_ends_in_many_tiles_holds_no_decoder_for_each(source, kept, monkeypatch):
+    tifffile.imwrite(source / "a.tif", photo(96, 1920), tile=(48, 48), compression="lzw")
+    monkeypatch.setattr(interface, "MOST_PAGE_BYTES", 100_000)
+    archived(source, kept)  # This imports and compiles.
+    tracemalloc.start()
+    try:
+        (outcome,) = archived(source, kept, overwrite=True, tile_size=32).values()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert (outcome.status, peak < 60 << 20) == ("archived", True), peak
 
 
 def test_a_wrong_span_costs_room_and_no_data(source, monkeypatch):

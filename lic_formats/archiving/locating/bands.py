@@ -15,6 +15,9 @@ from lic_formats.errors import FileError, LimitError
 
 _Piece = tuple[Region, NDArray[Any]]
 
+#: About what a span holds while it is half unpacked. A band may end in hundreds of smaller tiles.
+_UNPACKER_BYTES = 8 << 20
+
 
 class Bands:
     """Bands are asked for from the top down, so a compressed span is unpacked once a pass."""
@@ -56,6 +59,8 @@ class Bands:
             yield from self._unpacked(self._narrowed(span, number, rows), 0)
             return
         piece, following = self._begun.pop(place, (None, self._unpacked(span, pass_number)))
+        if not piece and span.plain_bytes(self._frame.dtype) <= _UNPACKER_BYTES:
+            following = iter(list(following))
         piece = piece or next(following, None)
         while piece:
             yield piece
