@@ -2,7 +2,6 @@
 
 import errno
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -148,7 +147,7 @@ def test_a_kill_leaves_every_finished_tile(path):
             out.append(numpy.full((9, 9), level, "u2"))
         os.kill(os.getpid(), 9)
     """
-    assert subprocess.run([sys.executable, "-c", program, path]).returncode == -signal.SIGKILL
+    assert abs(subprocess.run([sys.executable, "-c", program, path]).returncode) == 9
     with pytest.raises(DamagedFileError, match="salvage=True"):
         imread(kept(path))
     assert salvaged(kept(path).read_bytes())[:, 4, 4].tolist() == list(range(8))

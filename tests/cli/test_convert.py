@@ -99,7 +99,10 @@ def test_a_file_that_differs_is_replaced_only_on_request(lic, kind, to):
     assert_identical(np.asarray(Image.open(target)), pixels)
 
 
-@pytest.mark.parametrize("link", [None, os.link, os.symlink])
+needs_symlinks = pytest.mark.skipif(os.name == "nt", reason="Windows lets few users make links")
+
+
+@pytest.mark.parametrize("link", [None, os.link, pytest.param(os.symlink, marks=needs_symlinks)])
 def test_a_source_is_never_replaced(lic, link):
     picture("a.png")
     if link:
@@ -120,6 +123,7 @@ def test_two_sources_for_one_name_both_fail(lic, rival):
     assert err.count("would also become") == 2
 
 
+@needs_symlinks
 def test_bad_files_are_reported_and_the_rest_go_on(lic):
     for name in "cut.png", "good.png":
         picture(f"in/{name}")

@@ -58,6 +58,8 @@ def main(platform, written, *arguments):
         (path,) = TESTS.glob(f"**/test_{name}.py")
         files.append(path)
     wanted = "as_installed or ((golden or frozen) and not bounds_checks)"
+    if "LIC_EMULATED" in os.environ:  # Fuzzing the models that compute with floats takes minutes.
+        wanted = f"({wanted}) and not test_damage"
     settings = "-c", str(TESTS / "platforms" / "check.ini"), "--rootdir", str(TESTS.parent)
     status = pytest.main([*map(str, files), *settings, "-k", wanted, *arguments])
     assert ("numba" in sys.modules, lookup.compilations()) == (False, 0), "a kernel was compiled"
