@@ -1,5 +1,7 @@
 """The models, each of which turns a tile into bytes and back.
 
+A *flat* tile is two-dimensional. A *deep* one, or *stack*, is several slices or frames.
+
 A model of flat tiles is a module with ``encode(tile) -> bytes`` and ``decode(payload, shape, dtype)
 -> tile``. A tile is C-contiguous, ``uint8`` or ``uint16``, and of shape (height, width, 1 to 4
 channels). `encode` leaves it unchanged, and may raise OverflowError if the payload would outgrow

@@ -1,6 +1,6 @@
 """Intra coding: each slice as a flat tile, for large slices that have nothing in common.
 
-The payloads follow one another, each but the last behind its length.
+The slices' payloads follow one another, each but the last behind its length.
 """
 
 from typing import Any

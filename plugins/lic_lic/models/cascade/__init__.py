@@ -9,12 +9,19 @@ vectors; NLMS weights that pass from neighbour to neighbour; and `colour_counts`
 | Field | Content |
 |---|---|
 | number | Which of `neighbours.ORDERS` the static predictors have |
-| number | The skip period, less one: see `payload.skip_period_for` |
+| number | The skip period, which thins out training, less one: see `payload.skip_period_for` |
 | numbers per channel | Green first: its lowest sample, its span, and its weights, zigzag coded |
 | number | The length of the first of two range coders' bytes |
 | the rest | The bytes of the first coder, then of the second |
 
-Start at `wavefront._code_batch`, which runs the stages in order. `stack` codes several slices.
+The encoder first runs `layout` and `fitting`. Then `wavefront._code_batch` runs these in order:
+
+1. `prediction`: the static predictor, NLMS and the network's inputs, all from the `neighbours`.
+2. `network`, whose outputs set the `distribution`.
+3. `binning` quantises that to a CDF of 16 bins, which `colour_counts` may rescale.
+4. `coding` range codes the samples. Then NLMS and the network learn from them.
+
+`stack` codes several slices, and adds `stack_fitting`, `references` and `run_mode`.
 
 >>> tile = np.arange(600, dtype=np.uint16).reshape(10, 20, 3)
 >>> bool((decode(encode(tile), tile.shape, tile.dtype) == tile).all())

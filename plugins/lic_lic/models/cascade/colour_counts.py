@@ -1,7 +1,7 @@
 """A last correction of the probabilities, for pictures that use few of the colours they could.
 
-It has the place of PAQ's secondary estimation. For each value, in a hashed context of the pixel's
-earlier channels, it counts how often the value was observed and how often the model expected it.
+It has the place of PAQ's secondary symbol estimation (SSE). For each value, in a hashed context of
+the pixel's earlier channels, it counts how often it was observed and how often it was expected.
 The value's probability is scaled by (observed + prior) / (expected + prior). The prior is learnt by
 gradient ascent. The stage is slow, so it idles when it has saved little.
 """

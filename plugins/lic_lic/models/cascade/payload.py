@@ -19,7 +19,7 @@ _SPARE_BYTES = 64
 
 
 def skip_period_for(channels: int) -> int:
-    """After each so many training steps, the network skips one more batch between two."""
+    """After training step t, the network is not trained on the next ``t // period`` batches."""
     return _GREY_SKIP_PERIOD if channels < 3 else _COLOUR_SKIP_PERIOD
 
 

@@ -6,7 +6,10 @@ raster order through up to three stages, each slower and more general than the o
 1. `run_mode`: inside a flat area or a long repeat, one cheap decision confirms the prediction.
 2. `candidates`: colours from the `orders`, the neighbours and the match model (`matches`) are tried
    in turn, each with one binary decision whose probability comes from the logistic `mixer`.
-3. `literals`: after the escape, the colour is coded in `nibbles`, with the help of `predictors`.
+3. `literals`: after the escape, the colour is coded in `nibbles`, with the help of `predictors`
+   (one is `least_squares`). A sample that `hashed_prediction` gets right needs no nibbles.
+
+A stack comes through `replenishment`, and `skipping` passes its unchanged blocks before stage 1.
 
 `scan` is the loop over the pixels, and `payload` frames it. `quick` and `thorough` are two
 `settings` of the same code. Every constant in the package is part of the bitstream.

@@ -1,5 +1,6 @@
 """The match model: an earlier position in the tile whose window is like the current one.
 
+A *window* is a causal template of 32 pixels, and *agreement* a bit mask of where two are equal.
 A match passes from each pixel to those right of it and below it, so once a letter or a sprite is
 recognised, its further rows are known from their first pixel.
 """

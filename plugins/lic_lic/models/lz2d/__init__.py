@@ -5,7 +5,8 @@ are cached. As in LZMA, a distance can be repeated; as in LZP, a hash of the con
 colour. Ours is that each column remembers the distance and the end of the last match over it, so a
 letter or a sprite is found once, and its other rows cost a symbol each.
 
-`match_finder` chooses the `tokens`, and `coding` codes them as docs/formats/lic-light.md says.
+`match_finder` chooses the `tokens`, and `coding` codes them, with `literals` for new colours and
+for integers. docs/formats/lic-light.md specifies the payload.
 
 >>> tile = np.arange(600, dtype=np.uint16).reshape(10, 20, 3) % 9
 >>> bool((decode(encode(tile), tile.shape, tile.dtype) == tile).all())

@@ -50,9 +50,9 @@ class Cursor(NamedTuple):
 class History(NamedTuple):
     #: For each column, the distance of the last far match over it.
     distances: Array
-    #: For each column, the one before which the last match over it ended.
+    #: For each column, the column just past the last match over it, which may exceed the width.
     ends: Array
-    #: The last literals, in a ring.
+    #: The colour cache: the last literals, in a ring.
     palette: Array
     #: By a hash of neighbours, the single pixel that last came after them.
     predictions: Array

@@ -37,7 +37,7 @@ class IndexFeatures(NamedTuple):
     #: The nearest NEIGHBOURS, and the TEMPORAL ones or, in the first slice, the next NEIGHBOURS.
     near: Lanes
     far: Lanes
-    #: A hash of `near`, or 0 where it is all one colour.
+    #: A hash of `near` and two more pixels to the west, or 0 where `near` is all one colour.
     key: Int
     #: The colour in the previous slice, or else the west's, and the colour that last replaced it.
     colocated: Int
@@ -45,7 +45,7 @@ class IndexFeatures(NamedTuple):
     #: The match's colour and length.
     matched: Int
     length: Int
-    #: How many of the west and the north are unchanged.
+    #: How many of the west and the north are unchanged, or FIRST_SLICE.
     unchanged: Int
     #: Within how many pixels a change is known to come, or 0.
     change_in: Int

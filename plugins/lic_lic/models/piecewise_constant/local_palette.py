@@ -35,6 +35,7 @@ class LocalPalette(NamedTuple):
     ranks: Array
     #: For each colour, which of the last local palettes had it.
     history: Array
+    #: The adaptive models of the membership flags, and of the residuals.
     memberships: Array
     residuals: Array
     #: Whether each slice has a local palette of its own.

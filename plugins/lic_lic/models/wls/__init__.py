@@ -7,10 +7,10 @@ distribution, and the features by which it also learns sparse sets of colours.
 `scan` takes the samples in raster order, green first, through these stages:
 
 1. `regression`: three WLS predictors, from wide to local, each predict the sample.
-2. `inputs` turns the predictions, and the nearby errors that `history` keeps, into the inputs of
-3. `network`, a small perceptron for each channel.
-4. `distribution` turns its outputs into a mixture density over the likely values,
-5. which `features` and `palette` reweight with what is known of exact values and colours.
+2. `inputs` describes the predictions, and the nearby errors that `history` keeps.
+3. `network`, a small perceptron for each channel, takes those inputs.
+4. `distribution` turns its outputs into a mixture density over the likely values.
+5. `features` and `palette` reweight that with what is known of exact values and colours.
 6. The sample is arithmetic coded, and every stage is updated.
 
 A stack is coded as one tall tile, in which `references` adds earlier slices to the neighbours.
@@ -48,7 +48,10 @@ _SPARE_BYTES = 64
 
 
 def encode(tile: Array, slice_height: int = 0) -> bytes:
-    """Code a tile. Raises OverflowError if the payload would be far larger than the samples."""
+    """Code a tile. Raises OverflowError if the payload would be far larger than the samples.
+
+    With a `slice_height`, the tile is a stack's slices, one above another.
+    """
     planes = [tile[..., channel] for channel in _channel_order(tile.shape[2])]
     ranges = [(int(plane.min()), int(plane.max())) for plane in planes]
     coder = arithmetic.encoder(2 * tile.nbytes + _SPARE_BYTES)

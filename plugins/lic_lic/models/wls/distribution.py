@@ -17,6 +17,7 @@ from lic_lic.primitives.records import Record, floats, record
 
 MAX_BINS = 128
 FEATURES = 10
+#: How many of its error inputs the network weighs to correct the prediction.
 TAPS = 8
 #: The rows of a window's features. The count ratios take the last four.
 _ESCAPE, _LIMIT, VALUE_VOTES, CHROMA_VOTES = range(4)

@@ -10,6 +10,7 @@ from lic_formats.toolkit.jit import Array, Int, helper, routine
 from lic_formats.toolkit.lanes import load, store
 from lic_lic.primitives.records import Record, aligned_zeros, floats, record
 
+#: A wider tile is coded in vertical strips, one after another.
 STRIP_WIDTH = 4096
 #: How far the neighbours reach.
 MARGIN = 4
