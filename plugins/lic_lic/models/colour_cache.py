@@ -194,7 +194,7 @@ def _gradient(pixels: PixelBuffer, at: Int) -> Int:
 
 @helper
 def _expected_residual(pixels: PixelBuffer, place: Int, residual: Int) -> Int:
-    """Of the next byte: in 8-bit colour, the same as this byte's."""
+    """Of the next byte: in a pixel of 3 or 4 bytes, the second and third repeat the last."""
     return residual if 3 <= pixels.pixel <= 4 and place < 2 else 0
 
 

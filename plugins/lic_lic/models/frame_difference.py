@@ -2,8 +2,8 @@
 
 It is video coding's weighted prediction, without motion and with one weight for the tile.
 
-With `half` as half of the samples' range, each sample after the first slice loses
-``(weight * (before - half) + 4) >> 3``, and wraps.
+With `half` as half of the samples' range, each sample after the first slice has
+``(weight * (before - half) + 4) >> 3`` subtracted, and wraps.
 
 | Field | Content |
 |---|---|
@@ -37,19 +37,19 @@ def decode_stack(
     tile = decode_flat(fields.rest(), (shape[0] * shape[1], *shape[2:]), dtype)
     slices = np.require(tile.reshape(shape[0], -1), requirements=["C", "W"])
     if weight:
-        _add_predictions(slices, weight, False)
+        _apply_predictions(slices, weight, False)
     return slices.reshape(shape)
 
 
 def subtracted(stack: Array, weight: int) -> Array:
     if weight:
         stack = stack.copy()
-        _add_predictions(stack.reshape(len(stack), -1), weight, True)
+        _apply_predictions(stack.reshape(len(stack), -1), weight, True)
     return stack
 
 
 @kernel
-def _add_predictions(slices: Array, weight: int, subtract: bool) -> None:
+def _apply_predictions(slices: Array, weight: int, subtract: bool) -> None:
     """Subtracting goes backwards, so that the slice before is still there."""
     depth, size = slices.shape
     half = 1 << np.iinfo(slices.dtype).bits - 1

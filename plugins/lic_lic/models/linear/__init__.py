@@ -4,7 +4,8 @@ It is a two-pass coder, as TMW and MRP are: `fitting` finds a linear predictor f
 over its `neighbours`, and the payload carries the weights and each context's histogram. One
 regressor is LOCO-I's median edge detector (MED). Contexts quantise the nearby errors, as CALIC's
 do, and the prediction's fraction. Ours is the fit of all that to vectors: nothing adapts, so the
-`wavefront` scan codes 32 samples at once. docs/formats/lic-light.md specifies the payload.
+`wavefront` scan codes 32 samples at once, from the diagonals that `staging` makes of the rows.
+docs/formats/lic-light.md specifies the payload.
 
 >>> tile = np.arange(6000, dtype=np.uint16).reshape(40, 50, 3)
 >>> bool((decode(encode(tile), tile.shape, tile.dtype) == tile).all())

@@ -1,6 +1,6 @@
 """Transposition of samples between a slice's rows and its diagonals, in blocks of 8 by 8.
 
-A stage, or staging buffer, has a line for each of 8 diagonals and each channel, indexed by row.
+A staging buffer has a line for each of 8 diagonals and each channel, indexed by row.
 """
 
 from typing import NamedTuple
@@ -43,9 +43,9 @@ def row_range(samples: FlatStack, diagonal: Int) -> tuple[Int, Int]:
 
 
 @routine
-def transfer(samples: FlatStack, index: Int, diagonal: Int, stage: Array, unstaging: Int) -> None:
-    """Fill a stage with the diagonals of a slice from `diagonal` on, or empty it into them."""
-    channels, line = samples.channels, stage.shape[1]
+def transfer(samples: FlatStack, index: Int, diagonal: Int, buffer: Array, unstaging: Int) -> None:
+    """Fill a buffer with the diagonals of a slice from `diagonal` on, or empty it into them."""
+    channels, line = samples.channels, buffer.shape[1]
     origin = (index * samples.height * samples.width + diagonal) * channels
     step = (samples.width - SKEW) * channels
     row, whole_end = row_range(samples, diagonal)
@@ -61,7 +61,7 @@ def transfer(samples: FlatStack, index: Int, diagonal: Int, stage: Array, unstag
             for column in range(0, STAGED * channels, STAGED):
                 at, staged = origin + row * step + column, column * line + row
                 if unstaging:
-                    block = interleaved(_read(stage, staged, line))
+                    block = interleaved(_read(buffer, staged, line))
                     if samples.wide.size:
                         _write(samples.wide, at, step, block)
                     else:
@@ -71,7 +71,7 @@ def transfer(samples: FlatStack, index: Int, diagonal: Int, stage: Array, unstag
                         block = _read(samples.wide, at, step)
                     else:
                         block = _read(samples.narrow, at, step)
-                    _write(stage, staged, line, interleaved(block))
+                    _write(buffer, staged, line, interleaved(block))
             row += STAGED
         else:
             left = diagonal - SKEW * row
@@ -80,18 +80,18 @@ def transfer(samples: FlatStack, index: Int, diagonal: Int, stage: Array, unstag
             ):
                 at, staged = origin + row * step + column, column * line + row
                 if samples.wide.size:
-                    _move(samples.wide, at, stage, staged, unstaging)
+                    _move(samples.wide, at, buffer, staged, unstaging)
                 else:
-                    _move(samples.narrow, at, stage, staged, unstaging)
+                    _move(samples.narrow, at, buffer, staged, unstaging)
             row += 1
 
 
 @helper
-def _move(flat: Array, at: Int, stage: Array, staged: Int, unstaging: bool) -> None:
+def _move(flat: Array, at: Int, buffer: Array, staged: Int, unstaging: bool) -> None:
     if unstaging:
-        store(flat, at, convert(load(stage, staged, 1), flat.dtype.type))
+        store(flat, at, convert(load(buffer, staged, 1), flat.dtype.type))
     else:
-        store(stage, staged, convert(load(flat, at, 1), np.uint16))
+        store(buffer, staged, convert(load(flat, at, 1), np.uint16))
 
 
 @helper

@@ -11,7 +11,7 @@ from lic_lic.primitives.words import low_bits
 
 #: A channel has a context for each octave of activity, and grey has them again for a run's end.
 _LEVELS = 20
-#: A context is a running mean of folded residuals, with so many fractional bits and as slow.
+#: A context is a mean of folded residuals, with so many fractional bits. Its rate is 2**-_RATE.
 _RATE = 3
 _FIRST_MEANS = np.tile((1 << np.arange(_LEVELS) + _RATE) // 3, 4).astype(np.int32)
 

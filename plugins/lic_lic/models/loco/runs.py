@@ -11,7 +11,8 @@ from lic_lic.entropy.golomb import ESCAPE, BitStream, code_bits, code_rice, exha
 from lic_lic.primitives.pixel_buffer import PixelBuffer, colour_at, fill, in_pixels, match_length
 from lic_lic.primitives.words import peek
 
-# Modes, which are coded in unary. Those from _FAR on are vertical, and each reaches twice as far.
+# Modes, in unary. _ALIGNED and _ADJACENT are vertical, as are those from _FAR on, each of which
+# reaches twice as far. _MISS is no mode: it flags an unexpected colour after a run.
 _ALIGNED, _ADJACENT, _HORIZONTAL, _PASS, _MISS, _FAR = range(6)
 _FARTHEST = 1 << ESCAPE - _FAR
 #: How many pixels ahead a reference is sought.

@@ -42,7 +42,7 @@ def _scan(stream: BitStream, pixels: PixelBuffer, contexts: Array, piecewise: bo
 @helper
 def _code_pixels(stream: BitStream, pixels: PixelBuffer, contexts: Array, piecewise: bool) -> Int:
     at = np.int64(pixels.start)
-    position = west = former = np.int64(0)
+    position = west = former = np.int64(0)  # `former` is the last run's colour.
     while at < pixels.stop:
         if exhausted(stream, position):
             return -1

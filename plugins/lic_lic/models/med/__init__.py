@@ -12,6 +12,7 @@ other, and no context depends on the rows being decoded, so that contexts are co
 | `tokens` | Makes a context, a symbol and extra bits of each pair |
 | `bitstream` | Codes those with `entropy.tans` |
 
+Histograms are sent as *roots*, the quantised square roots of their counts.
 docs/formats/lic-fast.md specifies the payload.
 """
 

@@ -1,4 +1,4 @@
-"""A grey tile as eight strips, which are coded as the channels of a lower tile.
+"""A grey tile as eight strips, coded as the channels of a tile an eighth as high.
 
 A decoder has to wait for the pixel to the west, and then gets a sample of each strip in one step.
 """
@@ -21,7 +21,7 @@ def suits(shape: tuple[int, ...]) -> bool:
 
 
 def shape_of(shape: tuple[int, ...]) -> tuple[int, int, int]:
-    """The shape of the lower tile."""
+    """The shape of the tile that is coded."""
     return -(-shape[0] // STRIPS), shape[1], STRIPS
 
 
