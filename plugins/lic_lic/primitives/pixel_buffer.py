@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
-from lic_formats.toolkit.lanes import bit_mask, first_one, load, store
+from lic_formats.toolkit.lanes import bit_mask, broadcast, first_one, load, store
 from lic_lic.primitives.words import WORD_BYTES, load_word, store_word
 
 VECTOR = 32
@@ -48,6 +48,15 @@ class PixelBuffer(NamedTuple):
 
 
 @helper
+def of_bytes(pixels: PixelBuffer) -> PixelBuffer:
+    """A buffer whose pixels are single bytes, with that as constants for the compiler."""
+    one, width = np.int64(1), pixels.width
+    return PixelBuffer(
+        pixels.data, pixels.start, pixels.stop, width, one, 8 * one, one, width, 255 * one
+    )
+
+
+@helper
 def colour_at(pixels: PixelBuffer, at: Int) -> Int:
     return load_word(pixels.data, at) & pixels.colour_mask
 
@@ -77,6 +86,26 @@ def match_length(pixels: PixelBuffer, at: Int, distance: Int, limit: Int) -> Int
 
 
 @helper
+def next_edge(pixels: PixelBuffer, at: Int, last: Int, colour: Int) -> Int:
+    """The first pixel from `at` on that differs from its west and from a colour, or else `last`."""
+    while at < last:
+        if pixels.pixel == 1:
+            others = bit_mask(load(pixels.data, at, VECTOR) != np.uint8(colour))
+            edges = differences(pixels, at, pixels.pixel) & others
+            if edges:
+                at += first_one(edges)
+                break
+            at += VECTOR
+        else:
+            same = match_length(pixels, at, pixels.pixel, last - at)
+            at += in_pixels(pixels, same) * pixels.pixel
+            if colour_at(pixels, at) != colour:
+                break
+            at += pixels.pixel
+    return min(at, last)
+
+
+@helper
 def copy(pixels: PixelBuffer, at: Int, end: Int, distance: Int) -> None:
     """Repeat what lies at a distance. Up to a vector's bytes after `end` are overwritten."""
     data = pixels.data
@@ -94,6 +123,13 @@ def copy(pixels: PixelBuffer, at: Int, end: Int, distance: Int) -> None:
 @helper
 def fill(pixels: PixelBuffer, at: Int, end: Int, colour: Int) -> None:
     """Like `copy` from the west, whose colour is given. Up to 64 more bytes are overwritten."""
+    if pixels.pixel == 1:
+        colours = broadcast(np.uint8(colour), VECTOR)
+        store(pixels.data, at, colours)
+        while at + VECTOR < end:
+            at += VECTOR
+            store(pixels.data, at, colours)
+        return
     for _ in range(_FILLED):
         store_word(pixels.data, at, colour)
         at += pixels.pixel

@@ -8,7 +8,14 @@ horizontal mode gives the run's length.
 from lic_formats.toolkit.jit import Int, helper
 from lic_formats.toolkit.symbols import bit_length
 from lic_lic.entropy.golomb import ESCAPE, BitStream, code_bits, code_rice, exhausted
-from lic_lic.primitives.pixel_buffer import PixelBuffer, colour_at, fill, in_pixels, match_length
+from lic_lic.primitives.pixel_buffer import (
+    PixelBuffer,
+    colour_at,
+    fill,
+    in_pixels,
+    match_length,
+    next_edge,
+)
 from lic_lic.primitives.words import peek
 
 # Modes, in unary. _ALIGNED and _ADJACENT are vertical, as are those from _FAR on, each of which
@@ -50,7 +57,7 @@ def code_run(
             reached = reference + offset * pixels.pixel
         if mode == _MISS or not at <= reached <= pixels.stop or exhausted(stream, position):
             return pixels.stop + 1, colour, position
-        if stream.decoding and reached > at:
+        if stream.decoding:
             fill(pixels, at, reached, colour)
         if mode != _PASS:
             above = (reached if mode == _HORIZONTAL else reference) - pixels.row
@@ -73,15 +80,7 @@ def _reference(pixels: PixelBuffer, at: Int, colour: Int) -> Int:
     """The pixel below that edge. Without one, the last that is in reach and has a known north."""
     above = at - pixels.row
     last = min(above + min(pixels.width - 1, _REACH) * pixels.pixel, pixels.stop - pixels.row)
-    while above < last:
-        above += (
-            in_pixels(pixels, match_length(pixels, above, pixels.pixel, last - above))
-            * pixels.pixel
-        )
-        if colour_at(pixels, above) != colour:
-            break
-        above += pixels.pixel
-    return min(above, last) + pixels.row
+    return next_edge(pixels, above, last, colour) + pixels.row
 
 
 @helper

@@ -10,7 +10,7 @@ from lic_lic.entropy import golomb
 from lic_lic.entropy.golomb import BitStream, exhausted
 from lic_lic.models.loco.regular import code_pixel, new_contexts
 from lic_lic.models.loco.runs import code_miss, code_run
-from lic_lic.primitives.pixel_buffer import PixelBuffer, colour_at
+from lic_lic.primitives.pixel_buffer import PixelBuffer, colour_at, of_bytes
 from lic_lic.primitives.words import store_word
 
 
@@ -33,10 +33,17 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any, piecewise: bool =
 @kernel
 def _scan(stream: BitStream, pixels: PixelBuffer, contexts: Array, piecewise: bool) -> Int:
     """Write the pixels, or read them. Returns the number of bits, or -1 for an invalid stream."""
-    # With the direction as a constant, each gets a loop without the other's work.
+    # With the direction and the commonest pixel as constants, each gets a loop of its own.
     if stream.decoding:
-        return _code_pixels(BitStream(stream.data, np.bool_(True)), pixels, contexts, piecewise)
-    return _code_pixels(BitStream(stream.data, np.bool_(False)), pixels, contexts, piecewise)
+        return _code_tile(BitStream(stream.data, np.bool_(True)), pixels, contexts, piecewise)
+    return _code_tile(BitStream(stream.data, np.bool_(False)), pixels, contexts, piecewise)
+
+
+@helper
+def _code_tile(stream: BitStream, pixels: PixelBuffer, contexts: Array, piecewise: bool) -> Int:
+    if pixels.pixel == 1:
+        return _code_pixels(stream, of_bytes(pixels), contexts, piecewise)
+    return _code_pixels(stream, pixels, contexts, piecewise)
 
 
 @helper
