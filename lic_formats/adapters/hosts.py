@@ -30,11 +30,11 @@ def register_now() -> None:
 
 
 @functools.cache
-def _import_adapter(host: str) -> None:
-    """Ahead of the statement, which would overflow a thread's small stack."""
+def _import_adapter(host: str) -> Any:
+    """An import statement would overflow a thread's small stack."""
     from lic_formats.thread_state import imported
 
-    imported(f"lic_formats.adapters.{host}")
+    return imported(f"lic_formats.adapters.{host}")
 
 
 def attach_pillow(image_module: ModuleType) -> None:
@@ -74,18 +74,13 @@ def attach_pillow(image_module: ModuleType) -> None:
 
 
 def _open_in_pillow(stream: IO[bytes], filename: str | bytes | None = None) -> Any:
-    _import_adapter("pillow")
-    from lic_formats.adapters.pillow import LicImageFile
-
-    return LicImageFile(stream, filename)
+    return _import_adapter("pillow").LicImageFile(stream, filename)
 
 
 def _save_in_pillow(save_all: bool, *arguments: Any) -> None:
-    _import_adapter("pillow")
-    from lic_formats.adapters.pillow import register_formats, save
-
-    register_formats()
-    save(DEFAULT_FORMAT, save_all, *arguments)
+    adapter = _import_adapter("pillow")
+    adapter.register_formats()
+    adapter.save(DEFAULT_FORMAT, save_all, *arguments)
 
 
 def attach_imageio(imageio: ModuleType) -> None:

@@ -14,6 +14,7 @@ from PIL import Image
 import lic_formats
 from lic_formats import DamagedFileError, LimitError, UnsupportedFileError, decode, encode, info
 from lic_formats.container.layout.frame import MAX_TILE_PIXELS, Frame, Grid
+from lic_formats.container.reading.container_file import ContainerFile
 from lic_formats.testing import sample_image
 from lic_formats.toolkit.fields import number, sized
 from tests.support import ROOT, put_together, run_python
@@ -44,6 +45,18 @@ def test_the_writer_and_the_reader_follow_the_specification():
     image = np.frombuffer(PIXELS, np.uint8).reshape(2, 3)
     assert encode(image, "ptec") == file()
     assert np.array_equal(decode(file()), image)
+
+
+def test_files_whose_headers_start_alike_share_neither_entry_nor_metadata():
+    images = [sample_image(kind, (30, 30)) for kind in ("text", "photo", "noise")]
+    files = [encode(it, "ptec") for it in images]
+    ContainerFile(io.BytesIO(files[0])).frames[0].metadata["mine"] = 1
+    for image, data in zip(images, files, strict=True):
+        opened = ContainerFile(io.BytesIO(data))
+        assert (opened.length, opened.frames[0].metadata) == (len(data), {})
+        assert np.array_equal(decode(data), image)
+    with pytest.raises(DamagedFileError):
+        decode(file(frame(index=b"\x8d" + RAW_ENTRY[1:])))
 
 
 def test_the_documented_hex_dump_is_a_real_file():

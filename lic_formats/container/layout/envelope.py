@@ -25,6 +25,8 @@ _CRC_BYTES = 4
 _CRC_POLYNOMIAL = 0xEDB88320
 # The most bytes before the header: signature, version, a sized name, and the header's length.
 _LONGEST_PREFIX = _NAME_AT + 17 + 10
+#: One read of so many bytes gets the whole envelope of a plain picture.
+_FIRST_READ = 64
 
 
 class Envelope(NamedTuple):
@@ -54,44 +56,47 @@ def starts_as(format_name: str, start: bytes) -> bool:
 
 def read_envelope(source: ByteSource, repair: bool) -> Envelope:
     """Check a file's start. `repair` undoes one flipped bit."""
-    prefix = source.read(0, _LONGEST_PREFIX)
+    prefix = source.read(0, _FIRST_READ)
     if not is_ours(prefix):
         found = f"it starts with {prefix[:8]!r}" if prefix else "it is empty"
         raise ForeignFileError(f"this is not a lic-formats file: {found}")
     try:
-        return _parsed(source.read(0, _envelope_length(prefix, source.length)), repaired=False)
+        name, start, length = _bounds(prefix, source.length)
+        data = prefix if length <= len(prefix) else source.read(0, length)
+        return _checked(data, name, start, length, False)
     except DamagedFileError:
-        for candidate in _repairs(source, prefix) if repair else ():
+        for candidate in _repairs(source, prefix[:_LONGEST_PREFIX]) if repair else ():
             try:
-                return _parsed(candidate, repaired=True)
+                return _checked(candidate, *_bounds(candidate, len(candidate)), True)
             except DamagedFileError:
                 continue
         raise
 
 
-def _envelope_length(prefix: bytes, file_length: int) -> int:
+def _bounds(prefix: bytes, file_length: int) -> tuple[bytes, int, int]:
+    """The format's name, where the header starts, and the envelope's length."""
     fields = FieldReader(prefix[_NAME_AT:], "header of this cut or damaged file", DamagedFileError)
-    fields.sized()
-    length = fields.number() + len(prefix) - fields.remaining + _CRC_BYTES
+    name, size = fields.sized(), fields.number()
+    start = len(prefix) - fields.remaining
+    length = start + size + _CRC_BYTES
     if length > file_length:
         raise DamagedFileError(
             f"the file is truncated or damaged: it has {file_length:,} bytes, and its header "
             f"alone claims {length:,}"
         )
-    return length
+    return name, start, length
 
 
-def _parsed(data: bytes, repaired: bool) -> Envelope:
-    if _syndrome(data) or not data.startswith(SIGNATURE):
+def _checked(data: bytes, name: bytes, start: int, length: int, repaired: bool) -> Envelope:
+    if len(data := data[:length]) < length or _syndrome(data) or not data.startswith(SIGNATURE):
         raise DamagedFileError("the header is damaged: it fails its checksum")
-    fields = FieldReader(data[_NAME_AT:-_CRC_BYTES], "header", DamagedFileError)
-    name, version = fields.sized(), data[len(SIGNATURE)]
+    version = data[len(SIGNATURE)]
     if not 1 <= version <= NEWEST_VERSION:
         raise UnsupportedFileError(
             f"the file has container version {version} and this release reads up to "
             f"{NEWEST_VERSION}; a newer release wrote it, so upgrade lic-formats"
         )
-    return Envelope(checked_name(name), fields.sized(), len(data), repaired, version)
+    return Envelope(checked_name(name), data[start:-_CRC_BYTES], length, repaired, version)
 
 
 @functools.lru_cache
@@ -111,14 +116,14 @@ def _repairs(source: ByteSource, prefix: bytes) -> Iterator[bytes]:
     # A flip in a length moves the checksum, so each bit of the prefix is simply tried.
     for bit in range(8 * len(prefix)):
         try:
-            length = _envelope_length(_flipped(prefix, bit), source.length)
+            length = _bounds(_flipped(prefix, bit), source.length)[2]
         except DamagedFileError:
             continue
         if bit < 8 * length:
             yield _flipped(source.read(0, length), bit)
 
     # Elsewhere the syndrome tells the place: run the checksum backwards until one bit is left.
-    data = source.read(0, _envelope_length(prefix, source.length))
+    data = source.read(0, _bounds(prefix, source.length)[2])
     syndrome, end = _syndrome(data), 8 * (len(data) - _CRC_BYTES)
     if syndrome.bit_count() == 1:
         yield _flipped(data, end + syndrome.bit_length() - 1)

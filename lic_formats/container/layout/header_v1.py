@@ -20,8 +20,13 @@ from lic_formats.container.layout.contents import (
 from lic_formats.container.layout.envelope import Envelope
 from lic_formats.container.layout.frame import Frame, Grid
 from lic_formats.container.layout.metadata import StringWriter
-from lic_formats.errors import DamagedFileError
+from lic_formats.errors import DamagedFileError, FileError
 from lic_formats.toolkit.fields import FieldReader, number
+
+#: Headers of up to so many bytes are looked up, and not parsed anew.
+_LONGEST_SHARED = 1 << 10
+_CONTINUING = bytes(range(128, 256))
+_NO_ENTRY = TileEntry(0, False, 0, 0)
 
 
 def write_header(
@@ -41,7 +46,7 @@ def _start_for_one_tile(
     codec: bytes, options: bytes, layout: tuple[Any, ...], stack: tuple[int, ...], mode: str | None
 ) -> bytes:
     height, width, channels, dtype = layout
-    frame, entry = Frame(height, width, channels, dtype, stack, mode), TileEntry(0, False, 0, 0)
+    frame, entry = Frame(height, width, channels, dtype, stack, mode), _NO_ENTRY
     tile = EncodedTile(Group(0, 1, frame, Grid(frame.box, height, width)), 0, (frame,), entry, b"")
     return _write_header(codec, [tile], options, b"").removesuffix(_write_entry(entry))
 
@@ -66,6 +71,34 @@ def _write_header(
 
 
 def read_header(envelope: Envelope) -> Contents:
+    header = envelope.header
+    if len(header) > _LONGEST_SHARED:
+        return _read_header(envelope)
+    # As in writing, all but the entry is shared. Only a number's last byte has no high bit.
+    start = header[: -CHECKSUMS.size - 1].rstrip(_CONTINUING)
+    if (like := _plain_picture(envelope.format, start)) is None:
+        return _read_header(envelope)
+    fields = FieldReader(header[len(start) :], "header", DamagedFileError)
+    stored = StoredTile(envelope.length, common_fields.read_entry(fields.number(), fields))
+    (group,), (frame,) = like.groups, like.frames
+    frame = Frame(*frame.layout, (), frame.mode, frame.palette)  # Its metadata must be its own.
+    end, groups = stored.offset + stored.entry.length, [Group(0, 1, frame, group.grid)]
+    return Contents(*like[:3], [frame], groups, [[stored]], end, like.options)
+
+
+@functools.lru_cache(256)
+def _plain_picture(format_name: str, start: bytes) -> Contents | None:
+    """What a header holds, if it is `start` and the entry of one tile, and has no metadata."""
+    try:
+        contents = _read_header(Envelope(format_name, start + _write_entry(_NO_ENTRY), 0, False, 1))
+    except FileError:
+        return None
+    frame = contents.frames[0]
+    has_more = frame.stack or frame.metadata or frame.tags or contents.attachments
+    return None if has_more or contents.tiles != [[(0, _NO_ENTRY)]] else contents
+
+
+def _read_header(envelope: Envelope) -> Contents:
     fields = FieldReader(envelope.header, "header", DamagedFileError)
     codec_version, native = common_fields.read_codec(fields, may_be_deep=False)
     strings, options, attachments = common_fields.read_file_chunks(fields)

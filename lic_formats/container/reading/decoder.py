@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-from lic_formats.container.layout.contents import Contents, Group, StoredTile
+from lic_formats.container.layout.contents import Contents, Group, StoredTile, TileEntry
 from lic_formats.container.payload import decode_payload
 from lic_formats.container.reading.forking import between_forks
 from lic_formats.container.reading.planner import SLOT_BYTES, TileRequest, decoded_bytes
@@ -129,13 +129,16 @@ class TileDecoder:
 
     def decode_one(self, group: Group, stored: StoredTile) -> "NDArray[Any] | Failure":
         """The only tile of a flat group, without threads or the cache."""
-        codec, (offset, entry), like = between_forks(self._codec), stored, group.like
+        payload = self._source.read(stored.offset, stored.entry.length)
+        return between_forks(self._only_tile, group, stored.entry, payload)
+
+    def _only_tile(
+        self, group: Group, entry: TileEntry, payload: bytes
+    ) -> "NDArray[Any] | Failure":
+        codec, like = self._codec(), group.like
         shape = 1, like.height, like.width, like.channels or 1
         try:
-            payload = self._source.read(offset, entry.length)
-            return between_forks(
-                decode_payload, payload, entry, shape, group.dtype, codec, *self._header
-            )
+            return decode_payload(payload, entry, shape, group.dtype, codec, *self._header)
         except (DamagedFileError, PluginError) as error:
             return error
 
