@@ -4,13 +4,28 @@ import os
 import stat
 
 import numpy as np
+import pytest
+from PIL import Image
 
 import lic_formats
 from lic_formats.images.generated import sample_image
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="links, modes and any name")
+
 
 def photo(*shape, dtype=np.uint8):
     return sample_image("photo", shape, dtype)
+
+
+def picture(path, shift=0, format="PNG"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    sides = (200, 300) if format == "JPEG" else (64, 80)  # A smaller JPEG would not shrink.
+    Image.fromarray(photo(*sides, 3) + shift).save(path, format)
+    return path
+
+
+def files_in(folder):
+    return sorted(it.relative_to(folder).as_posix() for it in folder.rglob("*") if it.is_file())
 
 
 def archived(source, kept, **keywords):
