@@ -53,6 +53,7 @@ def cases():
     version = _version("lic")
     found[f"lic/v{version}-steps.lic"] = partial(_file, _reducible_tiles, "lic")
     found[f"lic/v{version}-bilevel.lic"] = partial(_file, _bilevel_tiles, "lic", effort="fast")
+    found["lic/v3-strips.lic"] = partial(_file, _tall_tiles, "lic", effort="fast")
     for feature, (frames, name, options) in CONTAINER_FEATURES.items():
         found[f"container/v1-{feature}.{name}"] = partial(_file, frames, name, **options)
     return found
@@ -114,6 +115,12 @@ def _reducible_tiles(_):
 def _bilevel_tiles(_):
     text = sample_image("text", (61, 90))
     return [text, text > 0, text * np.uint16(3) + 9]
+
+
+def _tall_tiles(_):
+    """Their heights are no multiple of the strips', nor their widths of a vector."""
+    ramp = np.add.outer(np.arange(203), np.arange(171)) + sample_image("noise", (203, 171)) // 128
+    return [ramp.astype(np.uint8), (ramp[:, :163] + 300).astype(np.uint16)]
 
 
 def _modes(_):

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         count_true,
         first_one,
         highest,
+        last_one,
         running_sums,
         total,
     )
@@ -67,6 +68,7 @@ __all__ = [
     "highest",
     "interleave",
     "lanes_like",
+    "last_one",
     "load",
     "maximum",
     "minimum",

@@ -46,6 +46,16 @@ def first_one(_: Any, bits: Any) -> Any:
     return typed(types.int64(types.int64), lambda _, builder, value: builder.cttz(value, defined))
 
 
+@intrinsic
+def last_one(_: Any, bits: Any) -> Any:
+    """The number of the highest bit of an int64 that is set, or -1 if none is."""
+
+    def emit(_: Any, builder: Any, value: Any) -> Any:
+        return builder.sub(value.type(63), builder.ctlz(value, ir.IntType(1)(0)))
+
+    return typed(types.int64(types.int64), emit)
+
+
 def _fold(symbol: str, vector: Vector) -> Any:
     def emit(_: Any, builder: Any, value: Any) -> Any:
         while half := value.type.count // 2:

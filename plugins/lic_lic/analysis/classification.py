@@ -48,6 +48,8 @@ _GRAPHICS = (_Limits(flat=0.72, sharp=0.1), _Limits(flat=0.88, sharp=0.05))
 _PHOTOS = (_Limits(flat=0.45, sharp=0.035, recurring=0.015), _Limits(0.88, 0.015, 0.015))
 #: Grey values coincide more often.
 _GREY_PHOTOS = (_Limits(flat=0.65, sharp=0.05, recurring=0.08), _Limits(0.88, 0.015, 0.015))
+#: Where time comes first, a scan with a blank background is spared its trial.
+_LIKELY_GREY_PHOTOS = (_Limits(flat=0.88, sharp=0.1, recurring=0.05),)
 #: Small drawings have so few flat areas that they look much like photographs.
 _ICON_PHOTOS = (_Limits(flat=0.3, sharp=0.035, recurring=0.015),)
 _ICON_PIXELS = 128 * 128
@@ -57,18 +59,21 @@ _PHOTO_BITS = 0.4
 _PHOTO_VARIETY = 3
 
 
-def classify(features: Features, shape: tuple[int, ...]) -> Kind:
+def classify(features: Features, shape: tuple[int, ...], in_haste: bool = False) -> Kind:
     pixels, channels = math.prod(shape[:-1]), shape[-1]
     if any(features.flat >= least.flat and features.sharp >= least.sharp for least in _GRAPHICS):
         return Kind.GRAPHICS
     small, colour = pixels <= _ICON_PIXELS, channels >= 3
     if features.bits < _PHOTO_BITS or (colour and not small and features.variety < _PHOTO_VARIETY):
         return Kind.UNCLEAR
+    limits: tuple[_Limits, ...] = _ICON_PHOTOS if small else _PHOTOS if colour else _GREY_PHOTOS
+    if in_haste and channels == 1:
+        limits += _LIKELY_GREY_PHOTOS
     natural = any(
         features.flat < most.flat
         and features.sharp < most.sharp
         and features.recurring < most.recurring
-        for most in (_ICON_PHOTOS if small else _PHOTOS if colour else _GREY_PHOTOS)
+        for most in limits
     )
     return Kind.PHOTOGRAPH if natural else Kind.UNCLEAR
 

@@ -10,8 +10,8 @@ from lic_lic.models import Model
 from lic_lic.payload import Transformed, describe
 from lic_lic.transforms import Transform
 
-#: Up to here a tile's time is mostly its set-up. Transforms leave time to spare, and a lower bound.
-_SMALL_PIXELS, _SMALL_PIXELS_LEFT, _SMALL_SIDE = 96 * 96, 32 * 32, 8
+#: Below this a tile's time is mostly its set-up. Transforms leave time to spare, and a lower bound.
+_SMALL_SAMPLES, _SMALL_PIXELS_LEFT, _SMALL_SIDE = 256 * 256, 32 * 32, 8
 _EXTRAS_PIXELS = 64 * 64
 #: So short a payload comes from too few pixels to tell a shaded drawing from a photograph.
 _ICON_BYTES = 512
@@ -40,7 +40,7 @@ def encode(tile: Array, effort: Effort) -> bytes:
         return Transformed(tile).payload(Model.LOCO)
     if effort.takes_sparse and channels == 1 and (payload := _as_sparse(tile)):
         return payload
-    if height * width <= _SMALL_PIXELS and effort.small_photograph:
+    if tile.size < _SMALL_SAMPLES and effort.small_photograph:
         effort = effort._replace(photograph=effort.small_photograph)
     plain = Transformed(tile).after(Transform.REPEATED_LINES).after(Transform.REDUNDANT_CHANNELS)
     if not plain.tile.size:
@@ -68,13 +68,15 @@ def _as_sparse(tile: Array) -> bytes | None:
 def shortest_payload(plain: Transformed, effort: Effort) -> bytes:
     """Code what the first transforms have left of a tile."""
     if not effort.good_at_grey and (bilevel := plain.after(Transform.BIT_PACKING)) is not plain:
-        return bilevel.payload(effort.graphics)
+        # PNG packs such a tile too, so it is dense whatever it holds.
+        is_large = effort.if_dense and bilevel.tile.size > _DENSE_BYTES
+        return bilevel.payload(Model.COLOUR_CACHE if is_large else effort.graphics)
     height, width, channels = plain.tile.shape
     small = height * width < _SMALL_PIXELS_LEFT or min(height, width) < _SMALL_SIDE
     if small and effort.small_photograph:
         effort = effort._replace(photograph=effort.small_photograph)
     features = measure(sampling.sample(plain.tile))
-    kind = classify(features, plain.tile.shape)
+    kind = classify(features, plain.tile.shape, in_haste=effort.takes_sparse)
     # A model that matches values gains from histogram packing only if it narrows the literals.
     wide = plain.tile.itemsize > 1
     if kind is Kind.GRAPHICS and (channels >= 3 or effort.good_at_grey):

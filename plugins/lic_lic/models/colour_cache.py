@@ -69,7 +69,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     complete = _execute(pixels, streams, np.array(bounds[1:], np.int64), np.zeros(_SLOTS, np.int64))
     if not complete or streams.positions.tolist() != bounds[1:]:
         raise PayloadError("the payload's opcodes do not fill the tile exactly")
-    return pixels.samples().astype(dtype, copy=False).reshape(shape)
+    return pixels.tile(shape, np.dtype(dtype))
 
 
 def _stream_limits(shape: tuple[int, ...], itemsize: int) -> list[int]:

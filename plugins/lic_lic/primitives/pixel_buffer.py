@@ -1,6 +1,6 @@
 """A tile as little-endian bytes, in which whole pixels are compared and copied: LZ77's window."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lic_lic.primitives.words import WORD_BYTES, load_word, store_word
 VECTOR = 32
 #: How many pixels of a run are written one by one.
 _FILLED = 8
+_SAMPLE_TYPES = {1: np.dtype("u1"), 2: np.dtype("<u2")}
 
 
 class PixelBuffer(NamedTuple):
@@ -40,11 +41,12 @@ class PixelBuffer(NamedTuple):
     @classmethod
     def of(cls, tile: Array) -> "PixelBuffer":
         pixels = cls.blank(tile.shape, tile.itemsize)
-        pixels.samples()[:] = tile.ravel()
+        np.ndarray(tile.shape, _SAMPLE_TYPES[tile.itemsize], pixels.data, pixels.start)[...] = tile
         return pixels
 
-    def samples(self) -> Array:
-        return self.data[self.start : self.stop].view(f"<u{self.sample_bits // 8}")
+    def tile(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+        samples = np.ndarray(shape, _SAMPLE_TYPES[dtype.itemsize], self.data, self.start)
+        return samples.astype(dtype, copy=False)
 
 
 @helper

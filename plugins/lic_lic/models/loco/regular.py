@@ -3,10 +3,10 @@
 import numpy as np
 
 from lic_formats.toolkit.jit import Array, Int, helper
+from lic_formats.toolkit.lanes import last_one
 from lic_formats.toolkit.predictors import fold, median_edge, unfold, wrap
 from lic_lic.entropy.golomb import BitStream, code_rice
 from lic_lic.primitives.pixel_buffer import PixelBuffer, colour_at
-from lic_lic.primitives.vectors import floor_log2
 from lic_lic.primitives.words import low_bits
 
 #: A channel has a context for each octave of activity, and grey has them again for a run's end.
@@ -85,9 +85,9 @@ def _code_sample(
     west, north, north_west, north_east = near
     prediction = median_edge(west, north, north_west)
     activity = abs(west - north_west) + abs(north - north_west) + abs(north_east - north)
-    context = np.uint64(first + floor_log2(activity + (before >> 1) + 1))
+    context = np.uint64(first + last_one(activity + (before >> 1) + 1))
     mean = np.int64(contexts[context])
-    k = floor_log2((mean >> _RATE) | 1)
+    k = last_one((mean >> _RATE) | 1)
     folded = 0 if stream.decoding else fold(wrap(given - prediction, bits))
     folded, position = code_rice(stream, position, folded, k, bits)
     folded = low_bits(folded, bits)

@@ -6,7 +6,7 @@ horizontal mode gives the run's length.
 """
 
 from lic_formats.toolkit.jit import Int, helper
-from lic_formats.toolkit.symbols import bit_length
+from lic_formats.toolkit.lanes import last_one
 from lic_lic.entropy.golomb import ESCAPE, BitStream, code_bits, code_rice, exhausted
 from lic_lic.primitives.pixel_buffer import (
     PixelBuffer,
@@ -85,11 +85,11 @@ def _reference(pixels: PixelBuffer, at: Int, colour: Int) -> Int:
 
 @helper
 def _best_mode(pixels: PixelBuffer, at: Int, end: Int, reference: Int, colour: Int) -> Int:
-    length = bit_length(in_pixels(pixels, end - at))
+    length = last_one(in_pixels(pixels, end - at)) + 1
     best, least = _HORIZONTAL, _HORIZONTAL + _LENGTH_K + 1 + (length >> _LENGTH_K) + max(length, 1)
     for passes in range(_MOST_PASSES + 1):
         distance = in_pixels(pixels, abs(end - reference))
-        mode = distance if distance <= 1 else _FAR - 1 + bit_length(distance - 1)
+        mode = distance if distance <= 1 else _FAR + last_one(distance - 1)
         bits = passes * (_PASS + 1) + mode + 1 + (distance > 0) + max(mode - _FAR, 0)
         if bits <= least and distance <= _FARTHEST:
             best, least = _PASS if passes else mode, bits
@@ -105,7 +105,7 @@ def _code_length(
 ) -> tuple[Int, Int]:
     """An Elias code: the number's bit length, and its bits below the leading one."""
     length = 0 if stream.decoding else in_pixels(pixels, size)
-    count, position = code_rice(stream, position, bit_length(length), _LENGTH_K, _LENGTH_BITS)
+    count, position = code_rice(stream, position, last_one(length) + 1, _LENGTH_K, _LENGTH_BITS)
     low, position = code_bits(stream, position, length, max(count - 1, 0))
     return (1 << count >> 1) + low, position
 

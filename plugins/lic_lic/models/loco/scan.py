@@ -27,7 +27,7 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any, piecewise: bool =
     bits = _scan(golomb.reader(payload), pixels, new_contexts(), piecewise)
     if bits < 0 or bits + 7 >> 3 != len(payload):
         raise PayloadError("the payload does not end with its last pixel")
-    return pixels.samples().astype(dtype, copy=False).reshape(shape)
+    return pixels.tile(shape, np.dtype(dtype))
 
 
 @kernel

@@ -43,4 +43,4 @@ def decode(payload: bytes, shape: tuple[int, ...], dtype: Any) -> Array:
     if not scan(coder, new_models(), pixels, new_history(pixels), new_chains(0)):
         raise PayloadError("the payload has a token that is unknown, or that leaves the tile")
     arithmetic.check_end(coder)
-    return pixels.samples().astype(dtype, copy=False).reshape(shape)
+    return pixels.tile(shape, np.dtype(dtype))
