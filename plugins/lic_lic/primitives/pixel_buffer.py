@@ -11,7 +11,7 @@ from lic_lic.primitives.words import WORD_BYTES, load_word, store_word
 VECTOR = 32
 #: How many pixels of a run are written one by one.
 _FILLED = 8
-_SAMPLE_TYPES = {1: np.dtype("u1"), 2: np.dtype("<u2")}
+_SAMPLE_TYPES: dict[int, np.dtype[Any]] = {1: np.dtype("u1"), 2: np.dtype("<u2")}
 
 
 class PixelBuffer(NamedTuple):
@@ -52,7 +52,8 @@ class PixelBuffer(NamedTuple):
 @helper
 def of_bytes(pixels: PixelBuffer) -> PixelBuffer:
     """A buffer whose pixels are single bytes, with that as constants for the compiler."""
-    one, width = np.int64(1), pixels.width
+    one: Any = np.int64(1)
+    width = pixels.width
     return PixelBuffer(
         pixels.data, pixels.start, pixels.stop, width, one, 8 * one, one, width, 255 * one
     )
