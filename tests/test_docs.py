@@ -25,7 +25,7 @@ def test_the_python_examples_run(page, tmp_path):
 
 
 def test_the_commands_run(tmp_path):
-    for name in "scan.png", "pictures/a.png":
+    for name in "scan.png", "pictures/a.png", "slices/1.png", "slices/2.png":
         picture(tmp_path / name)
     for line in "".join(blocks("docs/cli.md", "sh")).splitlines():
         _, *arguments = shlex.split(line, comments=True)

@@ -96,7 +96,7 @@ def test_the_wheel_has_every_kernel_and_says_for_what(wheel):
     assert not wheel.name.endswith("-any.whl")
     archive = zipfile.ZipFile(wheel)
     names = [name for name in archive.namelist() if ".dist-info/" not in name]
-    endings = {"py", "typed", "pth", "start", "html", "kernel", "index", "sources"}
+    endings = {"py", "typed", "pth", "start", "html", "yaml", "kernel", "index", "sources"}
     assert {name.rpartition(".")[2] for name in names} <= endings
     written = {
         f"{name.removesuffix('.py').removesuffix('/__init__').replace('/', '.')}.{function}"

@@ -178,8 +178,11 @@ def test_old_files_survive_a_new_version_that_takes_more(install_plugin, monkeyp
         decode(new_file)
 
 
-# Released plugins may have an option "tile_depth", which then wins.
-@pytest.mark.parametrize("name", sorted(set(KEYWORDS) - {"tile_depth"}))
+#: Released plugins may have options of these names, which then win.
+LATER_KEYWORDS = {"tile_depth", "axes", "scale", "units", "channel_names", "levels", "downsample"}
+
+
+@pytest.mark.parametrize("name", sorted(set(KEYWORDS) - LATER_KEYWORDS))
 def test_no_option_may_hide_a_keyword_of_the_core(name):
     with pytest.raises(UsageError, match=name):
         Option(name, 1, "")

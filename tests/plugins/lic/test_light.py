@@ -247,8 +247,8 @@ def test_an_invalid_token_is_refused(symbol):
 @pytest.mark.parametrize(
     ("kind", "size", "model"),
     [
-        ("photo", (96, 128), Model.LINEAR),
-        ("photo", (24, 24), Model.MED),
+        ("photo", (150, 150), Model.LINEAR),
+        ("photo", (96, 128), Model.MED),
         ("photo", (4, 900), Model.MED),
         ("text", (96, 128), Model.LZ2D),
     ],

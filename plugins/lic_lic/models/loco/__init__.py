@@ -12,6 +12,7 @@ end is coded as in fax (ITU-T T.6), from the edge in the row above, for any numb
 
 `piecewise` is the variant for masks. docs/formats/lic-loco.md specifies the payload.
 
+>>> import numpy as np
 >>> tile = np.repeat(np.uint8([3, 200, 3]), [70, 9, 21]).reshape(10, 10, 1)
 >>> bool((decode(encode(tile), tile.shape, tile.dtype) == tile).all())
 True
