@@ -25,6 +25,8 @@ _PATTERNED = 0.9
 _FEWEST_PATTERNED_BYTES = 200
 #: Graphics are dense above so many bits to a sample, and bytes in all.
 _DENSE_BITS, _DENSE_BYTES = 0.75, 4096
+#: Dense graphics may grow by this factor, to be read several times as fast.
+_DENSE_GROWTH = 1.15
 
 _BANDS = 4
 _TRIAL_SHARE = 1 / 8
@@ -48,7 +50,8 @@ def encode(tile: Array, effort: Effort) -> bytes:
     payload = shortest_payload(plain, effort)
     is_dense = len(payload) > max(_DENSE_BITS / 8 * tile.size, _DENSE_BYTES)
     if is_dense and effort.if_dense and describe(payload)[0] is effort.graphics:
-        return shortest_payload(plain, EFFORTS[effort.if_dense])
+        quicker = shortest_payload(plain, EFFORTS[effort.if_dense])
+        return quicker if len(quicker) <= _DENSE_GROWTH * len(payload) else payload
     return payload
 
 

@@ -75,6 +75,11 @@ def test_what_data_sets_hold_is_smaller_than_as_png(kind):
         assert sum(len(saved(it, "LIC", effort=effort)) for it in images) < png
 
 
+@pytest.mark.parametrize(("effort", "bpp"), [("fast", 1.143), ("light", 0.917)])
+def test_speed_costs_screenshots_at_most_3_percent_over_release_0_2(effort, bpp):
+    assert statistics.mean(coded(it, effort)[1] for it in corpus.files("screen")) <= 1.03 * bpp
+
+
 def test_fast_on_kodak():
     assert kodak_bpp("fast") <= 9.8
 

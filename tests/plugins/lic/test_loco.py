@@ -108,10 +108,11 @@ def test_fast_gives_it_icons_unseen():
     assert describe(encode(sample_image("photo", (16, 16, 3)), "fast")) == (Model.LOCO, ())
 
 
-def test_light_leaves_dense_graphics_to_fast():
+def test_light_leaves_dense_graphics_to_fast_unless_they_would_grow_much():
     colours = scrambled((200, 3), 256).astype(np.uint8)
-    dense = colours[scrambled((150, 150), 200)]
-    assert encode(dense, "light") == encode(dense, "fast")
+    few, many = (colours[scrambled((150, 150), count)] for count in (8, 200))
+    assert encode(few, "light") == encode(few, "fast")
+    assert len(encode(many, "light")) < len(encode(many, "fast")) / 1.15
     assert describe(encode(sample_image("text", (150, 150, 3)), "light"))[0] is Model.LZ2D
 
 
