@@ -26,7 +26,7 @@ _CRC_POLYNOMIAL = 0xEDB88320
 # The most bytes before the header: signature, version, a sized name, and the header's length.
 _LONGEST_PREFIX = _NAME_AT + 17 + 10
 #: Enough for the whole envelope of a plain picture, and so little that a remote file reads ahead.
-_FIRST_READ = 56
+_FIRST_READ = 63
 
 
 class Envelope(NamedTuple):
